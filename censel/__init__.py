@@ -1,0 +1,1 @@
+"""Regression for right-censored data, with empirical-likelihood inference."""
