@@ -1,0 +1,43 @@
+"""Check a choice among named options, and word the lists that messages show."""
+
+import difflib
+from collections.abc import Collection, Iterable
+from itertools import islice
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def choose(value: T, choices: Collection[Any], what: str) -> T:
+    """Return `value` if it is one of `choices`; `what` names it in the error otherwise."""
+    try:
+        if value in choices:
+            return value
+    except (TypeError, ValueError):  # A list or an array is no choice.
+        pass
+    raise ValueError(
+        f"Unknown {what} {value!r}.{suggestion(value, choices)} "
+        f"The valid choices are {listing(choices, 40)}."
+    )
+
+
+def suggestion(value: object, choices: Iterable[Any]) -> str:
+    """A sentence that names the choice nearest to a mistyped `value`, or nothing."""
+    if not isinstance(value, str):
+        return ""
+    spelling = {choice.casefold(): choice for choice in choices if isinstance(choice, str)}
+    typed = value.casefold()
+    close = difflib.get_close_matches(typed, spelling, n=1)
+    close = close or [choice for choice in spelling if len(typed) > 2 and typed in choice]
+    return f" Did you mean {spelling[close[0]]!r}?" if close else ""
+
+
+def listing(values: Collection[Any], most: int = 12) -> str:
+    """The first few values, separated by commas."""
+    shown = ", ".join(map(repr, islice(values, most))) or "none"
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun, in the plural unless the number is one."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
