@@ -60,7 +60,7 @@ class Column:
             shown = repr(self.levels[code]) if code >= 0 else "missing"
         else:
             shown = str(self.values[first])
-        return f"{count(np.count_nonzero(offending), 'row')} (the first is {shown}, at {place})"
+        return f"{count(int(offending.sum()), 'row')} (the first is {shown}, at {place})"
 
     def level_counts(self) -> np.ndarray:
         """The number of rows at each level."""

@@ -13,7 +13,7 @@ from censel._data.expression import Expression
 from censel._data.formula import Formula
 from censel._data.limits import check_memory, check_shape
 from censel._data.outcome import as_indicator, observed_events, transformed_times
-from censel._data.reading import as_array
+from censel._data.reading import as_array, as_float64
 from censel._data.tables import Table, as_table, read_columns, read_one
 from censel._data.terms import assemble
 from censel._data.text import as_numbers, interpret
@@ -114,7 +114,7 @@ def prepare(
         inputs, model.terms, model.expressions, formula=model.formula, named=model.named
     )
     if kept is None and _is_numeric_array(X):
-        x = np.require(X, np.float64, "CAE").reshape(n_rows, -1)
+        x = as_float64(X).reshape(n_rows, -1)
     else:
         x = model_matrix(design, variables, n_rows)
     codes = _stratum_codes([column.take(kept) for column in strata]) if strata else None
@@ -144,7 +144,7 @@ def _from_clean_arrays(X: Any, time: Any, event: Any, transform: str) -> Dataset
     n_rows, n_columns = len(X), X.size // len(X)
     check_shape(n_rows, n_columns, "X")
     _check_room(n_rows, n_columns)
-    x, times = _float64(X).reshape(n_rows, n_columns), _float64(time)
+    x, times = as_float64(X).reshape(n_rows, n_columns), as_float64(time)
     seen = np.asarray(event) == 1
     # NaN fails every comparison, and min and max need no temporary array.
     if not (
@@ -154,11 +154,6 @@ def _from_clean_arrays(X: Any, time: Any, event: Any, transform: str) -> Dataset
     ):
         return None
     return Dataset(x, apply_transform(times, transform), seen, transform, array_design(n_columns))
-
-
-def _float64(array: np.ndarray) -> np.ndarray:
-    array = np.ascontiguousarray(array, dtype=np.float64)
-    return array if array.flags.aligned else array.copy()
 
 
 def _read_outcome(time: Any, event: Any, table: Table | None, data: Any) -> tuple[Column, Column]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from censel._data.choices import count, listing
 from censel._data.column import Column, Level, plain_level
+from censel._data.reading import as_float64
 from censel._data.text import check_no_missing_marks, parse_number
 from censel._data.transforms import apply_transform
 
@@ -53,7 +54,7 @@ def as_indicator(column: Column, comparison: str) -> Column:
 
 def transformed_times(time: Column, transform: str) -> np.ndarray:
     """Finite times, on the scale of the model."""
-    values = np.require(time.values, np.float64, "CAE")
+    values = as_float64(time.values)
     if transform != "identity" and values.min() <= 0:
         raise ValueError(
             f"{time.name!r} is zero or negative in {time.where(values <= 0)}, and "

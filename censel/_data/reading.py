@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import numbers
+import operator
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +21,7 @@ _PLAIN_NUMBERS = {float, int, bool, type(None), np.float64, np.float32, np.int64
 def is_pandas(value: Any, class_name: str) -> bool:
     """Whether `value` is of a pandas class, without importing pandas."""
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, class_name))
+    return pandas is not None and isinstance(value, operator.attrgetter(class_name)(pandas))
 
 
 def to_narwhals(value: Any, what: str) -> Any:
@@ -54,8 +55,8 @@ def as_array(value: Any, what: str) -> np.ndarray:
         )
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):
         check_shape(len(value), 1, what)
-    elif len(shape := getattr(value, "shape", ())) == 2:
-        check_shape(shape[0], shape[1], what)
+    elif len(getattr(value, "shape", ())) == 2:
+        check_shape(value.shape[0], value.shape[1], what)
         if hasattr(value, "toarray"):  # A sparse matrix.
             return value.toarray()
     try:
@@ -66,6 +67,12 @@ def as_array(value: Any, what: str) -> np.ndarray:
     return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
 
 
+def as_float64(array: np.ndarray) -> np.ndarray:
+    """A native, aligned, C-contiguous float64 array: `array` itself if it is one."""
+    array = np.ascontiguousarray(array, dtype=np.float64)
+    return array if array.flags.aligned else array.copy()
+
+
 def read_column(value: Any, name: str) -> Column:
     """Read anything that holds one value for each row."""
     if is_pandas(value, "DataFrame"):
@@ -73,7 +80,7 @@ def read_column(value: Any, name: str) -> Column:
         value = value.iloc[:, 0]
     if is_pandas(value, "Series"):
         return replace(_from_pandas(value, name), index=value.index)
-    if is_pandas(value, "Index") or type(value).__module__.startswith("pandas."):
+    if is_pandas(value, "Index") or is_pandas(value, "api.extensions.ExtensionArray"):
         return _from_pandas(sys.modules["pandas"].Series(value), name)
     if (wrapped := to_narwhals(value, name)) is not None:
         _check_one_column(wrapped.shape, value, name)

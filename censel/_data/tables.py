@@ -73,7 +73,7 @@ def is_scalar(value: Any) -> bool:
 
 def is_series(value: Any, what: str) -> bool:
     """Whether something that is not a table has a column type of its own."""
-    if any(is_pandas(value, name) for name in ("Series", "Index", "Categorical")):
+    if any(is_pandas(value, name) for name in ("Series", "Index", "api.extensions.ExtensionArray")):
         return True
     return to_narwhals(value, what) is not None
 

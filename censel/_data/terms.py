@@ -88,17 +88,11 @@ def _new_pieces(
             if frozenset(piece) in spanned:
                 continue
             spanned.add(frozenset(piece))
-            while merge := next(
-                (
-                    (name, rest)
-                    for name in subset
-                    if not piece[name]
-                    and (rest := {k: full for k, full in piece.items() if k != name}) in pieces
-                ),
-                None,
-            ):
-                pieces.remove(merge[1])
-                piece[merge[0]] = True
+            for name in reversed(subset):
+                rest = {other: full for other, full in piece.items() if other != name}
+                if rest in pieces:
+                    pieces.remove(rest)
+                    piece[name] = True
             pieces.append(piece)
     return pieces
 

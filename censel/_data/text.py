@@ -55,10 +55,10 @@ def interpret(column: Column, *, is_factor: bool = False) -> Column:
     if None not in numbers:
         return replace(column, values=column.spread(numbers, np.nan), kind="number", levels=())
     if not is_factor and _is_damaged(column, numbers):
-        raise ValueError(
-            f"{_not_numbers(column, numbers)} If it is a factor, give it a categorical type, "
-            "or wrap it in C() in a formula."
-        )
+        message = _not_numbers(column, numbers)
+        if not any(map(is_missing_mark, column.levels)):
+            message += " If it is a factor, give it a categorical type, or use C() in a formula."
+        raise ValueError(message)
     check_no_missing_marks(column, " If it is a real level, give the column a categorical type.")
     return column
 
