@@ -15,6 +15,7 @@ from censel._data.column import Column, Kind, plain_level
 from censel._data.limits import check_shape
 
 _DAY = np.timedelta64(1, "D")
+_MANY = 1000  # More distinct texts than any factor may have.
 _PLAIN_NUMBERS = {float, int, bool, type(None), np.float64, np.float32, np.int64, np.bool_}
 
 
@@ -130,6 +131,18 @@ def _days(durations: Any) -> Any:
     return durations / _DAY
 
 
+def _parse_all(texts: list[Any]) -> np.ndarray | None:
+    """Many texts as numbers, if all are: far quicker than making a level of each."""
+    if len(texts) < _MANY:
+        return None
+    try:
+        if "_" in "".join(filter(None, texts)):  # Python reads "1_2" as 12.
+            return None
+        return np.array(texts, dtype=np.float64)
+    except (TypeError, ValueError):
+        return None
+
+
 def _from_objects(items: list[Any], name: str) -> Column:
     try:
         if set(map(type, items)) <= _PLAIN_NUMBERS:
@@ -144,6 +157,8 @@ def _from_objects(items: list[Any], name: str) -> Column:
 def _from_codes(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
     """Decide from its distinct values what a column of Python objects holds."""
     distinct = [None if _is_missing(item) else item for item in distinct]
+    if (parsed := _parse_all(distinct)) is not None:
+        return Column(name, np.append(parsed, np.nan)[codes])
     present = [item for item in distinct if item is not None]
 
     def holds(types: Any) -> bool:
@@ -214,7 +229,7 @@ def _from_narwhals(series: Any, name: str) -> Column:
     dtype = series.dtype
     if dtype == nw.Boolean and not series.null_count():
         return Column(name, series.to_numpy())
-    if dtype == nw.Boolean or dtype.is_decimal() or dtype == nw.Int128:
+    if dtype == nw.Boolean or dtype.is_decimal() or dtype in (nw.Int128, nw.UInt128):
         series = series.cast(nw.Float64)
     if dtype not in (nw.String, nw.Categorical, nw.Enum):
         if dtype.is_nested():
@@ -231,6 +246,9 @@ def _from_narwhals(series: Any, name: str) -> Column:
         return _factor(codes, levels, name, "category", keep_order=array.type.ordered)
     text = series.cast(nw.String).fill_null("")
     distinct = text.unique().to_list() if order is None else list(dict.fromkeys([*order, ""]))
+    many = dtype == nw.String and len(distinct) >= _MANY
+    if many and (parsed := _parse_all(series.to_list())) is not None:
+        return Column(name, parsed)
     codes = np.empty(0, dtype=np.intp)
     if len(text):
         coded = text.replace_strict(distinct, list(range(len(distinct))), return_dtype=nw.Int64)

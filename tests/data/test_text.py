@@ -114,3 +114,13 @@ def test_the_remedy_for_na_from_r_works_in_polars(right):
         prepare(formula, data=pl.read_csv(io.BytesIO(text)), missing="drop")
     frame = pl.read_csv(io.BytesIO(text), null_values=["NA"])
     assert prepare(formula, data=frame, missing="drop").n_dropped == 1
+
+
+@pytest.mark.parametrize("form", [list, pd.Series, pl.Series, pa.array])
+def test_many_distinct_numbers_stored_as_text(form):
+    values, ones = [f" {k / 4}" for k in range(2000)], np.ones(2001)
+    data = prepare(form([None, *values]), ones, ones, missing="drop")
+    assert data.x[:, 0].tolist() == [k / 4 for k in range(2000)]
+    for damaged in ("1_2", "1,2"):
+        with pytest.raises(ValueError, match=f"'{damaged}', at position 2000"):
+            prepare(form([*values, damaged]), ones, ones)
