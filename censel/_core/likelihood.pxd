@@ -1,0 +1,19 @@
+cimport cython
+
+
+@cython.final
+cdef class Likelihood:
+    cdef Py_ssize_t width
+    cdef readonly Py_ssize_t passes
+    cdef double[::1] block, total, multiplier, trial, gradient, step, hessian
+    cdef double plain_form
+
+    cdef double maximise(self, const double[:, ::1] rows, Py_ssize_t count) except? -1 nogil
+    cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil
+    cdef double sweep(self, const double[:, ::1] rows, Py_ssize_t count, const double *multiplier,
+                      double *extremes) noexcept nogil
+    cdef double longest_step(self, const double[:, ::1] rows, Py_ssize_t count) noexcept nogil
+
+
+cdef void project(const double[:, ::1] rows, Py_ssize_t first, Py_ssize_t used,
+                  const double *direction, double base, double *out) noexcept nogil

@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .ordering import Ordering
+from .rows import Rows
+
+_Floats = NDArray[np.float64]
+
+def pair_loop(x: _Floats, residual: _Floats, event: NDArray[np.uint8], sign: bool) -> _Floats: ...
+def gehan_loss(ordering: Ordering, slopes: _Floats, copies: _Floats) -> tuple[float, _Floats]: ...
+
+class GehanRows(Rows):
+    def __init__(self, ordering: Ordering, jackknife: bool) -> None: ...
+
+class KendallRows(Rows):
+    def __init__(
+        self,
+        ordering: Ordering,
+        jackknife: bool,
+        ranks: NDArray[np.uint32],
+        top_rank: NDArray[np.uint32],
+    ) -> None: ...
