@@ -1,0 +1,1 @@
+"""Root finding, statistics, calibration, profiles and intervals, for any estimating function."""

@@ -1,0 +1,134 @@
+"""Test statistics at one parameter value, and how a method asks for them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol, cast
+
+import numpy as np
+
+from censel._cached import cached_property
+from censel._core.censored_likelihood import CensoredLikelihood
+from censel._core.dense import quadratic_form
+from censel._core.event_rows import EventRows
+from censel._core.likelihood import Likelihood
+from censel._core.rows import Rows
+from censel._data.sample import Floats
+from censel._inference.linear import Linear, is_variance
+from censel._inference.tasks import checkpoint
+
+
+class Form(Enum):
+    """How a statistic is made from the rows."""
+
+    RATIO = auto()
+    """The EL ratio of rows whose mean square estimates V, against chi-square."""
+    WEIGHTED_RATIO = auto()
+    """The EL ratio of any rows, against a weighted sum of chi-squares."""
+    ADJUSTED_RATIO = auto()
+    """The EL ratio times U'V^-1 U / U'V1^-1 U."""
+    CENSORED_RATIO = auto()
+    """The censored-data EL ratio of event rows."""
+    SCORE = auto()
+    """U'V^-1 U / n, with V at the tested value."""
+    FIXED_SCORE = auto()
+    """U'V^-1 U / n, with V at the estimate."""
+    WALD = auto()
+
+
+class Statistic(Protocol):
+    """One thread's evaluator. NaN means that the statistic could not be computed."""
+
+    rows: Rows
+
+    def __call__(self, parameters: Floats) -> float: ...
+
+    def mean(self) -> Floats:
+        """U/n at the last parameters."""
+        ...
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """All that the shared engine knows of a method's statistic."""
+
+    form: Form
+    kernel: Callable[[], Rows]
+    linear: Linear
+    """At the estimate."""
+    published: bool = False
+    """A paper's own convention, whose calibration is part of it."""
+
+    @property
+    def resamples(self) -> bool:
+        """Whether the bootstrap can calibrate it."""
+        ratios = (Form.RATIO, Form.WEIGHTED_RATIO, Form.ADJUSTED_RATIO)
+        return self.form in ratios and not self.published
+
+    @cached_property
+    def metric(self) -> Linear:
+        """The linear approximation, with the variance in which the statistic measures U."""
+        if self.form is not Form.WEIGHTED_RATIO and is_variance(self.linear.variance):
+            return self.linear
+        rows, linear = self.kernel(), self.linear
+        rows.move(linear.point)
+        return Linear(
+            linear.point, linear.mean, linear.slope, rows.second_moment(), rows.n, linear.roughness
+        )
+
+    def statistic(self) -> Statistic:
+        rows = self.kernel()
+        if self.form is Form.CENSORED_RATIO:
+            return _CensoredRatio(cast(EventRows, rows))
+        if self.form in (Form.SCORE, Form.FIXED_SCORE):
+            return _Score(rows, self.linear.variance if self.form is Form.FIXED_SCORE else None)
+        return _Ratio(rows, self.form is Form.ADJUSTED_RATIO)
+
+
+class _Ratio:
+    def __init__(self, rows: Rows, adjusted: bool) -> None:
+        self.rows, self._adjusted, self._solver = rows, adjusted, Likelihood(rows.width)
+
+    def __call__(self, parameters: Floats) -> float:
+        checkpoint()
+        self.rows.move(parameters)
+        return self._solver.ratio(self.rows, self._adjusted)
+
+    def mean(self) -> Floats:
+        return self._solver.last_total() / self.rows.n
+
+
+class _CensoredRatio:
+    def __init__(self, rows: EventRows) -> None:
+        self.rows: Rows = rows
+        self._solver = CensoredLikelihood(rows)
+
+    def __call__(self, parameters: Floats) -> float:
+        checkpoint()
+        self.rows.move(parameters)
+        return self._solver.ratio()
+
+    def mean(self) -> Floats:
+        return self._solver.last_total() / self.rows.n
+
+
+class _Score:
+    def __init__(self, rows: Rows, variance: Floats | None) -> None:
+        self.rows, self._variance, self._mean = rows, variance, np.empty(0)
+
+    def __call__(self, parameters: Floats) -> float:
+        checkpoint()
+        self.rows.move(parameters)
+        variance = self.rows.variance() if self._variance is None else self._variance
+        self._mean = self.rows.mean()
+        return self.rows.n * quadratic_form(variance, self._mean)
+
+    def mean(self) -> Floats:
+        return self._mean
+
+
+def censored_variance(rows: Rows) -> Floats:
+    """V for event rows: the one by which their likelihood ratio measures U."""
+    return CensoredLikelihood(cast(EventRows, rows)).variance()

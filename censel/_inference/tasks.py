@@ -1,0 +1,157 @@
+"""Long work: threads, a progress bar, and stopping promptly on Ctrl-C."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Generic, TypeVar
+
+State = TypeVar("State")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+BAR_DELAY = 2.0  # seconds of work before a bar appears
+_THREADS_FROM = 20_000  # numbers in an evaluation; below this the GIL makes threads slower
+
+
+class _Abandoned(Exception):
+    """Ends a worker whose caller has gone."""
+
+
+def _watched() -> bool:
+    """Whether somebody is looking: standard error is a terminal, or this is a notebook."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return True
+    return bool(getattr(sys.stderr, "isatty", bool)())
+
+
+class Progress:
+    """Counts steps, and shows them once the work has lasted a while."""
+
+    def __init__(self, label: str, total: int | None, unit: str) -> None:
+        self._label, self._total, self._unit = label, total, unit
+        self._due = time.monotonic() + BAR_DELAY
+        self._lock = threading.Lock()
+        self._bar: Any = None
+        self.done = 0
+        self.closed = False
+
+    def advance(self, steps: int = 1) -> None:
+        if self.closed:
+            raise _Abandoned
+        self.done += steps
+        if time.monotonic() >= self._due:
+            with self._lock:
+                self._draw()
+
+    def _draw(self) -> None:
+        if self._bar is None:
+            if self.closed or not _watched():
+                self._due = float("inf")
+                return
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=self._label, total=self._total, initial=self.done, unit=self._unit, leave=False
+            )
+        self._bar.update(self.done - self._bar.n)
+
+    def close(self) -> None:
+        with self._lock:
+            self.closed = True
+            if self._bar is not None:
+                self._bar.close()
+
+
+_current: ContextVar[Progress | None] = ContextVar("censel_progress", default=None)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[None]:
+    """Count the evaluations made inside, unless an enclosing call already does."""
+    if _current.get() is not None:
+        yield
+        return
+    meter = Progress(label, None, " evaluations")
+    token = _current.set(meter)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        meter.close()
+
+
+@contextmanager
+def unwatched() -> Iterator[None]:
+    """Show no bar for the calls inside, which are steps of something larger."""
+    meter = Progress("", None, "")
+    meter._due = float("inf")
+    token = _current.set(meter)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def checkpoint() -> None:
+    """Count one evaluation. A worker stops here if its caller was interrupted."""
+    meter = _current.get()
+    if meter is not None:
+        meter.advance()
+
+
+class Crew(Generic[State]):
+    """Workspaces, made when first needed, and the threads that use them.
+
+    A task's result must depend on its item alone, so that the number of workers changes nothing.
+    """
+
+    def __init__(self, make: Callable[[], State], workers: int, work: int) -> None:
+        self._make = make
+        self._workers = workers if work >= _THREADS_FROM else 1
+        self._states: dict[int, State] = {}
+
+    def state(self, worker: int = 0) -> State:
+        if worker not in self._states:
+            self._states[worker] = self._make()
+        return self._states[worker]
+
+    def map(self, task: Callable[[State, Item], Result], items: Sequence[Item]) -> list[Result]:
+        workers = min(self._workers, len(items))
+        if workers <= 1:
+            state = self.state()
+            return [task(state, item) for item in items]
+        from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+
+        results: list[Any] = [None] * len(items)
+        queue = list(range(len(items)))[::-1]
+        meter = _current.get()
+
+        def work(worker: int) -> None:
+            _current.set(meter)
+            while True:
+                try:
+                    position = queue.pop()
+                except IndexError:
+                    return
+                results[position] = task(self.state(worker), items[position])
+
+        # A pool for each call leaves no thread behind for a fork to lose.
+        pool = ThreadPoolExecutor(workers, thread_name_prefix="censel")
+        try:
+            pending = {pool.submit(work, worker) for worker in range(workers)}
+            while pending:  # with a timeout, since Windows cannot interrupt an endless wait
+                finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+        except BaseException:
+            queue.clear()
+            pool.shutdown(wait=False)
+            raise
+        pool.shutdown()
+        return results
