@@ -1,0 +1,178 @@
+"""What a method must provide, and the steps that the iterative ones share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from censel._core.rows import Rows
+from censel._data.sample import Floats, Sample
+from censel._data.separation import events_span
+from censel._inference.linear import Linear, linearise, symmetric_power
+from censel._inference.roots import find_root, settle
+from censel._inference.statistics import Form, Procedure, censored_variance
+from censel._inference.tasks import Crew
+
+_SUBSAMPLE_FROM = 20_000  # rows from which the first iterations run on every 16th subject
+
+
+@dataclass(frozen=True)
+class Options:
+    quantile: float = 0.5
+    censoring_ties: str = "events-first"
+    workers: int = 1
+
+
+@dataclass(frozen=True)
+class Solution:
+    linear: Linear
+    """At the estimate. Its parameters are the slopes, after the intercept if there is one."""
+    converged: bool = True
+    note: str = ""
+    """What the summary says of the solver, if anything."""
+    exists: bool = True
+    """False if the equation has no solution, so that ``linear`` is only a place to test from."""
+
+
+class Method(ABC):
+    """An estimating function on one sample."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    statistics: ClassVar[tuple[str, ...]]
+    """The first is the default."""
+    accepts: ClassVar[tuple[str, ...]] = ()
+    """The options of `censel.fit` that it honours."""
+    solution: Solution
+
+    def __init__(self, sample: Sample, options: Options) -> None:
+        self.sample, self.options = sample, options
+        self._procedures: dict[str, Procedure] = {}
+
+    def solved(self) -> Self:
+        """Solve, keep the solution, and return this object."""
+        self.solution = self.solve()
+        return self
+
+    @abstractmethod
+    def kernel(self) -> Rows:
+        """A new workspace for the rows that define the estimate."""
+
+    @abstractmethod
+    def solve(self) -> Solution: ...
+
+    @abstractmethod
+    def build(self, statistic: str) -> Procedure:
+        """How to compute one of ``statistics``."""
+
+    @property
+    def default_statistic(self) -> str:
+        return self.statistics[0]
+
+    def procedure(self, statistic: str) -> Procedure:
+        # Threads that race here build equal procedures, so no lock is needed.
+        if statistic not in self._procedures:
+            self._procedures[statistic] = self.build(statistic)
+        return self._procedures[statistic]
+
+    @property
+    def slopes(self) -> Floats:
+        return self.solution.linear.point[-self.sample.p :]
+
+    def intercept(self) -> float:
+        """At the mean of x: a parameter, or else the mean of the residuals' Kaplan-Meier law."""
+        point = self.solution.linear.point
+        if len(point) > self.sample.p:
+            return float(point[0])
+        ordering = self.sample.ordering()
+        ordering.sort(point)
+        return ordering.mean()
+
+    def influence(self) -> Floats:
+        """Each subject's first-order effect on the slopes, in the sample's order."""
+        linear, rows = self.solution.linear, self.kernel()
+        rows.move(linear.point)
+        effects = rows.influence() @ (np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n)
+        effects -= effects.mean(axis=0)
+        result = np.empty_like(effects)
+        result[rows.ordering.order()] = effects
+        return result
+
+    def crew(self, kernel: Callable[[], Rows] | None = None) -> Crew[Rows]:
+        return Crew(kernel or self.kernel, self.options.workers, self.sample.x.size)
+
+    def plain(self, form: Form) -> Procedure:
+        """A statistic of the rows that define the estimate."""
+        return Procedure(form, self.kernel, self.solution.linear)
+
+    def censored(self, kernel: Callable[[], Rows]) -> Procedure:
+        """The censored-data EL of event rows that add up to the same U."""
+        linear, rows = self.solution.linear, kernel()
+        rows.move(linear.point)
+        variance = censored_variance(rows)
+        return Procedure(Form.CENSORED_RATIO, kernel, replace(linear, variance=variance))
+
+
+class Iterative(Method):
+    """A method whose U is a step function of the residuals' order."""
+
+    def start(self) -> tuple[Floats, Floats]:
+        """A first guess at the parameters, and at their standard errors as `Linear.root`."""
+        sample = self.sample
+        root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
+        return sample.least_squares, root
+
+    def solve(self) -> Solution:
+        guide = self._guide_from_subsample()
+        if guide is None:
+            crew = self.crew()
+            return self.refine(crew, self.first_guide(crew))
+        # Every later evaluation has nearly this order, and so reads memory nearly in sequence.
+        ordering = self.sample.ordering()
+        ordering.sort(guide.point[-self.sample.p :])
+        order = ordering.order()
+        del ordering
+        self.sample = self.sample.take(order)
+        del order
+        crew = self.crew()
+        rows = crew.state()
+        rows.move(guide.point)
+        return self.refine(crew, replace(guide, mean=rows.mean()))
+
+    def first_guide(self, crew: Crew[Rows]) -> Linear:
+        """A linear approximation within a few standard errors of the solution."""
+        guide = linearise(crew, *self.start())
+        for _ in range(4):
+            if guide.misfit < 5:
+                break
+            point, _, _ = settle(crew.state(), guide, guide.point, 0.5, 20)
+            guide = linearise(crew, point, guide.root)
+        return guide
+
+    def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
+        linear, solved = find_root(crew, guide, guide.point)
+        if solved:
+            return Solution(linear)
+        return Solution(
+            linear,
+            converged=False,
+            note=f"No root of the {self.title} equations was found: at the best point they are "
+            f"{linear.misfit:.2g} standard deviations from zero. Try fewer covariates, or "
+            'method="gehan", which always has a solution.',
+        )
+
+    def _guide_from_subsample(self) -> Linear | None:
+        sample = self.sample
+        if sample.n < _SUBSAMPLE_FROM:
+            return None
+        few = sample.take(np.arange(8, sample.n, 16, dtype=np.uint32))
+        if few.n_events < 20 * sample.p or not events_span(few):
+            return None
+        solution = type(self)(few, self.options).solve()
+        if not solution.converged:
+            return None
+        return replace(solution.linear, n=sample.n)

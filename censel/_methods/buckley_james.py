@@ -1,0 +1,115 @@
+"""Least squares on imputed residuals (Buckley and James 1979; Fang, Li, Lu and Qin 2013)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from censel._core.event_rows import ImputedEventRows
+from censel._core.risk_sets import ImputedRows, InfluenceRows
+from censel._core.rows import Rows
+from censel._data.sample import Floats
+from censel._inference.linear import length, linearise, mean_at
+from censel._inference.roots import SMALL_SAMPLE
+from censel._inference.statistics import Form, Procedure, censored_variance
+from censel._methods.base import Iterative, Solution
+
+_NARROW = 0.5  # standard errors between a cycle's mean and its furthest point
+_SETTLED = 1e-7  # of a rough standard error
+
+
+class BuckleyJames(Iterative):
+    name, title = "buckley-james", "Buckley-James"
+    statistics = ("influence-el", "adjusted-el", "elee", "censored-el", "score", "wald")
+    accepts = ("auxiliary",)
+
+    @property
+    def default_statistic(self) -> str:
+        return "influence-el" if self.sample.auxiliary is None else "adjusted-el"
+
+    def kernel(self) -> Rows:
+        return InfluenceRows(self.sample.ordering())
+
+    def _imputed(self, published: bool) -> Rows:
+        sample = self.sample
+        return ImputedRows(sample.ordering(), sample.origin, published, sample.auxiliary)
+
+    def solve(self) -> Solution:
+        """The classical iteration. In a large sample its cycles are far narrower than a standard
+        error, and Newton's method reaches the same place in a few steps."""
+        if self.sample.n > SMALL_SAMPLE and self.sample.n_events < self.sample.n:
+            return super().solve()
+        crew = self.crew()
+        start, root = self.start()
+        orbit, closed = self._iterate(crew.state(), start, root)
+        linear = linearise(crew, orbit.mean(axis=0), root)
+        if len(orbit) == 1:
+            return Solution(linear)
+        offsets = np.linalg.solve(linear.root, (orbit - linear.point).T)
+        width = float(np.sqrt((offsets**2).sum(axis=0)).max())
+        # The steps around a cycle cancel; those of a slow drift do not.
+        drift = linear.whitener @ self.sample.covariance @ (orbit[-1] - orbit[0]) / len(orbit)
+        if not closed and length(drift) > 0.01:
+            return self.refine(crew, linear)
+        what = f"a cycle of {len(orbit)} points" if closed else "an irregular cycle"
+        note = (
+            f"The iteration ended in {what}, within {width:.2g} standard errors of their mean, "
+            "which is the estimate."
+        )
+        if width > _NARROW:
+            note += ' That is too wide to call converged: compare method="gehan".'
+        return Solution(linear, converged=width <= _NARROW, note=note)
+
+    def _iterate(self, rows: Rows, point: Floats, root: Floats) -> tuple[Floats, bool]:
+        """The fixed point or cycle that the iteration ends in, by Brent's method, and whether it
+        closed. If it did not, the latter half of the path."""
+        update = np.linalg.inv(self.sample.covariance)
+        to_units = np.linalg.inv(root)
+        whitened_update = to_units @ update
+        z, orbit = to_units @ point, []
+        for limit in (8, 16, 32, 64, 128, 256):
+            landmark, orbit = z, []
+            for _ in range(limit):
+                step = whitened_update @ mean_at(rows, root @ z)
+                z = z + step
+                orbit.append(z)
+                if step @ step < _SETTLED**2:
+                    return (root @ z)[None], True
+                if (gap := z - landmark) @ gap < _SETTLED**2:
+                    return np.array(orbit) @ root.T, True
+        return np.array(orbit) @ root.T, False
+
+    def build(self, statistic: str) -> Procedure:
+        linear = self.solution.linear
+        if statistic in ("adjusted-el", "elee") or self.sample.auxiliary is not None:
+            forms = {"adjusted-el": Form.ADJUSTED_RATIO, "elee": Form.ADJUSTED_RATIO}
+            forms["score"] = Form.SCORE
+            if statistic not in forms:
+                raise ValueError(
+                    f"statistic={statistic!r} cannot use auxiliary information. Choose one of "
+                    f"{', '.join(map(repr, forms))}, or fit without auxiliary."
+                )
+            kernel = partial(self._imputed, statistic == "elee")
+            rows = kernel()
+            rows.move(linear.point)
+            slope = np.vstack([np.zeros((rows.width - rows.size, rows.size)), linear.slope])
+            linear = replace(linear, variance=rows.variance(), mean=rows.mean(), slope=slope)
+            return Procedure(forms[statistic], kernel, linear, published=statistic == "elee")
+        if statistic == "censored-el":
+            return self._with_intercept()
+        forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
+        return self.plain(forms[statistic])
+
+    def _with_intercept(self) -> Procedure:
+        sample, linear = self.sample, self.solution.linear
+
+        def kernel() -> Rows:
+            return ImputedEventRows(sample.ordering())
+
+        root = np.zeros((sample.p + 1, sample.p + 1))
+        root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, linear.root
+        point = np.concatenate([[self.intercept()], linear.point])
+        wider = linearise(self.crew(kernel), point, root, variance_of=censored_variance)
+        return Procedure(Form.CENSORED_RATIO, kernel, wider)

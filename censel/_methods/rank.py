@@ -1,0 +1,121 @@
+"""Rank methods: Gehan's and Kendall's pair sums, and the log-rank function."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._cached import cached_property
+from censel._core.event_rows import RankEventRows
+from censel._core.pairs import GehanRows, KendallRows, gehan_loss
+from censel._core.risk_sets import LogRankRows
+from censel._core.rows import Rows
+from censel._core.sorting import dense_ranks, distinct_rows
+from censel._data.sample import Floats
+from censel._inference.convex import minimise_convex
+from censel._inference.linear import Linear, linearise
+from censel._inference.roots import SMALL_SAMPLE, settle
+from censel._inference.statistics import Form, Procedure
+from censel._inference.tasks import Crew
+from censel._methods.base import Iterative, Solution
+
+_CLOSE_ENOUGH = 2e-4  # standard errors; the loss is then exact to about 1e-11 in a large sample
+
+
+class _Pairs(Iterative):
+    """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
+
+    @abstractmethod
+    def kernel(self, jackknife: bool = False) -> Rows: ...
+
+    def build(self, statistic: str) -> Procedure:
+        if statistic == "jel":
+            return Procedure(Form.RATIO, partial(self.kernel, True), self.solution.linear)
+        forms = {"el": Form.WEIGHTED_RATIO, "score": Form.SCORE, "wald": Form.WALD}
+        return self.plain(forms[statistic])
+
+    def influence(self) -> Floats:
+        return 2 * super().influence()  # a subject is in each pair's first place and its second
+
+
+class Gehan(_Pairs):
+    """The minimum of the convex loss: the sum over pairs of d_i max(e_j - e_i, 0)."""
+
+    name, title = "gehan", "Gehan"
+    statistics = ("jel", "el", "censored-el", "score", "wald")
+
+    def kernel(self, jackknife: bool = False) -> Rows:
+        return GehanRows(self.sample.ordering(), jackknife)
+
+    def build(self, statistic: str) -> Procedure:
+        if statistic == "censored-el":
+            return self.censored(lambda: RankEventRows(self.sample.ordering(), True))
+        return super().build(statistic)
+
+    def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
+        """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
+        sample = self.sample
+        first, copies = distinct_rows(sample.x, sample.y, sample.event)
+        smooth = sample.n > SMALL_SAMPLE and 2 * len(first) > sample.n
+        tolerance, steps = (_CLOSE_ENOUGH, 15) if smooth else (0.05, 2 * sample.p)
+        point, misfit, _ = settle(crew.state(), guide, guide.point, tolerance, steps)
+        if smooth and 0 < misfit < 2 * _CLOSE_ENOUGH:
+            return Solution(linearise(crew, point, guide.root))
+
+        distinct = sample if len(first) == sample.n else sample.take(first)
+        ordering, root = distinct.ordering(strict=True), guide.root
+        # In these units the loss rises by about half the squared distance from its minimum.
+        curvature = np.trace(root.T @ guide.slope @ root) / sample.p
+        unit = 2 / (sample.n * (sample.n - 1) * curvature)
+
+        def oracle(z: Floats) -> tuple[float, Floats]:
+            loss, gradient = gehan_loss(ordering, point + root @ z, copies)
+            return unit * loss, unit * (gradient @ root)
+
+        z, proved = minimise_convex(oracle, sample.p, min(max(misfit, 1e-4), 1.0))
+        linear = linearise(crew, point + root @ z, root)
+        if proved:
+            return Solution(linear)
+        note = "The search for the minimum of Gehan's loss did not finish. Try fewer covariates."
+        return Solution(linear, converged=False, note=note)
+
+
+class _FromGehan(Iterative):
+    """A function that need not be monotone, solved from Gehan's consistent estimate."""
+
+    def start(self) -> tuple[Floats, Floats]:
+        linear = Gehan(self.sample, self.options).solve().linear
+        return linear.point, linear.root
+
+
+class Kendall(_Pairs, _FromGehan):
+    """Gehan's pairs with the sign of each covariate's difference."""
+
+    name, title = "kendall", "Kendall"
+    statistics = ("jel", "el", "score", "wald")
+
+    @cached_property
+    def _ranks(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+        return dense_ranks(self.sample.x)
+
+    def kernel(self, jackknife: bool = False) -> Rows:
+        return KendallRows(self.sample.ordering(), jackknife, *self._ranks)
+
+
+class LogRank(_FromGehan):
+    """The sum over events of x less its mean over the risk set (Tsiatis 1990)."""
+
+    name, title = "logrank", "log-rank"
+    statistics = ("influence-el", "censored-el", "score", "wald")
+
+    def kernel(self) -> Rows:
+        return LogRankRows(self.sample.ordering())
+
+    def build(self, statistic: str) -> Procedure:
+        if statistic == "censored-el":
+            return self.censored(lambda: RankEventRows(self.sample.ordering(), False))
+        forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
+        return self.plain(forms[statistic])

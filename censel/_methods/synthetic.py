@@ -1,0 +1,126 @@
+"""Least squares corrected by the censoring law: synthetic responses, and Stute's weights."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._cached import cached_property
+from censel._core.dense import weighted_moments
+from censel._core.event_rows import WeightedEventRows
+from censel._core.rows import Rows
+from censel._core.synthetic import SyntheticRows
+from censel._data.sample import Floats
+from censel._inference.linear import Linear, is_variance
+from censel._inference.statistics import Form, Procedure, censored_variance
+from censel._methods.base import Method, Solution
+
+
+class _LeastSquares(Method):
+    accepts = ("censoring_strata", "censoring_ties")
+
+    @cached_property
+    def _stratum(self) -> NDArray[np.int32]:
+        stratum = self.sample.stratum
+        return np.zeros(self.sample.n, np.int32) if stratum is None else stratum
+
+    def kernel(self, intercept: bool = True) -> SyntheticRows:
+        simultaneous = self.options.censoring_ties == "simultaneous"
+        return SyntheticRows(
+            self.sample.ordering(), self._stratum, self.name, simultaneous, intercept
+        )
+
+
+class Synthetic(_LeastSquares):
+    """Least squares on responses whose mean, given x, is that of the uncensored time."""
+
+    def responses(self) -> Floats:
+        return self.kernel().synthetic()
+
+    def solve(self) -> Solution:
+        rows = self.kernel()
+        moments = weighted_moments(self.sample.x, rows.synthetic())
+        point = np.linalg.solve(moments[:-1, :-1], moments[:-1, -1])
+        rows.move(point)
+        variance = rows.variance()
+        linear = Linear(point, rows.mean(), -moments[:-1, :-1], variance, rows.n, 0.0)
+        if is_variance(variance) or self.sample.n_events == rows.n:
+            return Solution(linear)
+        return Solution(
+            linear,
+            note="The variance estimate is not positive definite, so the standard errors and "
+            "intervals cannot be trusted. With so few events, use a rank method.",
+        )
+
+    def build(self, statistic: str) -> Procedure:
+        forms = {
+            "adjusted-el": Form.ADJUSTED_RATIO,
+            "el": Form.WEIGHTED_RATIO,
+            "score": Form.SCORE,
+            "wald": Form.WALD,
+        }
+        return self.plain(forms[statistic])
+
+
+class Koul(Synthetic):
+    """Koul, Susarla and Van Ryzin (1981), with the EL of Li and Wang (2003)."""
+
+    name, title = "koul", "Koul-Susarla-Van Ryzin"
+    statistics = ("adjusted-el", "elsd", "el", "score", "wald")
+
+    def build(self, statistic: str) -> Procedure:
+        if statistic != "elsd":
+            return super().build(statistic)
+        # The sample's x is centred, so the slopes are the same without the intercept.
+        kernel = partial(self.kernel, False)
+        rows = kernel()
+        rows.move(self.slopes)
+        linear = replace(
+            self.solution.linear,
+            point=self.slopes,
+            mean=rows.mean(),
+            slope=-self.sample.covariance,
+            variance=rows.variance(),
+        )
+        return Procedure(Form.ADJUSTED_RATIO, kernel, linear, published=True)
+
+
+class Leurgans(Synthetic):
+    """Leurgans (1987): the gaps between times are stretched by 1 / G."""
+
+    name, title = "leurgans", "Leurgans"
+    statistics = ("adjusted-el", "el", "score", "wald")
+
+
+class Stute(_LeastSquares):
+    """Stute (1993): least squares weighted by the Kaplan-Meier jumps of the times."""
+
+    name, title = "stute", "Stute"
+    statistics = ("censored-el", "wald")
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return self.kernel().synthetic()
+
+    def _event_rows(self) -> Rows:
+        return WeightedEventRows(self.sample.ordering(), self._stratum, self._weights)
+
+    def solve(self) -> Solution:
+        moments = weighted_moments(self.sample.x, self.sample.y, self._weights)
+        design = moments[:-1, :-1]
+        if not is_variance(design):
+            raise ValueError(
+                "The covariates are collinear among the events, and only events have weight in "
+                "Stute's method. Remove a covariate, or use a rank method."
+            )
+        point = np.linalg.solve(design, moments[:-1, -1])
+        rows = self._event_rows()
+        rows.move(point)
+        return Solution(Linear(point, rows.mean(), -design, censored_variance(rows), rows.n, 0.0))
+
+    def build(self, statistic: str) -> Procedure:
+        form = Form.WALD if statistic == "wald" else Form.CENSORED_RATIO
+        return Procedure(form, self._event_rows, self.solution.linear)

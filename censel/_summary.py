@@ -1,0 +1,192 @@
+"""The table of a fit, as text, HTML and a data frame."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censel._data import inverse_transform
+from censel._data.sample import Floats
+from censel._optional import require
+from censel._questions import Questions, TestResult
+
+if TYPE_CHECKING:
+    from censel._result import Fit
+
+_SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """From `Fit.summary`. Print it, show it in a notebook, or call `to_pandas`.
+
+    Attributes
+    ----------
+    names : tuple of str
+    coef, std_err, pvalue : ndarray
+    conf_int : (p, 2) ndarray
+    joint : dict of str to TestResult
+        The test of each term that has several columns.
+    level : float
+    statistic_name, calibration : str
+        Those that were used.
+    """
+
+    names: tuple[str, ...]
+    coef: Floats
+    std_err: Floats
+    conf_int: Floats
+    pvalue: Floats
+    joint: Mapping[str, TestResult]
+    level: float
+    statistic_name: str
+    calibration: str
+    _tests: tuple[TestResult, ...]
+    _transform: str
+    _title: str
+    _facts: tuple[tuple[str, str], ...]
+    _notes: tuple[str, ...]
+
+    def to_pandas(self) -> Any:
+        """One row for each coefficient. ``attrs`` holds the facts printed above the table."""
+        low, high = self.conf_int.T
+        columns = {"coef": self.coef, "std_err": self.std_err, "lower": low, "upper": high}
+        if self._transform != "identity":
+            ratios = (inverse_transform(v, self._transform) for v in (self.coef, low, high))
+            columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
+        columns["statistic"] = np.array([test.statistic for test in self._tests])
+        columns["pvalue"] = self.pvalue
+        pandas = require("pandas")
+        frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
+        frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
+        return frame
+
+    def _tables(self) -> list[list[list[str]]]:
+        """The cells of each table, the heading first."""
+        interval = f"{100 * self.level:g}% interval"
+        heading = ["", "coef", "std err", interval]
+        heading += [] if self._transform == "identity" else ["time ratio", interval]
+        table = [[*heading, "p-value"]]
+        for name, coef, std_err, ends, test in zip(
+            self.names, self.coef, self.std_err, self.conf_int, self._tests, strict=True
+        ):
+            estimates = _numbers([coef, std_err, *ends], std_err)
+            row = [name, *estimates[:2], _interval(*estimates[2:])]
+            if self._transform != "identity":
+                ratios = inverse_transform(np.array([coef, *ends]), self._transform)
+                ratio, *limits = _numbers(ratios.tolist(), min(std_err, 1.0) * ratios[0])
+                row += [ratio, _interval(*limits)]
+            table.append([*row, _pvalue(test)])
+        if not self.joint:
+            return [table]
+        joint = [
+            [name, f"{t.statistic:.2f}", str(t.df), _pvalue(t)] for name, t in self.joint.items()
+        ]
+        return [table, [["Joint tests", "statistic", "df", "p-value"], *joint]]
+
+    def __repr__(self) -> str:
+        width = max(len(label) for label, _ in self._facts) + 1
+        lines = [self._title, *(f"{label + ':':{width}} {text}" for label, text in self._facts)]
+        for table in self._tables():
+            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+            lines.append("")
+            for name, *cells in table:
+                padded = (cell.rjust(w) for cell, w in zip(cells, widths[1:], strict=True))
+                lines.append("  ".join([name.ljust(widths[0]), *padded]))
+        if self._notes:
+            lines += ["", *(textwrap.fill(note, 88) for note in self._notes)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        def cell(tag: str, text: str, align: str, style: str = "") -> str:
+            style = f"text-align:{align};padding:.25em .7em;white-space:nowrap;{style}"
+            return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+
+        rule = "border-bottom:1px solid currentColor"
+        facts = "<br>".join(f"{html.escape(a)}: {html.escape(b)}" for a, b in self._facts)
+        parts = [f"<p><strong>{html.escape(self._title)}</strong><br>{facts}</p>"]
+        for heading, *rows in self._tables():
+            head = cell("th", heading[0], "left", rule)
+            head += "".join(cell("th", text, "right", rule) for text in heading[1:])
+            body = "".join(
+                f"<tr>{cell('th', name, 'left', 'font-weight:normal')}"
+                f"{''.join(cell('td', text, 'right') for text in cells)}</tr>"
+                for name, *cells in rows
+            )
+            parts.append(
+                '<table style="border-collapse:collapse;margin:.8em 0;border:solid currentColor;'
+                'border-width:2px 0;font-variant-numeric:tabular-nums">'
+                f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+            )
+        parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self._notes]
+        # The classes stop notebooks from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _numbers(values: list[float], precision: float) -> list[str]:
+    """With the decimals that show ``precision`` to three digits."""
+    if not 0 < precision < math.inf:
+        return [f"{value:.4g}" for value in values]
+    decimals = max(2 - math.floor(math.log10(precision)), 0)
+    return [f"{v:.3e}" if decimals > 8 or abs(v) >= 1e7 else f"{v:.{decimals}f}" for v in values]
+
+
+def _interval(low: str, high: str) -> str:
+    return "none" if low == "nan" else f"({low}, {high})"
+
+
+def _pvalue(test: TestResult) -> str:
+    if test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1.5:
+        return f"<={test.pvalue:.2g}"  # no resample was as extreme
+    return "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.{3 + (test.pvalue < 1e-3)}f}"
+
+
+def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
+    design, method, p = fit._design, fit._model.method, len(fit.names)
+    slopes = np.eye(p + 1)[1:]
+    wide = {name: list(columns) for name, columns in design.terms.items() if len(columns) > 1}
+    hypotheses = questions.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
+    intervals = questions.intervals(hypotheses[:p], fit.names, level)
+    tests = questions.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
+
+    title = f"{method.title[0].upper()}{method.title[1:]} regression of {_SCALES[fit.transform]}"
+    settings = [f"method={fit.method!r}"]
+    settings += [
+        f"{name}={getattr(method.options, name)!r}"
+        for name in ("quantile", "censoring_ties")
+        if name in method.accepts
+    ]
+    if method.sample.stratum is not None:
+        settings.append(f"{method.sample.stratum.max() + 1} censoring strata")
+    if method.sample.auxiliary is not None:
+        settings.append(f"{method.sample.auxiliary.shape[1]} auxiliary means")
+    calibration = f"{questions.calibration} calibration"
+    if tests[0].n_resamples:
+        infinite = max(test.n_infinite for test in tests)
+        calibration += f" ({tests[0].n_resamples} resamples"
+        calibration += f", up to {infinite} with an infinite statistic)" if infinite else ")"
+    censored = 1 - fit.n_events / fit.n_obs
+    facts = [
+        ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored:.0%} censored); "
+                 f"{fit.n_dropped} dropped as incomplete"),
+        ("Statistic", f"{questions.statistic}, {calibration}"),
+        ("Converged", "yes" if fit.converged else "NO, not converged"),
+    ]  # fmt: skip
+    if design.formula is not None:
+        facts.insert(0, ("Formula", design.formula))
+    notes = [fit.message] if fit.message else []
+    if design.baselines:
+        baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
+        notes.append(f"Baselines: {baselines}.")
+    return Summary(
+        fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
+        dict(zip(wide, tests[p:], strict=True)), level, questions.statistic, questions.calibration,
+        tuple(tests[:p]), fit.transform, f"{title} ({', '.join(settings)})", tuple(facts),
+        tuple(notes),
+    )  # fmt: skip
