@@ -53,7 +53,7 @@ def as_seed(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"rng must be None, a non-negative whole number, a SeedSequence or a Generator: {rng!r}."
+            f"rng must be None, a whole number from 0, a SeedSequence or a Generator: {rng!r}."
         ) from None
 
 

@@ -161,7 +161,7 @@ class Model:
 
     def separation_note(self, names: Sequence[str]) -> str:
         assert self.separation is not None
-        infinite = ", ".join(repr(names[j]) for j in np.flatnonzero(self._slope_sides))
+        infinite = ", ".join(repr(names[j]) for j in np.flatnonzero(self._slope_sides).tolist())
         return (
             f"The coefficient of {infinite} is not finite: there are no events among the "
             f"{self.separation.beyond.sum()} rows on one side, as when a level has no events. One "

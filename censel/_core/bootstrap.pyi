@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,5 +9,8 @@ class Resampler:
     def __init__(self, rows: Rows) -> None: ...
     def resample(self, seed: int) -> NDArray[np.uint32]: ...
     def ratios(
-        self, projections: NDArray[np.float64], seeds: NDArray[np.uint64], adjusted: bool
-    ) -> NDArray[np.float64]: ...
+        self,
+        projections: NDArray[np.floating[Any]],
+        seeds: NDArray[np.unsignedinteger[Any]],
+        adjusted: bool,
+    ) -> NDArray[np.floating[Any]]: ...

@@ -1,7 +1,9 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-_Floats = NDArray[np.float64]
+_Floats = NDArray[np.floating[Any]]
 
 def quadratic_form(matrix: _Floats, vector: _Floats) -> float: ...
 def standardise(x: _Floats, y: _Floats) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...

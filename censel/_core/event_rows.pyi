@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,5 +16,5 @@ class ImputedEventRows(EventRows):
 
 class WeightedEventRows(EventRows):
     def __init__(
-        self, ordering: Ordering, stratum: NDArray[np.int32], weight: NDArray[np.float64]
+        self, ordering: Ordering, stratum: NDArray[np.int32], weight: NDArray[np.floating[Any]]
     ) -> None: ...

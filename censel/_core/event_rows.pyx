@@ -43,10 +43,10 @@ cdef class EventRows(Rows):
                 for k in range(first, end):
                     event[k] = 1
             events = count_events(event, first, end)
-            for k in range(events):
-                self.mass[m], self.waiting[m], self.closes[m] = mass, <uint32_t>waiting, 0
+            for k in range(m, m + events):
+                self.mass[k], self.waiting[k], self.closes[k] = mass, <uint32_t>waiting, 0
                 waiting = 0
-                m += 1
+            m += events
             if end == stop:
                 self.closes[m - 1] = 1
             else:  # the censored hand their mass on to those beyond them

@@ -1,10 +1,12 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .ordering import Ordering
 from .rows import Rows
 
-_Floats = NDArray[np.float64]
+_Floats = NDArray[np.floating[Any]]
 
 def pair_loop(x: _Floats, residual: _Floats, event: NDArray[np.uint8], sign: bool) -> _Floats: ...
 def gehan_loss(ordering: Ordering, slopes: _Floats, copies: _Floats) -> tuple[float, _Floats]: ...

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,12 +15,12 @@ class ImputedRows(InfluenceRows):
     def __init__(
         self,
         ordering: Ordering,
-        origin: NDArray[np.float64],
+        origin: NDArray[np.floating[Any]],
         published: bool,
-        auxiliary: NDArray[np.float64] | None = None,
+        auxiliary: NDArray[np.floating[Any]] | None = None,
     ) -> None: ...
 
 class QuantileRows(Rows):
     def __init__(
-        self, ordering: Ordering, lowest: NDArray[np.float64], quantile: float
+        self, ordering: Ordering, lowest: NDArray[np.floating[Any]], quantile: float
     ) -> None: ...

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,4 +15,4 @@ class SyntheticRows(Rows):
         simultaneous: bool,
         intercept: bool,
     ) -> None: ...
-    def synthetic(self) -> NDArray[np.float64]: ...
+    def synthetic(self) -> NDArray[np.floating[Any]]: ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +14,7 @@ from censel._core.dense import standardise, weighted_moments
 from censel._core.ordering import Ordering
 from censel._core.sorting import canonical_order, take_rows
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 _EPSILON = float(np.finfo(float).eps)
 _COLLINEAR = 1e-11  # smallest eigenvalue of a correlation matrix that still counts
@@ -83,14 +84,15 @@ class Sample:
         covariance = joint[:p, :p].copy()
         check_columns(covariance, shift * scale, names)
         slopes = np.linalg.solve(covariance, joint[:p, p])
-        spread = max(joint[p, p] - slopes @ joint[:p, p], 1e-14 * joint[p, p]) ** 0.5
+        total = float(joint[p, p])
+        spread = math.sqrt(max(total - float(slopes @ joint[:p, p]), 1e-14 * total))
         spread = min(spread, quartiles) if quartiles > 0 else spread
         blur = np.empty(p + 1)
         blur[:p] = _EPSILON * (256 * np.sqrt(covariance.diagonal()) + 4 * np.abs(shift * scale))
         blur[p] = _EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
         return cls(
             x, y, flags[order], order, stratum, auxiliary,
-            shift, scale, lowest, covariance, slopes, float(spread), blur,
+            shift, scale, lowest, covariance, slopes, spread, blur,
         )  # fmt: skip
 
     @property
@@ -187,4 +189,4 @@ def check_auxiliary(auxiliary: Floats) -> None:
 
 
 def _listed(names: Sequence[str], chosen: NDArray[np.bool_]) -> str:
-    return ", ".join(repr(names[j]) for j in np.flatnonzero(chosen))
+    return ", ".join(repr(names[j]) for j in np.flatnonzero(chosen).tolist())

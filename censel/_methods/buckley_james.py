@@ -68,7 +68,8 @@ class BuckleyJames(Iterative):
         update = np.linalg.inv(self.sample.covariance)
         to_units = np.linalg.inv(root)
         whitened_update = to_units @ update
-        z, orbit = to_units @ point, []
+        z = to_units @ point
+        orbit: list[Floats]
         for limit in (8, 16, 32, 64, 128, 256):
             landmark, orbit = z, []
             for _ in range(limit):

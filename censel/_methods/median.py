@@ -18,7 +18,7 @@ from censel._methods.rank import Gehan
 
 
 class Median(Iterative):
-    """Each covariate-weighted cumulative hazard of the residuals reaches -log(1 - quantile) at 0."""
+    """Each weighted cumulative hazard of the residuals reaches -log(1 - quantile) at 0."""
 
     name, title = "median", "weighted-hazard quantile"
     statistics = ("el", "adjusted-el", "score", "wald")
