@@ -3,9 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_silent = ContextVar("censel_silent", default=False)
 
 
 class CenselWarning(UserWarning):
@@ -28,8 +32,20 @@ class PredictionWarning(CenselWarning):
     """A prediction lies beyond what the data can tell."""
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop censel's warnings in this thread; `warnings.catch_warnings` would affect them all."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str, category: type[CenselWarning]) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if _silent.get():
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -1,0 +1,114 @@
+"""How data are simulated."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from censel._arguments import as_count, as_finite, as_fraction
+from censel._data.sample import Floats
+
+_PILOT = 200_000  # subjects from which the censoring rate is set, to about 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The model ``log(time) = intercept + x @ coef + error``, with its censoring.
+
+    Parameters
+    ----------
+    coef : sequence of float
+    covariates : callable
+        ``covariates(rng, n)`` gives an (n, p) array.
+    errors : callable
+        ``errors(rng, x)`` gives n errors.
+    censoring : callable
+        ``censoring(rng, x, c)`` gives n logarithms of censoring times. They must grow with the
+        real number ``c``, which censel chooses to give the censoring rate asked for.
+    intercept : float
+    name : str
+    """
+
+    _: KW_ONLY
+    coef: Sequence[float]
+    covariates: Callable[[Generator, int], Any]
+    errors: Callable[[Generator, Floats], Any]
+    censoring: Callable[[Generator, Floats, float], Any]
+    intercept: float = 0.0
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coef", tuple(as_finite(self.coef, "coef").ravel().tolist()))
+
+    def __repr__(self) -> str:
+        return f"<censel.simulate.Design {self.name}: coef={list(self.coef)}>"
+
+    def sample(
+        self, n: int, *, censoring: float = 0.3, rng: Any = None
+    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Draw ``(X, time, event)`` for `censel.fit`, with that expected share censored.
+
+        ``rng`` is anything that `numpy.random.default_rng` takes.
+        """
+        return draw(self, n, censoring_constant(self, n, censoring), np.random.default_rng(rng))
+
+
+def _checked(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if array.shape != shape and not (array.shape == shape[:1] and shape[1:] == (1,)):
+        raise ValueError(f"The design's {what} gave shape {array.shape}, but must give {shape}.")
+    return array.reshape(shape)
+
+
+def _uncensored(design: Design, n: int, rng: Generator) -> tuple[Floats, Floats]:
+    x = _checked(design.covariates(rng, n), (n, len(design.coef)), "covariates")
+    errors = _checked(design.errors(rng, x), (n,), "errors")
+    return x, design.intercept + (x * design.coef).sum(axis=1) + errors
+
+
+def draw(
+    design: Design, n: int, constant: float, rng: Generator
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    x, y = _uncensored(design, n, rng)
+    if constant == math.inf:
+        return x, np.exp(y), np.ones(n, bool)
+    limit = _checked(design.censoring(rng, x, constant), (n,), "censoring")
+    return x, np.exp(np.minimum(y, limit)), y <= limit
+
+
+def censoring_constant(design: Design, n: int, censoring: float) -> float:
+    """The ``c`` at which the expected share censored is ``censoring``; infinite for none."""
+    n = as_count(n, "n", 1)
+    if censoring == 0:
+        return math.inf
+    return _solve_constant(design, min(n, _PILOT), as_fraction(censoring, "censoring", 0.3))
+
+
+@functools.lru_cache(maxsize=256)
+def _solve_constant(design: Design, n: int, censoring: float) -> float:
+    rng = np.random.default_rng(0)
+    # Samples of the size asked for, since a fixed design's covariates depend on it.
+    draws = [_uncensored(design, n, rng) for _ in range(min(-(-_PILOT // n), 10_000))]
+    x, y = (np.concatenate(part) for part in zip(*draws, strict=True))
+
+    def excess(constant: float) -> float:
+        limit = design.censoring(np.random.default_rng(1), x, constant)
+        return float(np.mean(y > _checked(limit, y.shape, "censoring"))) - censoring
+
+    from scipy.optimize import brentq
+
+    for reach in 2.0 ** np.arange(9):
+        if excess(-reach) >= 0 >= excess(reach):
+            return float(brentq(excess, -reach, reach, xtol=1e-4))
+    raise ValueError(
+        f"No c from -256 to 256 censors {censoring:.0%} of the design {design.name!r}: the share "
+        f"goes from {excess(-256) + censoring:.0%} to {excess(256) + censoring:.0%}. Ask for a "
+        "share in that range, with censoring times that grow with c."
+    )
