@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from censel._core.dense import quadratic_form, standardise, weighted_moments
+from problems import SIZES, assert_close, problem
+
+
+@pytest.mark.parametrize("n", SIZES)
+@pytest.mark.parametrize("p", [1, 4, 9])
+def test_weighted_moments(n, p):
+    q = problem(0, n, p)
+    table, weight = np.column_stack([q.z, q.y]), q.d * q.auxiliary[:, 0] ** 2
+    assert_close(weighted_moments(q.x, q.y), table.T @ table / n)
+    assert_close(weighted_moments(q.x, q.y, weight), table.T * weight @ table / n)
+
+
+@pytest.mark.parametrize("n", SIZES[1:])
+def test_standardise(n):
+    q = problem(0, n, 3, grain=2**20)
+    original = q.x * [1e-9, 10, 1e9] + [0, 20_000, 0]
+    x = original.copy()
+    shift, scale, lowest, covariance = standardise(x, q.y)
+    assert (np.frexp(scale)[0] == 0.5).all()
+    assert_close(x, (original - shift) * scale)
+    assert_close(x.mean(axis=0), np.zeros(3))
+    assert_close(lowest, x.min(axis=0))
+    assert_close(covariance, np.cov(x.T, q.y, bias=True))
+
+
+@pytest.mark.parametrize("width", [1, 2, 7])
+def test_quadratic_form(width):
+    rng = np.random.default_rng(width)
+    root, z = rng.normal(size=(width, width)), rng.normal(size=width)
+    for factor in (root, np.vstack([root, 2 * root[:1]])):  # the second has deficient rank
+        assert_close(quadratic_form(factor @ factor.T, factor @ z), z @ z, 1e-9)
+    assert np.isnan(quadratic_form(-root @ root.T, z))

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import literal
+from censel._core.likelihood import Likelihood, solve_dual
+from problems import KERNELS, SIZES, assert_close, moved, problem
+
+seeds = st.integers(0, 2**20)
+
+
+def solve(rows):
+    return solve_dual(np.ascontiguousarray(np.transpose(rows), float))
+
+
+def check(rows):
+    ratio, multiplier = solve(rows)
+    assert_allclose(ratio, literal.el_ratio(rows), rtol=1e-9, atol=1e-10)
+    if ratio < np.inf:
+        weights = 1 / (len(rows) * (1 + rows @ multiplier))
+        assert weights.min() > 0
+        assert_close(weights.sum(), 1.0, 1e-6)
+        assert_close(weights @ rows, np.zeros(rows.shape[1]), 1e-6)
+
+
+@given(seeds, st.integers(1, 40), st.integers(1, 4), st.sampled_from([0, 0.3, 1]), st.booleans())
+def test_ratio_and_weights(seed, n, width, shift, tied):
+    rows = np.random.default_rng(seed).normal(shift, size=(n, width))
+    check(rows.round() if tied else rows)
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_sizes(n):
+    for width in (1, 2, 5, 9):
+        check(np.random.default_rng(n).standard_t(3, size=(n, width)) + 0.2)
+
+
+@pytest.mark.parametrize("near", [0.5, 1e-3, 1e-6, 1e-10])
+@pytest.mark.parametrize(("below", "above"), [(1, 1), (3, 200), (200, 3)])
+def test_two_values_have_a_closed_form(near, below, above):
+    n, rows = below + above, np.repeat([-near, 1 - near], [below, above])[:, None]
+    expected = -2 * (below * np.log(n * (1 - near) / below) + above * np.log(n * near / above))
+    assert_allclose(solve(rows)[0], expected, rtol=1e-9, atol=1e-12)
+
+
+@given(seeds, st.integers(1, 200), st.integers(1, 5))
+def test_zero_outside_the_hull(seed, n, width):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(size=(n, width))
+    rows[:, 0] = np.abs(rows[:, 0]) + 1e-6
+    assert solve(rows @ rng.normal(size=(width, width)))[0] == np.inf
+
+
+@given(seeds, st.integers(2, 150), st.integers(1, 20), st.integers(1, 4), st.booleans())
+def test_zero_on_a_face_of_the_hull(seed, on, off, width, sheared):
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(-9, 10, size=(on + off, width))
+    rows[0] -= rows[:on].sum(axis=0)
+    rows[:on, 0], rows[on:, 0] = 0, rng.integers(1, 9, off)
+    if sheared:  # in whole numbers, so that zero stays exactly on the face
+        rows = rows @ np.triu(np.ones((width, width), int))
+    assert solve(rows)[0] == np.inf
+
+
+@given(seeds, st.integers(15, 140))
+def test_redundant_columns_and_units_change_nothing(seed, n):
+    rows = np.random.default_rng(seed).normal(0.2, size=(n, 2))
+    expected = literal.el_ratio(rows)
+    redundant = np.column_stack([0 * rows[:, 0], rows, rows @ [0.3, -2], rows[:, 0]])
+    for changed in (redundant, rows * [1e-9, 1e9], rows * 1e-100):
+        assert_allclose(solve(changed)[0], expected, rtol=1e-8)
+
+
+def test_rows_with_mean_zero():
+    assert solve(np.zeros((5, 2)))[0] == 0
+    assert solve([[1, 2], [-1, -2], [3, 0], [-3, 0]])[0] == 0
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_a_kernels_plain_and_adjusted_ratios(name):
+    q = problem(5, 50, seen=0.8)
+    expected, variance = KERNELS[name].twin(q)
+    rows = moved(KERNELS[name].kernel(q), q)
+    solver, ratio = Likelihood(rows.width), literal.el_ratio(expected)
+    assert 0 < ratio < np.inf
+    assert_allclose(solver.ratio(rows), ratio, rtol=1e-9)
+    assert_allclose(solver.ratio(rows, True), literal.adjusted_ratio(expected, variance), rtol=1e-9)
+    assert_close(solver.last_total(), expected.sum(axis=0))
