@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import literal
+from censel._core.kendall import KendallRows
 from censel._core.ordering import Ordering
-from censel._core.pairs import GehanRows, KendallRows
+from censel._core.pairs import GehanRows
 from censel._core.risk_sets import ImputedRows, InfluenceRows, LogRankRows, QuantileRows
 from censel._core.sorting import dense_ranks
 from censel._core.synthetic import SyntheticRows

@@ -15,7 +15,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, log, sqrt
 from libc.string cimport memset
 
-from .dense cimport BLOCK, add_gram, factorise, finish_gram, log_product, solve
+from .dense cimport BLOCK, add_gram, factorise, finish_gram, log_product, solve, sum_of
 from .event_rows cimport EventRows
 from .likelihood cimport Likelihood, project
 from .platform cimport poll
@@ -30,21 +30,13 @@ cdef enum:
 cdef class CensoredLikelihood:
     """One thread's solver for a kernel's rows."""
 
-    cdef EventRows rows
-    cdef Likelihood hull
-    cdef Py_ssize_t width
-    cdef readonly Py_ssize_t steps
-    # `change` holds the gradient in p, and then the Newton step.
-    cdef double[::1] mass, change, spread
-    cdef double[::1] direct, seen, gram, lost, state, multiplier, right
-
     def __init__(self, EventRows rows not None):
         cdef Py_ssize_t width = rows.width + 1
         self.rows, self.width, self.hull = rows, rows.width, Likelihood(rows.width)
         self.mass, self.change, self.spread = np.empty(rows.n), np.empty(rows.n), np.empty(rows.n)
         self.direct, self.seen = np.empty((2, width * BLOCK))
         self.gram, self.lost = np.empty((2, width * width))
-        self.state, self.multiplier, self.right = np.empty((3, width))
+        self.state, self.multiplier, self.right, self.missed = np.empty((4, width))
 
     cdef void set_gradient(self) noexcept nogil:
         cdef Py_ssize_t k, count = self.rows.count
@@ -61,13 +53,15 @@ cdef class CensoredLikelihood:
     cdef void eliminate(self) noexcept nogil:
         """Set `gram` to M' H^-1 M, where M is g with the gradient as a last column.
 
-        Leaves in `spread` the filter's variance at each event, before its observation.
+        Leaves in `spread` the filter's variance at each event, before its observation, and
+        in `missed` the sum of p g, which is zero but for the error of the starting masses.
         """
         cdef Py_ssize_t width = self.width, wide = width + 1, j, k, used = 0, seen = 0
         cdef double tail = 0.0, variance = 0.0, mass, precision, shrink, root, relative, entry
         cdef double *state = &self.state[0]
         memset(&self.gram[0], 0, wide * wide * sizeof(double))
         memset(&self.lost[0], 0, wide * wide * sizeof(double))
+        memset(&self.missed[0], 0, wide * sizeof(double))
         for k in range(self.rows.count - 1, -1, -1):
             if self.rows.closes[k]:
                 tail = variance = 0.0
@@ -90,6 +84,8 @@ cdef class CensoredLikelihood:
             used += 1
             seen += self.rows.waiting[k] > 0
             if used == BLOCK or k == 0:
+                for j in range(width):
+                    self.missed[j] += sum_of(&self.direct[j * BLOCK], used)
                 add_gram(&self.direct[0], wide, used, &self.gram[0])
                 add_gram(&self.seen[0], wide, seen, &self.lost[0])
                 used = seen = 0
@@ -100,12 +96,15 @@ cdef class CensoredLikelihood:
         """Solve for the constraint's multiplier, and return the Newton decrement."""
         cdef Py_ssize_t width = self.width, wide = width + 1, i, j
         for i in range(width):
-            self.right[i] = self.gram[width * wide + i]
+            self.right[i] = self.gram[width * wide + i] + self.missed[i]
             for j in range(i + 1):
                 self.lost[i * width + j] = self.gram[i * wide + j]
         factorise(&self.lost[0], width)
-        return (self.gram[wide * wide - 1]
-                - solve(&self.lost[0], width, &self.right[0], &self.multiplier[0]))
+        cdef double decrement = self.gram[wide * wide - 1] - solve(
+            &self.lost[0], width, &self.right[0], &self.multiplier[0])
+        for i in range(width):
+            decrement += 2.0 * self.multiplier[i] * self.missed[i]
+        return decrement
 
     cdef double set_step(self) noexcept nogil:
         """Turn `change` into the Newton step, and return the most negative relative change."""
@@ -173,7 +172,7 @@ cdef class CensoredLikelihood:
 
     cdef double minimise(self) except? -1 nogil:
         cdef Py_ssize_t count, first = 0, used, k
-        cdef double value, decrement, worst, length, candidate, total = 0.0
+        cdef double value, decrement, worst, length, candidate, correction, total = 0.0
         self.rows.fill()
         count = self.rows.count
         # The constraint can be met exactly when zero is inside the rows' hull, and the ordinary
@@ -200,8 +199,11 @@ cdef class CensoredLikelihood:
             if not decrement < INFINITY:
                 return NAN
             decrement = max(decrement, 0.0)
+            correction = 0.0
+            for k in range(self.width):
+                correction += 2.0 * self.multiplier[k] * self.missed[k]
             if decrement * sqrt(decrement) <= 1e-10 * min(value, 1e3) or decrement < 1e-13:
-                return max(2.0 * value - decrement, 0.0)
+                return max(2.0 * value - decrement + correction, 0.0)
             worst = self.set_step()
             length = 1.0 if worst > -0.9 else -0.9 / worst
             candidate = self.drop(length)
@@ -227,10 +229,6 @@ cdef class CensoredLikelihood:
         with nogil:
             answer = self.minimise()
         return answer
-
-    def last_total(self):
-        """The sum of the rows in the last ratio."""
-        return self.hull.last_total()
 
     def variance(self):
         """The V for which the ratio is about U'V^-1 U / n."""

@@ -1,5 +1,7 @@
 cimport cython
 
+from .rows cimport Rows
+
 
 @cython.final
 cdef class Likelihood:
@@ -9,6 +11,7 @@ cdef class Likelihood:
     cdef double plain_form
 
     cdef double maximise(self, const double[:, ::1] rows, Py_ssize_t count) except? -1 nogil
+    cdef double of_rows(self, Rows rows, bint adjusted) except? -1 nogil
     cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil
     cdef double sweep(self, const double[:, ::1] rows, Py_ssize_t count, const double *multiplier,
                       double *extremes) noexcept nogil

@@ -167,6 +167,14 @@ cdef class Likelihood:
         return (ratio * solve(variance, self.width, &self.total[0], &self.step[0])
                 / (n * self.plain_form))
 
+    cdef double of_rows(self, Rows rows, bint adjusted) except? -1 nogil:
+        rows.fill()
+        cdef double answer = self.maximise(rows.out, rows.count)
+        if adjusted and answer < INFINITY:
+            rows.spread(&self.hessian[0])
+            answer = self.adjust(answer, &self.hessian[0], rows.n)
+        return answer
+
     def ratio(self, Rows rows not None, bint adjusted=False):
         """The ratio for a kernel's rows; `adjusted` as in Fang et al. (2013, eq. 12)."""
         rows.require_located()
@@ -174,16 +182,8 @@ cdef class Likelihood:
             raise ValueError(f"expected rows of width {self.width}, got {rows.width}")
         cdef double answer
         with nogil:
-            rows.fill()
-            answer = self.maximise(rows.out, rows.count)
-            if adjusted and answer < INFINITY:
-                rows.spread(&self.hessian[0])
-                answer = self.adjust(answer, &self.hessian[0], rows.n)
+            answer = self.of_rows(rows, adjusted)
         return answer
-
-    def last_total(self):
-        """The sum of the rows in the last ratio."""
-        return np.array(self.total)
 
 
 def solve_dual(const double[:, ::1] columns):

@@ -13,12 +13,3 @@ def gehan_loss(ordering: Ordering, slopes: _Floats, copies: _Floats) -> tuple[fl
 
 class GehanRows(Rows):
     def __init__(self, ordering: Ordering, jackknife: bool) -> None: ...
-
-class KendallRows(Rows):
-    def __init__(
-        self,
-        ordering: Ordering,
-        jackknife: bool,
-        ranks: NDArray[np.uint32],
-        top_rank: NDArray[np.uint32],
-    ) -> None: ...

@@ -4,21 +4,13 @@ R_i = sum over j of k(x_i - x_j) [d_i 1(e_j > e_i) - d_j 1(e_i > e_j)], where k 
 (Gehan) or the sign (Kendall) and d the event flag.
 """
 
-from libc.stdint cimport int32_t, uint32_t
-from libc.string cimport memset
+from libc.stdint cimport uint32_t
 
 from .dense cimport finish_gram, gram_of, sum_of
 from .ordering cimport Ordering, count_events
-from .platform cimport poll, prefetch, vectorised
 from .rows cimport Rows
 
 import numpy as np
-
-cdef enum:
-    FAN = 16  # children of a node in the tree of signs
-    FAN_BITS = 4
-    NODE = 2 * FAN
-    AHEAD = 12
 
 
 def pair_loop(const double[:, ::1] x, const double[::1] residual, const unsigned char[::1] event,
@@ -48,8 +40,6 @@ cdef class PairRows(Rows):
 
     A subclass's `pair_sums` leaves R in `out`.
     """
-
-    cdef bint jackknife
 
     cdef int pair_sums(self) except -1 nogil:
         with gil:
@@ -130,111 +120,6 @@ cdef class GehanRows(PairRows):
                 score[k] = factor * (event[k] * (n - end) - events_below)
             events_below += count_events(event, first, end)
         self.ordering.combine(score, mean)
-        return 0
-
-
-cdef struct SignTree:
-    # A node has one counter for each child, over all subjects and then over events: the number
-    # entered under a lower child less the number under a higher one. The counters on the path
-    # to a rank therefore add up to the sum of sign(rank - entered rank).
-    int32_t *level[8]
-    int depth
-
-
-cdef inline double sign_sum(const SignTree *tree, uint32_t rank, int events) noexcept nogil:
-    cdef int32_t total = 0
-    cdef int d
-    for d in range(tree.depth):
-        total += tree.level[d][<Py_ssize_t>(rank >> FAN_BITS) * NODE + events * FAN + rank % FAN]
-        rank >>= FAN_BITS
-    return total
-
-
-cdef inline void fetch_path(const SignTree *tree, uint32_t rank) noexcept nogil:
-    cdef int d
-    for d in range(tree.depth - 3):  # the top three levels stay in the cache
-        rank >>= FAN_BITS
-        prefetch(tree.level[d] + <Py_ssize_t>rank * NODE)
-        prefetch(tree.level[d] + <Py_ssize_t>rank * NODE + FAN)
-
-
-cdef vectorised kendall_column(double *row, uint32_t *rank, const unsigned char *event,
-                               const uint32_t *start, Py_ssize_t n_groups,
-                               const SignTree *tree) noexcept nogil:
-    """Turn one covariate's ranks, in residual order, into R. The tree must be empty."""
-    cdef Py_ssize_t n = start[n_groups], g, k, first, end
-    cdef int32_t step[2][FAN][NODE]
-    cdef int32_t change[NODE]
-    cdef int32_t *node
-    cdef uint32_t path
-    cdef int d, c, child
-    for child in range(FAN):
-        for c in range(FAN):
-            step[0][child][c] = step[1][child][c] = <int>(c > child) - <int>(c < child)
-            step[0][child][FAN + c] = 0
-            step[1][child][FAN + c] = step[1][child][c]
-    for g in range(n_groups):
-        first, end = start[g], start[g + 1]
-        for k in range(first, end):
-            if k + AHEAD < n:
-                fetch_path(tree, rank[k + AHEAD])
-            row[k] = -sign_sum(tree, rank[k], 1)
-        for k in range(first, end):
-            path = rank[k]
-            for d in range(tree.depth):
-                node = tree.level[d] + <Py_ssize_t>(path >> FAN_BITS) * NODE
-                for c in range(NODE):
-                    change[c] = step[event[k]][path % FAN][c]
-                for c in range(NODE):
-                    node[c] += change[c]
-                path >>= FAN_BITS
-        for k in range(first, end):
-            row[k] -= event[k] * sign_sum(tree, rank[k], 0)
-    for k in range(n):  # those above are everybody, less those not above
-        if k + AHEAD < n:
-            fetch_path(tree, rank[k + AHEAD])
-        row[k] += event[k] * sign_sum(tree, rank[k], 0)
-
-
-cdef class KendallRows(PairRows):
-    """Kendall's rows, by counting in a wide Fenwick tree over each covariate's dense ranks."""
-
-    cdef const uint32_t[:, ::1] ranks
-    cdef const uint32_t[::1] top_rank
-    cdef uint32_t[::1] column
-
-    def __init__(self, Ordering ordering, bint jackknife, const uint32_t[:, ::1] ranks,
-                 const uint32_t[::1] top_rank):
-        self.allocate(ordering, ordering.p, ordering.p)
-        if ranks.shape[0] != self.n or not ranks.shape[1] == top_rank.shape[0] == self.width:
-            raise ValueError("ranks must have the shape of x, and top_rank one entry a column")
-        self.jackknife, self.ranks, self.top_rank = jackknife, ranks, top_rank
-        self.column = np.empty(self.n, np.uint32)
-
-    cdef int pair_sums(self) except -1 nogil:
-        cdef Py_ssize_t n = self.n, j, k, nodes, used
-        cdef const uint32_t *index = &self.ordering.index[0]
-        cdef SignTree tree
-        # Two int32 counters a rank fit in the spare doubles; nodes start on cache lines.
-        cdef int32_t *space = <int32_t *>((<size_t>&self.ordering.spare[0] + 63) & ~<size_t>63)
-        for k in range(n):
-            if k + 2 * AHEAD < n:
-                prefetch(&self.ranks[index[k + 2 * AHEAD], 0])
-            for j in range(self.width):
-                self.out[j, k] = self.ranks[index[k], j]
-        for j in range(self.width):
-            nodes, used, tree.depth = <Py_ssize_t>self.top_rank[j] + 1, 0, 0
-            while nodes > 1:
-                nodes = (nodes + FAN - 1) // FAN
-                tree.level[tree.depth] = space + used
-                tree.depth += 1
-                used += nodes * NODE
-            memset(space, 0, used * sizeof(int32_t))
-            for k in range(n):
-                self.column[k] = <uint32_t>self.out[j, k]
-            kendall_column(&self.out[j, 0], &self.column[0], &self.ordering.event[0],
-                           &self.ordering.start[0], self.ordering.n_groups, &tree)
-            poll(n)
         return 0
 
 

@@ -8,7 +8,7 @@
    same order, so results do not depend on the processor. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && \
     !defined(__SANITIZE_ADDRESS__)
-#define censel_vectorised __attribute__((target_clones("avx2", "default"))) void
+#define censel_vectorised __attribute__((target_clones("avx2", "default"), flatten)) void
 #else
 #define censel_vectorised void
 #endif

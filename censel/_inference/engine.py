@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from censel._core.statistic import Statistic
 from censel._data.sample import Floats
 from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
 from censel._inference.intervals import find_end, find_inside
 from censel._inference.laws import Law
 from censel._inference.profile import Profile
-from censel._inference.statistics import Form, Procedure, Statistic
+from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew
 
 
@@ -34,7 +35,12 @@ class Engine:
         """The profiled statistic of each (hypothesis, value)."""
         if self.procedure.form is Form.WALD:
             return [profile.wald(value) for profile, value in questions]
-        return self._crew.map(lambda statistic, asked: asked[0](statistic, asked[1]), questions)
+
+        def answer(statistic: Statistic, question: tuple[Profile, Floats]) -> float:
+            profile, value = question
+            return profile.evaluator(statistic)(value - profile.centre, 0.0)
+
+        return self._crew.map(answer, questions)
 
     def intervals(self, profiles: Sequence[Profile], cutoffs: Sequence[float]) -> Floats:
         """One interval for each one-dimensional profile; NaN where the set is empty."""

@@ -11,9 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from censel._core.statistic import Statistic
 from censel._inference.profile import Profile
 from censel._inference.roots import SMALL_SAMPLE
-from censel._inference.statistics import Statistic
 
 _ENDLESS = 1e5  # an interval that reaches this far has no end
 
@@ -23,11 +23,10 @@ Height = Callable[[float, float], float]
 
 
 def _height(profile: Profile, statistic: Statistic, origin: float, side: int) -> Height:
-    unit, centre = profile.unit, float(profile.centre[0])
+    unit, evaluate = profile.unit, profile.evaluator(statistic)
 
     def height(distance: float, enough: float) -> float:
-        value = np.array([centre + (origin + side * distance) * unit])
-        found = profile(statistic, value, enough * enough)
+        found = evaluate(np.array([(origin + side * distance) * unit]), enough * enough)
         return math.sqrt(found) if found >= 0 else math.inf
 
     return height

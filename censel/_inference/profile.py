@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from censel._cached import cached_property
 from censel._core.dense import quadratic_form
+from censel._core.descent import Descent
+from censel._core.statistic import Statistic
 from censel._data.sample import Floats
-from censel._inference.linear import length, mean_at
+from censel._inference.linear import length
 from censel._inference.roots import SMALL_SAMPLE
-from censel._inference.search import descend_smoothly, descend_steps, find_finite
-from censel._inference.statistics import Procedure, Statistic
+from censel._inference.statistics import Procedure
+from censel._inference.tasks import checkpoint
 
-_FAR = 12.0  # standard errors; beyond this a p-value is below 1e-30
-_RADII = (0.5, 0.25, 0.12)
+_RADII = np.array([0.5, 0.25, 0.12])
+
+# From a hypothesis's value less the estimate: the lowest statistic found under it, or the first
+# at or below the second argument.
+Evaluator = Callable[[Floats, float], float]
 
 
 class Profile:
@@ -42,7 +47,6 @@ class Profile:
         """Directions that keep the hypothesis, each one standard error long."""
         self.df = len(metric.mean) - (size - k)
         self._drift = metric.whitener @ metric.slope @ self.nuisance  # orthonormal columns
-        self._gauss_newton = -self._drift.T @ metric.whitener
         small = metric.n <= SMALL_SAMPLE
         self.is_smooth = metric.roughness == 0
         self.is_rough = not self.is_smooth and (small or metric.roughness > 0.3)
@@ -69,60 +73,29 @@ class Profile:
     def wald(self, value: Floats) -> float:
         return quadratic_form(self.cov, value - self.centre)
 
-    def __call__(self, statistic: Statistic, value: Floats, enough: float = 0.0) -> float:
-        """The lowest statistic found under the hypothesis, or the first at or below ``enough``."""
-        base = self.metric.point + self._toward @ (value - self.centre)
+    def evaluator(self, statistic: Statistic) -> Evaluator:
+        """The profiled statistic on one thread's workspace."""
+        point, toward, standardise = self.metric.point, self._toward, self._standardise
+
+        def plain(offset: Floats, enough: float) -> float:
+            checkpoint()
+            return statistic(point + toward @ offset)
+
         if not self.nuisance.size:
-            return statistic(base)
-        computed = False
+            return plain
+        descent = Descent(
+            statistic,
+            np.ascontiguousarray(self.nuisance),
+            np.ascontiguousarray(-self._drift.T @ self.metric.whitener),
+            np.ascontiguousarray(self.metric.whitener),
+            0.03 if self.is_rough else max(0.02, self.metric.roughness),
+            _RADII if self.is_rough else _RADII[:0],
+            self.is_smooth and self.metric.n <= SMALL_SAMPLE,
+            checkpoint,
+        )
 
-        def objective(z: Floats) -> float:
-            nonlocal computed
-            found = statistic(base + self.nuisance @ z)
-            computed = computed or not math.isnan(found)
-            return math.inf if math.isnan(found) else found
+        def profiled(offset: Floats, enough: float) -> float:
+            checkpoint()
+            return descent.minimise(point + toward @ offset, length(standardise @ offset), enough)
 
-        z = best = np.zeros(self.nuisance.shape[1])
-        far = length(self._standardise @ (value - self.centre)) > _FAR
-        if far:
-            z = best = self._approach(statistic, base)
-        lowest = objective(z)
-        if far and self.metric.n > SMALL_SAMPLE:
-            return lowest if computed else math.nan
-
-        gain, previous = 1.0, None
-        negligible = 0.03 if self.is_rough else max(0.02, self.metric.roughness)
-        for _ in range(4 if self.is_rough else 8):
-            step = self._gauss_newton @ statistic.mean()
-            if previous is not None and step @ previous < -0.5 * (previous @ previous):
-                gain /= 2
-            if lowest <= enough or gain * length(step) < negligible:
-                break
-            z, previous = z + gain * step, step
-            if (found := objective(z)) < lowest * (1 - 1e-9):
-                best, lowest = z, found
-        if lowest == math.inf:
-            best, lowest = find_finite(objective, best)
-        if enough < lowest < math.inf:
-            if self.is_rough:
-                lowest = descend_steps(objective, best, lowest, _RADII, enough)[1]
-            elif self.metric.n <= SMALL_SAMPLE:
-                lowest = descend_smoothly(objective, best, lowest)[1]
-        return lowest if computed else math.nan
-
-    def _approach(self, statistic: Statistic, base: Floats) -> Floats:
-        """Far from the estimate: Gauss-Newton on U alone, with a step length that adapts."""
-        z = np.zeros(self.nuisance.shape[1])
-        mean = mean_at(statistic.rows, base)
-        size, gain = length(self.metric.whitener @ mean), 1.0
-        for _ in range(12):
-            step = self._gauss_newton @ mean
-            if length(step) < 0.02 * size or gain < 0.1:
-                break
-            trial = mean_at(statistic.rows, base + self.nuisance @ (z + gain * step))
-            if (found := length(self.metric.whitener @ trial)) < size:
-                z, mean, size = z + gain * step, trial, found
-                gain *= 2 if (self._gauss_newton @ trial) @ step > 0.5 * (step @ step) else 1
-            else:
-                gain /= 4
-        return z
+        return profiled

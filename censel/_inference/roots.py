@@ -10,11 +10,12 @@ import math
 
 import numpy as np
 
+from censel._core.descent import Descent
 from censel._core.rows import Rows
+from censel._core.statistic import Score
 from censel._data.sample import Floats
 from censel._inference.linear import Linear, length, linearise, mean_at
-from censel._inference.search import descend_steps
-from censel._inference.tasks import Crew
+from censel._inference.tasks import Crew, checkpoint
 
 NEAR_ZERO = 0.1  # standard deviations of U
 _NEARBY = 0.25  # standard errors
@@ -111,6 +112,16 @@ def _crossing(rows: Rows, linear: Linear, start: Floats) -> Floats | None:
     return start + found * unit
 
 
+def _polish(rows: Rows, linear: Linear, point: Floats, misfit: float) -> tuple[Floats, float]:
+    """Look over the neighbouring steps of U for one that is nearer zero."""
+    root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
+    radii = np.array([0.25, 0.25, 0.12, 0.06])
+    score, no_newton = Score(rows, linear.variance), np.zeros_like(root)
+    descent = Descent(score, root, no_newton, whitener, math.inf, radii, False, checkpoint)
+    found = descent.minimise(point, 0.0, 1e-3) ** 0.5
+    return (point + root @ descent.position(), found) if found < misfit else (point, misfit)
+
+
 def _attempt(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """One search from a start: the point found, its misfit, and whether it is a solution."""
     small = rows.n <= SMALL_SAMPLE
@@ -119,14 +130,7 @@ def _attempt(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, 
         crossing = _crossing(rows, linear, last)
         return (best, misfit, False) if crossing is None else (crossing, 0.0, True)
     if small and misfit > 0.3 * NEAR_ZERO:
-        centre = best
-
-        def objective(z: Floats) -> float:
-            return length(linear.whitener @ mean_at(rows, centre + linear.root @ z)) ** 2
-
-        radii = (0.25, 0.25, 0.12, 0.06)
-        z, value = descend_steps(objective, np.zeros(len(start)), misfit**2, radii, 1e-3)
-        best, misfit = centre + linear.root @ z, value**0.5
+        best, misfit = _polish(rows, linear, best, misfit)
     if misfit <= NEAR_ZERO or jumps_across_zero(rows, linear, best):
         return best, misfit, True
     if jumps_across_zero(rows, linear, last):

@@ -5,19 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol, cast
-
-import numpy as np
+from typing import cast
 
 from censel._cached import cached_property
 from censel._core.censored_likelihood import CensoredLikelihood
-from censel._core.dense import quadratic_form
 from censel._core.event_rows import EventRows
-from censel._core.likelihood import Likelihood
 from censel._core.rows import Rows
+from censel._core.statistic import CensoredRatio, Ratio, Score, Statistic
 from censel._data.sample import Floats
 from censel._inference.linear import Linear, is_variance
-from censel._inference.tasks import checkpoint
 
 
 class Form(Enum):
@@ -36,18 +32,6 @@ class Form(Enum):
     FIXED_SCORE = auto()
     """U'V^-1 U / n, with V at the estimate."""
     WALD = auto()
-
-
-class Statistic(Protocol):
-    """One thread's evaluator. NaN means that the statistic could not be computed."""
-
-    rows: Rows
-
-    def __call__(self, parameters: Floats) -> float: ...
-
-    def mean(self) -> Floats:
-        """U/n at the last parameters."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -81,52 +65,10 @@ class Procedure:
     def statistic(self) -> Statistic:
         rows = self.kernel()
         if self.form is Form.CENSORED_RATIO:
-            return _CensoredRatio(cast(EventRows, rows))
+            return CensoredRatio(cast(EventRows, rows))
         if self.form in (Form.SCORE, Form.FIXED_SCORE):
-            return _Score(rows, self.linear.variance if self.form is Form.FIXED_SCORE else None)
-        return _Ratio(rows, self.form is Form.ADJUSTED_RATIO)
-
-
-class _Ratio:
-    def __init__(self, rows: Rows, adjusted: bool) -> None:
-        self.rows, self._adjusted, self._solver = rows, adjusted, Likelihood(rows.width)
-
-    def __call__(self, parameters: Floats) -> float:
-        checkpoint()
-        self.rows.move(parameters)
-        return self._solver.ratio(self.rows, self._adjusted)
-
-    def mean(self) -> Floats:
-        return self._solver.last_total() / self.rows.n
-
-
-class _CensoredRatio:
-    def __init__(self, rows: EventRows) -> None:
-        self.rows: Rows = rows
-        self._solver = CensoredLikelihood(rows)
-
-    def __call__(self, parameters: Floats) -> float:
-        checkpoint()
-        self.rows.move(parameters)
-        return self._solver.ratio()
-
-    def mean(self) -> Floats:
-        return self._solver.last_total() / self.rows.n
-
-
-class _Score:
-    def __init__(self, rows: Rows, variance: Floats | None) -> None:
-        self.rows, self._variance, self._mean = rows, variance, np.empty(0)
-
-    def __call__(self, parameters: Floats) -> float:
-        checkpoint()
-        self.rows.move(parameters)
-        variance = self.rows.variance() if self._variance is None else self._variance
-        self._mean = self.rows.mean()
-        return self.rows.n * quadratic_form(variance, self._mean)
-
-    def mean(self) -> Floats:
-        return self._mean
+            return Score(rows, self.linear.variance if self.form is Form.FIXED_SCORE else None)
+        return Ratio(rows, self.form is Form.ADJUSTED_RATIO)
 
 
 def censored_variance(rows: Rows) -> Floats:

@@ -96,6 +96,7 @@ def unwatched() -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+        meter.close()
 
 
 def checkpoint() -> None:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.event_rows import RankEventRows
-from censel._core.pairs import GehanRows, KendallRows, gehan_loss
+from censel._core.kendall import KendallRows
+from censel._core.pairs import GehanRows, gehan_loss
 from censel._core.risk_sets import LogRankRows
 from censel._core.rows import Rows
 from censel._core.sorting import dense_ranks, distinct_rows

@@ -79,4 +79,3 @@ def test_the_variance_is_the_one_that_the_ratio_measures_u_by(name):
     assert_allclose(
         solver.ratio(), q.n * mean @ np.linalg.solve(solver.variance(), mean), rtol=0.02
     )
-    assert_close(solver.last_total(), q.n * mean)

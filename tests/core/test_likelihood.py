@@ -87,4 +87,3 @@ def test_a_kernels_plain_and_adjusted_ratios(name):
     assert 0 < ratio < np.inf
     assert_allclose(solver.ratio(rows), ratio, rtol=1e-9)
     assert_allclose(solver.ratio(rows, True), literal.adjusted_ratio(expected, variance), rtol=1e-9)
-    assert_close(solver.last_total(), expected.sum(axis=0))

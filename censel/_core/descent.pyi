@@ -1,0 +1,24 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .statistic import Statistic
+
+_Floats = NDArray[np.floating[Any]]
+
+class Descent:
+    def __init__(
+        self,
+        statistic: Statistic,
+        directions: _Floats,
+        gauss_newton: _Floats,
+        whitener: _Floats,
+        negligible: float,
+        radii: _Floats,
+        smooth: bool,
+        checkpoint: Callable[[], None],
+    ) -> None: ...
+    def minimise(self, base: _Floats, distance: float, enough: float = 0.0) -> float: ...
+    def position(self) -> _Floats: ...

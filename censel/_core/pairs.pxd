@@ -1,0 +1,7 @@
+from .rows cimport Rows
+
+
+cdef class PairRows(Rows):
+    cdef bint jackknife
+
+    cdef int pair_sums(self) except -1 nogil
