@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,9 +103,17 @@ def _places(design: Design, term: Any) -> list[int]:
                 f"for {', '.join(map(repr, names))}."
             )
         return [int(term) % len(names) + 1]
-    known = {INTERCEPT: [0]}
-    known |= {name: [j + 1 for j in columns] for name, columns in design.terms.items()}
-    known |= {name: [j + 1] for j, name in enumerate(names)}
+    known = {INTERCEPT: [-1]} | named_columns(names, design.terms)
+    return [j + 1 for j in find_columns(known, term)]
+
+
+def named_columns(names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> dict[str, list[int]]:
+    """The columns that each term's name and each column's name stand for."""
+    known = {name: list(columns) for name, columns in terms.items()}
+    return known | {name: [j] for j, name in enumerate(names)}
+
+
+def find_columns(known: Mapping[str, list[int]], term: Any) -> list[int]:
     if isinstance(term, str) and term not in known:  # spacing in a formula's term is immaterial
         term = next(
             (name for name in known if name.replace(" ", "") == term.replace(" ", "")), term

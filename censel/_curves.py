@@ -74,11 +74,18 @@ class Region:
     statistic_name: str
     calibration: str
 
-    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the region and the estimate. ``style`` takes ``color``, ``alpha`` and ``label``."""
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        color: Any = None,
+        alpha: float = 0.2,
+        label: str | None = None,
+    ) -> Axes:
+        """Draw the region and the estimate. It has no outline where it runs off the grid."""
         from censel.plots._inference import draw_region
 
-        return draw_region(self, ax, **style)
+        return draw_region(self, ax, color, alpha, label)
 
 
 def span(hypothesis: Hypothesis, ends: Floats, n_points: int) -> Floats:

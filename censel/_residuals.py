@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,6 +75,7 @@ class Residuals:
     event: NDArray[np.bool_]
     martingale: Floats
     rows: NDArray[np.intp]
+    _n_given: int = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.values)

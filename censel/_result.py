@@ -223,6 +223,8 @@ class Fit:
         if len(labels) != 1:
             raise ValueError(f"A profile is of one coefficient. Choose one of {labels}.")
         grid = None if values is None else as_finite(values, "values").ravel()
+        if grid is not None and not grid.size:
+            raise ValueError("values is empty. Pass one or more, or leave it out.")
         with progress("Profile"):
             questions = Questions(self._model, statistic, calibration, rng, n_resamples)
             (hypothesis,) = questions.hypotheses([combination])
@@ -283,6 +285,10 @@ class Fit:
     def _law(self) -> ResidualLaw:
         return ResidualLaw.estimate(self._model.residuals(), self._model.observed())
 
+    def _fitted(self, new: Any) -> Floats:
+        """``intercept + x @ coef`` for new rows."""
+        return self._model.fitted(self._design.encode(new))
+
     def predict(self, new: Any, *, quantile: Any = None) -> Floats:
         """A quantile of time for each new row, on the original scale.
 
@@ -302,7 +308,7 @@ class Fit:
         fitted_quantile = self._model.method.options.quantile
         asked = fitted_quantile if quantile is None else quantile
         fractions = [as_fraction(q, "quantile", 0.5) for q in np.ravel(asked).tolist()]
-        fitted = self._model.fitted(self._design.encode(new))
+        fitted = self._fitted(new)
         check_memory(16.0 * len(fitted) * len(fractions), "These predictions")
         own = fitted_quantile if "quantile" in self._model.method.accepts else None
         offsets = np.array([0.0 if q == own else self._law.quantile(q) for q in fractions])
@@ -324,8 +330,10 @@ class Fit:
         It comes from the residuals' Kaplan-Meier law. Beyond the largest residual that law is
         unknown, and its last value, an upper bound, is carried on.
         """
-        fitted = self._model.fitted(self._design.encode(new))
+        fitted = self._fitted(new)
         y = np.atleast_1d(forward_transform(times, self.transform))
+        if y.ndim > 1:
+            raise ValueError(f"times must be one number or a list of them, not shape {y.shape}.")
         check_memory(8.0 * len(fitted) * len(y), f"{len(fitted)} curves at {len(y)} times")
         result = np.empty((len(fitted), len(y)))
         block = max(1, max(2**20, self.n_obs // 4) // max(len(y), 1))
@@ -340,7 +348,8 @@ class Fit:
         """The residuals, with their event flags and the martingale residuals."""
         values, event = self._model.residuals(), self._model.observed()
         rows = np.arange(self.n_obs) if self._kept is None else self._kept.copy()
-        return Residuals(values, event, event - self._law.hazard_at(values), rows)
+        martingale = event - self._law.hazard_at(values)
+        return Residuals(values, event, martingale, rows, self.n_obs + self.n_dropped)
 
     def influence(self) -> Floats:
         """An (n_obs, p) array: to first order, ``coef`` less its value without that row."""

@@ -19,7 +19,7 @@ from censel._questions import Questions, TestResult
 if TYPE_CHECKING:
     from censel._result import Fit
 
-_SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
+SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +48,9 @@ class Summary:
     statistic_name: str
     calibration: str
     _tests: tuple[TestResult, ...]
+    _method: str
     _transform: str
+    _terms: Mapping[str, tuple[int, ...]]
     _title: str
     _facts: tuple[tuple[str, str], ...]
     _notes: tuple[str, ...]
@@ -80,7 +82,8 @@ class Summary:
             row = [name, *estimates[:2], _interval(*estimates[2:])]
             if self._transform != "identity":
                 ratios = inverse_transform(np.array([coef, *ends]), self._transform)
-                ratio, *limits = _numbers(ratios.tolist(), min(std_err, 1.0) * ratios[0])
+                precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
+                ratio, *limits = _numbers(ratios.tolist(), precision)
                 row += [ratio, _interval(*limits)]
             table.append([*row, _pvalue(test)])
         if not self.joint:
@@ -106,6 +109,8 @@ class Summary:
     def _repr_html_(self) -> str:
         def cell(tag: str, text: str, align: str, style: str = "") -> str:
             style = f"text-align:{align};padding:.25em .7em;white-space:nowrap;{style}"
+            if tag == "td":
+                text = text.replace("inf", "∞").replace("<=", "≤").replace("-", "−")
             return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
 
         rule = "border-bottom:1px solid currentColor"
@@ -155,7 +160,7 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
     intervals = questions.intervals(hypotheses[:p], fit.names, level)
     tests = questions.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
 
-    title = f"{method.title[0].upper()}{method.title[1:]} regression of {_SCALES[fit.transform]}"
+    title = f"{method.title[0].upper()}{method.title[1:]} regression of {SCALES[fit.transform]}"
     settings = [f"method={fit.method!r}"]
     settings += [
         f"{name}={getattr(method.options, name)!r}"
@@ -176,10 +181,10 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
         ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored:.0%} censored); "
                  f"{fit.n_dropped} dropped as incomplete"),
         ("Statistic", f"{questions.statistic}, {calibration}"),
-        ("Converged", "yes" if fit.converged else "NO, not converged"),
+        ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
     ]  # fmt: skip
     if design.formula is not None:
-        facts.insert(0, ("Formula", design.formula))
+        facts.insert(0, ("Formula", " ".join(design.formula.split())))
     notes = [fit.message] if fit.message else []
     if design.baselines:
         baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
@@ -187,6 +192,6 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
     return Summary(
         fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
         dict(zip(wide, tests[p:], strict=True)), level, questions.statistic, questions.calibration,
-        tuple(tests[:p]), fit.transform, f"{title} ({', '.join(settings)})", tuple(facts),
-        tuple(notes),
+        tuple(tests[:p]), fit.method, fit.transform, dict(design.terms),
+        f"{title} ({', '.join(settings)})", tuple(facts), tuple(notes),
     )  # fmt: skip

@@ -68,6 +68,21 @@ class Design:
             )
         return assemble(self._recipes, variables, n_rows)
 
+    def describe(self, new: Any) -> list[str]:
+        """A label for each of a few complete new rows: the values in which they differ."""
+        columns, parts = self._find_inputs(new), []
+        for column in columns:
+            values = column.values.tolist()
+            if column.is_factor:
+                values = [column.levels[code] for code in values]
+            if len(set(values)) > 1:
+                shown = [f"{v:g}" if isinstance(v, float) else v for v in values]
+                parts.append([f"{column.name} = {value}" for value in shown])
+        if 0 < len(parts) <= 3:
+            return [", ".join(row) for row in zip(*parts, strict=True)]
+        n_rows = len(columns[0])
+        return [f"row {i}" for i in range(n_rows)] if n_rows > 1 else [""]
+
     def _find_inputs(self, new: Any) -> list[Column]:
         names, what = list(self._inputs), "The new data"
         if is_pandas(new, "Series") and new.index.inferred_type == "string":

@@ -1,0 +1,39 @@
+"""What all the plots share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from censel._optional import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
+"""The style of reference lines."""
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.6)) -> Axes:
+    """The caller's Axes as it is, or that of a new figure."""
+    if ax is None:
+        _, ax = require("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(name: object) -> str:
+    """A label that shows as it is spelt, also in a legend that the caller redraws."""
+    text = str(name)
+    if require("matplotlib", "plot").rcParams["text.parse_math"]:
+        text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text  # legends skip a leading underscore
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """Draw a legend if anything has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, **options)
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"

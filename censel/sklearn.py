@@ -1,0 +1,156 @@
+"""A scikit-learn estimator. Importing this module needs scikit-learn."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._arguments import as_fraction
+from censel._core.concordance import count_pairs
+from censel._data.column import find_incomplete
+from censel._data.outcome import as_indicator
+from censel._data.reading import as_float64, read_column
+from censel._data.sample import Floats
+from censel._data.text import as_numbers
+from censel._fit import fit
+from censel._optional import require
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["CensoredRegressor"]
+
+
+class CensoredRegressor(RegressorMixin, BaseEstimator):
+    """`censel.fit` as a scikit-learn estimator, which predicts times and scores by concordance.
+
+    ``y`` is a structured array with a boolean event field and a time field, as scikit-survival
+    makes it.
+
+    Parameters
+    ----------
+    method : str
+        As in `censel.fit`.
+    time_transform : {"log", "log10", "identity"}
+        The ``transform`` of `censel.fit`. scikit-learn reserves that name.
+    quantile : float
+        The quantile of time that `predict` gives, and that ``method="median"`` fits.
+    workers : int, optional
+        As in `censel.fit`.
+
+    Attributes
+    ----------
+    result_ : Fit
+        For intervals, tests, survival curves and residuals.
+    coef_ : ndarray
+    intercept_ : float
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If ``X`` had column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from censel.datasets import load_freireich
+    >>> from censel.sklearn import CensoredRegressor
+    >>> data = load_freireich()
+    >>> X = data["treated"][:, None]
+    >>> y = np.rec.fromarrays([data["event"] == 1, data["weeks"]], names="event,time")
+    >>> round(CensoredRegressor().fit(X, y).score(X, y), 2)
+    0.69
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "gehan",
+        time_transform: str = "log",
+        quantile: float = 0.5,
+        workers: int | None = None,
+    ) -> None:
+        self.method = method
+        self.time_transform = time_transform
+        self.quantile = quantile
+        self.workers = workers
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the model. Text and categorical columns of a frame are coded as factors."""
+        quantile = as_fraction(self.quantile, "quantile", 0.5)
+        result = fit(
+            X,
+            *_outcome(y),
+            method=self.method,
+            transform=self.time_transform,
+            quantile=quantile if self.method == "median" else None,
+            workers=self.workers,
+        )
+        validate_data(self, X, skip_check_array=True)
+        self.result_, self.coef_, self.intercept_ = result, result.coef, result.intercept
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The ``quantile`` of time for each row: larger means longer, unlike a risk score.
+
+        It is NaN, with a `PredictionWarning`, if censoring hides that quantile.
+        """
+        self._check(X)
+        return self.result_.predict(X, quantile=self.quantile)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Harrell's concordance: 1 if the times are ordered perfectly, 0.5 by chance.
+
+        Every quantile orders the rows as ``X @ coef_`` does, so the score exists even if censoring
+        hides the median. Equal predictions count a half.
+        """
+        self._check(X)
+        time, event = _outcome(y)
+        fitted = self.result_._fitted(X)
+        if len(fitted) != len(time):
+            raise ValueError(f"X has {len(fitted)} rows, but y has {len(time)}.")
+        if np.isnan(fitted).any():
+            raise ValueError(f"There is no estimate to score. {self.result_.message}")
+        order = np.argsort(time)
+        longer, equal, shorter = count_pairs(
+            time[order], event[order].view(np.uint8), _ranks(fitted)[order]
+        )
+        if not longer + equal + shorter:
+            raise ValueError(
+                f"No pair of these {len(time)} rows is comparable: concordance needs an event that "
+                "another subject is known to outlive. Use larger folds."
+            )
+        return (longer + equal / 2) / (longer + equal + shorter)
+
+    def _check(self, X: Any) -> None:
+        check_is_fitted(self)
+        validate_data(self, X, reset=False, skip_check_array=True)
+
+
+def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
+    """The times and event flags of a structured array. The boolean field is the event."""
+    fields = (y.dtype.names if isinstance(y, np.ndarray) else None) or ()
+    flags = [name for name in fields if y.dtype[name].kind == "b"]
+    if len(fields) != 2 or len(flags) != 1:
+        raise TypeError(
+            "y must be a structured array with two fields, a boolean event and a time. Make it "
+            'with numpy.rec.fromarrays([status == 1, time], names="event,time"), or with '
+            "scikit-survival's Surv.from_arrays."
+        )
+    name = fields[1 - fields.index(flags[0])]
+    time = as_numbers(read_column(y[name], name))
+    event = as_indicator(read_column(y[flags[0]], flags[0]), "status == {}")
+    find_incomplete([time, event], "Leave those rows out of X and y.")
+    return as_float64(time.values), event.values != 0
+
+
+def _ranks(fitted: Floats) -> NDArray[np.uint32]:
+    """Dense ranks. A matrix product can round identical rows differently, so near ties are ties."""
+    order = np.argsort(fitted)
+    ordered = fitted[order]
+    blur = 1e-14 * np.abs(ordered[np.isfinite(ordered)]).max(initial=0.0)
+    ranks = np.zeros(len(fitted), np.uint32)
+    ranks[order[1:]] = np.cumsum(ordered[1:] > ordered[:-1] + blur)
+    return ranks

@@ -1,0 +1,77 @@
+"""Write the stored fits of version 1, and beside them the answers that they must keep giving.
+
+    python tests/workflow/saved/make_samples.py
+
+Once a release is out its samples stand for users' files, and are never written again. A new
+version of the state gets a new folder.
+"""
+
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import censel
+
+FOLDER = Path(__file__).parent / "version1"
+METHODS = ("gehan", "kendall", "logrank", "buckley-james", "koul", "leurgans", "stute", "median")
+TIMES = [30.0, 365.0, 1000.0]
+QUANTILE = 0.25
+
+
+def samples():
+    """Each sample's name, its fit, and new rows to predict."""
+    heart, marrow = censel.datasets.load_stanford1974(), censel.datasets.load_bone_marrow()
+    arrays = np.column_stack([heart["age"], heart["t5"]]), heart["days"], heart["event"]
+    rows = [[35.0, 0.5], [52.0, 1.5]]
+    cases = {method: {"method": method} for method in METHODS}
+    cases["median"] |= {"quantile": 0.4, "transform": "log10"}
+    cases["auxiliary"] = {"method": "buckley-james", "auxiliary": heart["age"] - 46}
+    cases["strata"] = {
+        "method": "leurgans",
+        "censoring_strata": heart["age"] > 48,
+        "censoring_ties": "simultaneous",
+    }
+    for name, options in cases.items():
+        yield name, censel.fit(*arrays, missing="drop", **options), rows
+
+    marrow["class"] = np.where(marrow["fab"], "M4-5", "other")
+    formula = "Surv(days, event == 1) ~ C(group) + `class` + np.log(wait) + bs(donor_age, df=3)"
+    new = {"group": [1, 3], "class": ["other", "M4-5"], "wait": [2, 5], "donor_age": [20, 40]}
+    yield "formula", censel.fit(formula, data=marrow), new
+
+    spared = (heart["event"] == 0) & (heart["age"] < 45)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", censel.InfiniteEstimateWarning)
+        infinite = censel.fit(np.column_stack([heart["age"], spared]), *arrays[1:])
+    yield "infinite", infinite, [[35.0, 0.0], [35.0, 1.0]]
+
+
+def answers(fit, new, value):
+    return {
+        "coef": fit.coef.tolist(),
+        "std_err": fit.std_err.tolist(),
+        "intercept": fit.intercept,
+        "counts": [fit.n_obs, fit.n_events, fit.n_dropped, int(fit.converged)],
+        "predict": fit.predict(new, quantile=QUANTILE).tolist(),
+        "survival": fit.predict_survival(new, TIMES).tolist(),
+        "statistic": fit.test(value, calibration="asymptotic").statistic,
+    }
+
+
+def main():
+    FOLDER.mkdir(exist_ok=True)
+    expected = {}
+    for name, fit, new in samples():
+        (FOLDER / f"{name}.pickle").write_bytes(pickle.dumps(fit, protocol=4))
+        value = np.where(np.isfinite(fit.coef), fit.coef + 0.37 * fit.std_err, 0.7).tolist()
+        expected[name] = {"names": fit.names, "new": new, "value": value}
+        expected[name]["answers"] = answers(fit, new, value)
+    lines = (f"{json.dumps(name)}: {json.dumps(case)}" for name, case in expected.items())
+    (FOLDER / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+import io
+import json
+import pickle
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+
+import censel
+
+MAKER = runpy.run_path(str(Path(__file__).parent / "saved" / "make_samples.py"))
+EXPECTED = json.loads((MAKER["FOLDER"] / "expected.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="module")
+def samples():
+    return {name: (fit, new) for name, fit, new in MAKER["samples"]()}
+
+
+class PublicOnly(pickle.Unpickler):
+    """Refuses private classes, which a later release could not move or change."""
+
+    def find_class(self, module, name):
+        assert (module, name) == ("censel", "Fit") or module.partition(".")[0] == "numpy"
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_round_trip_changes_nothing(samples, name):
+    fit, new = samples[name]
+    again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
+    value = EXPECTED[name]["value"]
+    assert_equal(MAKER["answers"](again, new, value), MAKER["answers"](fit, new, value))
+    assert_array_equal(again.residuals().rows, fit.residuals().rows)
+    assert_array_equal(again.influence(), fit.influence())
+    assert again.test(terms=0, n_resamples=49) == fit.test(terms=0, n_resamples=49)
+    assert (repr(again), again.message) == (repr(fit), fit.message)
+    assert not again.coef.flags.writeable
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="the arrays were saved by numpy 2")
+@pytest.mark.parametrize("name", EXPECTED)
+def test_fits_saved_as_version_1_still_open(name):
+    case = EXPECTED[name]
+    fit = pickle.loads((MAKER["FOLDER"] / f"{name}.pickle").read_bytes())
+    assert list(fit.names) == case["names"]
+    for what, found in MAKER["answers"](fit, case["new"], case["value"]).items():
+        assert_allclose(found, case["answers"][what], rtol=1e-6, err_msg=what)
+
+
+def test_a_later_version_is_refused(marrow_fit, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(censel.Fit, "__getstate__", lambda fit: {"version": 2})
+        saved = pickle.dumps(marrow_fit)
+    with pytest.raises(ValueError, match=r"later release.*Upgrade"):
+        pickle.loads(saved)
+
+
+def test_results_can_be_pickled_too(marrow_fit):
+    fit, wald = marrow_fit, {"statistic": "wald"}
+    results = fit.summary(**wald), fit.test(**wald), fit.profile(0, **wald), fit.residuals()
+    for result in (*results, fit.region([0, 1], n_points=4, **wald)):
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
