@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import censel
+from cohorts import ASYMPTOTIC, METHODS, PAIRS, RESAMPLED, cohort
+
+BOOTSTRAP = {"calibration": "bootstrap", "n_resamples": 99}
+ABLE = [pair for pair in PAIRS if pair[1] in RESAMPLED]
+
+
+@pytest.mark.parametrize(("method", "statistic"), ABLE)
+def test_the_bootstrap_changes_the_law_and_not_the_statistic(method, statistic):
+    data = cohort(0).in_months()
+    fit, shuffled = (
+        data.fit(method),
+        data.take(np.random.default_rng(0).permutation(60)).fit(method),
+    )
+    how = {"value": fit.coef[0] + fit.std_err[0], "terms": 0, "statistic": statistic}
+    result, plain = fit.test(**how, **BOOTSTRAP), fit.test(**how, **ASYMPTOTIC)
+    assert (result.calibration, result.n_resamples) == ("bootstrap", 99)
+    assert (plain.calibration, plain.n_resamples, plain.n_infinite) == ("asymptotic", 0, 0)
+    assert (result.statistic, result.df) == (plain.statistic, plain.df)
+    assert result == fit.test(**how, **BOOTSTRAP) == shuffled.test(**how, **BOOTSTRAP)
+
+
+@pytest.mark.parametrize(("method", "statistic"), ABLE)
+def test_in_a_large_sample_the_two_calibrations_agree(method, statistic):
+    fit = cohort(1, 1000, censoring=2.5).fit(method)
+    how = {"value": fit.coef[0] + fit.std_err[0], "terms": 0, "statistic": statistic}
+    resampled = fit.test(**how, calibration="bootstrap", n_resamples=499)
+    assert_allclose(resampled.pvalue, fit.test(**how, **ASYMPTOTIC).pvalue, atol=0.08)
+
+
+def test_rng():
+    fit = cohort(0).fit("gehan")
+
+    def cutoff(rng):
+        return fit.profile(0, values=[0], rng=rng, **BOOTSTRAP).cutoff
+
+    assert cutoff(1) == cutoff(np.random.SeedSequence(1)) == cutoff(np.random.default_rng(1))
+    generator = np.random.default_rng(2)
+    assert len({cutoff(None), cutoff(1), cutoff(generator), cutoff(generator)}) == 4
+    with pytest.raises(TypeError, match="rng must be"):
+        cutoff("seed")
+
+
+def test_an_interval_does_not_depend_on_which_others_are_asked_for():
+    fit = cohort(0, p=3).fit("gehan")
+    assert_array_equal(fit.conf_int(**BOOTSTRAP)[1:2], fit.conf_int(terms=1, **BOOTSTRAP))
+
+
+@pytest.mark.parametrize("count", [1, 19, 200])
+def test_n_resamples_sets_the_smallest_pvalue(count):
+    result = cohort(0, 200).fit("gehan").test(-1, calibration="bootstrap", n_resamples=count)
+    assert (result.n_resamples, result.pvalue) == (count, 1 / (count + 1))
+
+
+def test_too_few_resamples_for_the_level():
+    fit = cohort(0).fit("gehan")
+    with pytest.warns(censel.IntervalWarning, match="larger n_resamples"):
+        assert np.isinf(fit.conf_int(calibration="bootstrap", n_resamples=9)).all()
+    with pytest.raises(ValueError, match="n_resamples must be at least 1"):
+        fit.test(n_resamples=0)
+
+
+def test_infinite_resamples_are_counted_and_count_against_rejection():
+    result = cohort(0, 8, 3, censoring=100).fit("gehan").test(50, **BOOTSTRAP)
+    assert 0 < result.n_infinite < 99
+    assert result.pvalue >= (1 + result.n_infinite) / 100
+
+
+@pytest.mark.parametrize(("method", "statistic"), [pair for pair in PAIRS if pair not in ABLE])
+def test_statistics_without_a_bootstrap(method, statistic):
+    fit = cohort(0, 30, 1).fit(method)
+    with pytest.raises(ValueError, match=f"'{statistic}' has no bootstrap"):
+        fit.test(statistic=statistic, calibration="bootstrap")
+    assert fit.test(statistic=statistic).calibration == "asymptotic"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_auto_gives_the_answer_of_the_calibration_that_it_names(method):
+    fit = cohort(0, 30, 1).fit(method)
+    result = fit.test(0.3)
+    assert result == fit.test(0.3, calibration=result.calibration)

@@ -1,0 +1,51 @@
+"""Samples large enough to start from a subsample, and to use threads."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from cohorts import ASYMPTOTIC, METHODS, cohort
+
+DATA = cohort(0, 25_000, binary=1)
+ITERATIVE = ["gehan", "kendall", "logrank", "buckley-james", "median"]
+
+
+@pytest.mark.parametrize("method", ITERATIVE)
+def test_the_equations_are_solved(method):
+    fit = DATA.fit(method)
+    terms = ["Intercept", 0, 1][method != "median" :]
+    value = np.r_[fit.intercept, fit.coef][method != "median" :]
+    assert fit.converged
+    assert fit.test(value, terms=terms, statistic="score").statistic < 0.1**2
+    assert (np.abs(fit.coef - 0.5) < 3.5 * fit.std_err).all()
+    assert_allclose(fit.residuals().values, DATA.y - fit.intercept - DATA.x @ fit.coef, atol=1e-12)
+    wald = fit.coef[:, None] + 1.96 * fit.std_err[:, None] * [-1, 1]
+    assert (np.abs(fit.conf_int(**ASYMPTOTIC) - wald) < 0.3 * fit.std_err[:, None]).all()
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_gehans_minimum_is_within_a_thousandth_of_a_standard_error(tied):
+    data = DATA.but(x=DATA.x.round()).in_months() if tied else DATA
+    fit = data.fit("gehan")
+
+    def loss(slopes):
+        e = data.y - data.x @ slopes
+        order = e.argsort()
+        spanning = data.event[order].cumsum()[:-1] * np.arange(len(e) - 1, 0, -1)
+        return np.sum(np.diff(e[order]) * spanning)
+
+    # The loss is convex, so a ring of higher values encloses its minimum.
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ring = 1e-3 * fit.std_err * np.column_stack([np.cos(angles), np.sin(angles)])
+    assert min(loss(fit.coef + step) for step in ring) >= loss(fit.coef)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_neither_workers_nor_row_order_change_a_bit(method):
+    one, two = DATA.fit(method, workers=1), DATA.take(slice(None, None, -1)).fit(method, workers=2)
+    assert_array_equal(one.coef, two.coef)
+    assert_array_equal(one.cov, two.cov)
+    assert_array_equal(one.conf_int(**ASYMPTOTIC), two.conf_int(**ASYMPTOTIC))
+    if method != "stute":
+        how = {"calibration": "bootstrap", "n_resamples": 25}
+        assert one.test(0.5, **how) == two.test(0.5, **how)
