@@ -82,7 +82,7 @@ def fit(
     >>> data = censel.datasets.load_freireich()
     >>> fit = censel.fit("treated", "weeks", "event", data=data)
     >>> fit.coef.round(2)
-    array([1.18])
+    array([1.24])
     """
     kind = METHODS[choose(method, list(METHODS), "method")]
     given = {

@@ -169,6 +169,10 @@ class Questions:
             engine = hypotheses[group[0]].engine
             ends[group] = engine.intervals(profiles, [cutoffs[i] for i in group])
         for row, hypothesis in zip(ends, hypotheses, strict=True):
+            # Residuals tie within rounding, which gives a lone accepted point a little width.
+            blur = 1e-8 * self._model.sample.spread * np.abs(hypothesis.profile.constraint).max()
+            if row[1] - row[0] < blur and not hypothesis.profile.is_smooth:
+                row[:] = row.mean()
             if hypothesis.side:
                 if np.isnan(row[0]):
                     row[:] = hypothesis.profile.centre[0]
@@ -185,15 +189,21 @@ class Questions:
             hypotheses, labels, cutoffs, ends.tolist(), strict=True
         ):
             if not 0 < high - low < np.inf:
-                problem = self._explain(hypothesis.law, cutoff, low, high)
+                problem = self._explain(hypothesis, cutoff, low, high)
                 warn(
                     f"The {100 * level:g}% confidence set for {label!r} {problem}", IntervalWarning
                 )
         return ends
 
-    def _explain(self, law: Law, cutoff: float, low: float, high: float) -> str:
+    def _explain(self, hypothesis: Hypothesis, cutoff: float, low: float, high: float) -> str:
+        law = hypothesis.law
         if not self._model.solution.exists:
             return f"is not available. {self._model.solution.note}"
+        if np.isnan(low) and hypothesis.engine.procedure.is_indefinite:
+            return (
+                "is not available: the variance estimate is not positive definite. Use a "
+                "rank method, which needs fewer events."
+            )
         if np.isnan(low) and self._model.sample.auxiliary is not None:
             return "is empty: the data contradict the auxiliary information. Check its means."
         if np.isnan(low) or low == high:

@@ -13,7 +13,7 @@ from censel._cached import cached_property
 from censel._curves import ProfileCurve, Region, span, trace_region
 from censel._data import Design, check_memory, forward_transform, inverse_transform
 from censel._data.sample import Floats
-from censel._inference.roots import SMALL_SAMPLE
+from censel._inference.linear import SMALL_SAMPLE
 from censel._inference.tasks import progress
 from censel._methods.synthetic import Synthetic
 from censel._model import Model

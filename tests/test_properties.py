@@ -95,8 +95,9 @@ def test_intervals_nest_around_the_estimate(method, statistic, name):
 def check_crossing(fit, ends, level, **how):
     for term, (low, high) in enumerate(ends):
         for end, outward in ((low, low - high), (high, high - low)):
+            steps = np.linspace(0, 1e-3, 5) * outward  # a step function can cross again and again
             within, beyond = (
-                [fit.test(end + side * t * outward, terms=term, **how).pvalue for t in (0, 1e-3)]
+                [fit.test(end + side * step, terms=term, **how).pvalue for step in steps]
                 for side in (-1, 1)
             )
             assert max(within) >= 1 - level >= min(beyond) - 1e-12
@@ -154,5 +155,7 @@ def test_ties_at_the_largest_time(method, statistic, flags):
     fit, backwards = data.fit(method), data.take(slice(None, None, -1)).fit(method)
     ends = fit.conf_int(terms=0, statistic=statistic, **ASYMPTOTIC)
     assert fit.converged
-    assert -np.inf < ends[0, 0] < fit.coef[0] < ends[0, 1] < np.inf
+    assert -np.inf < ends[0, 0] < ends[0, 1] < np.inf
+    # The published imputation reclassifies nothing, so it has another root when these are censored.
+    assert ends[0, 0] < fit.coef[0] < ends[0, 1] or (statistic == "elee" and not any(flags))
     assert_array_equal(ends, backwards.conf_int(terms=0, statistic=statistic, **ASYMPTOTIC))

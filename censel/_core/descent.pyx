@@ -8,36 +8,23 @@ cimport cython
 from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memcpy, memset
 
+from .dense cimport dot, multiply
 from .statistic cimport Statistic
 
 import numpy as np
 
 cdef double TIE = 1e-9  # rounding must not choose between equal steps, or the data's units would
-cdef double FAR = 12.0  # standard errors; beyond this a p-value is below 1e-30
-
-
-cdef inline double dot(const double *a, const double *b, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double total = 0.0
-    for j in range(size):
-        total += a[j] * b[j]
-    return total
-
-
-cdef inline void apply(const double[:, ::1] matrix, const double *vector,
-                       double *out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(matrix.shape[0]):
-        out[i] = dot(&matrix[i, 0], vector, matrix.shape[1])
+cdef double NEAR = 6.0  # standard errors, over which the best z stays about 0
+cdef double FAR = 12.0  # beyond this a p-value is below 1e-30
 
 
 @cython.final
 cdef class Descent:
-    """One thread's search. `gauss_newton` takes U/n to a step in z, and `whitener` to unit variance.
+    """One thread's search. `gauss_newton` takes U/n to a step in z, `whitener` to unit variance.
 
-    The search is Gauss-Newton until a step is `negligible`. Then, for a step function, a pattern
-    search with the given `radii`; or for a `smooth` one, BFGS. `checkpoint` is called about once
-    a millisecond, and may raise.
+    The search is Gauss-Newton until a step is `negligible`. Then, for a step function, a scan of
+    at least `span` points a side and a pattern search with the given `radii`; or for a `smooth`
+    one, BFGS. `checkpoint` is called about once a millisecond, and may raise.
     """
 
     cdef Statistic statistic
@@ -53,27 +40,31 @@ cdef class Descent:
     cdef double *plus
     cdef double *minus
     cdef double *whitened
-    cdef Py_ssize_t size, work
+    cdef double *earlier
+    cdef Py_ssize_t size, work, span
     cdef double lowest, enough, negligible
     cdef bint smooth, computed
     cdef object checkpoint
 
     def __init__(self, Statistic statistic not None, const double[:, ::1] directions,
                  const double[:, ::1] gauss_newton, const double[:, ::1] whitener,
-                 double negligible, const double[::1] radii, bint smooth, checkpoint):
+                 double negligible, const double[::1] radii, Py_ssize_t span, bint smooth,
+                 checkpoint):
         cdef Py_ssize_t size = directions.shape[1], width = statistic.rows.width
         if (directions.shape[0] != statistic.rows.size or not 0 < size <= statistic.rows.size
                 or gauss_newton.shape[0] != size or gauss_newton.shape[1] != width
                 or not whitener.shape[0] == whitener.shape[1] == width):
             raise ValueError("the matrices do not match the statistic's rows")
+        if span and (size > 1 or radii.shape[0] == 0):
+            raise ValueError("a scan needs one direction, and a radius")
         self.statistic, self.size, self.checkpoint = statistic, size, checkpoint
         self.directions, self.gauss_newton, self.whitener = directions, gauss_newton, whitener
-        self.negligible, self.radii, self.smooth = negligible, radii, smooth
-        self.inverse, self.space = np.empty((size, size)), np.zeros((9, width))
+        self.negligible, self.radii, self.span, self.smooth = negligible, radii, span, smooth
+        self.inverse, self.space = np.empty((size, size)), np.zeros((10, width))
         self.base, self.best, self.z = &self.space[0, 0], &self.space[1, 0], &self.space[2, 0]
         self.step, self.previous = &self.space[3, 0], &self.space[4, 0]
         self.gradient, self.whitened = &self.space[5, 0], &self.space[6, 0]
-        self.plus, self.minus = &self.space[7, 0], &self.space[8, 0]
+        self.plus, self.minus, self.earlier = &self.space[7, 0], &self.space[8, 0], &self.space[9, 0]
 
     cdef int go(self) except -1 nogil:
         """Move the rows to z."""
@@ -83,7 +74,7 @@ cdef class Descent:
             self.work = 0
             with gil:
                 self.checkpoint()
-        apply(self.directions, self.z, &self.statistic.rows.parameters[0])
+        multiply(self.directions, self.z, &self.statistic.rows.parameters[0])
         for j in range(self.statistic.rows.size):
             self.statistic.rows.parameters[j] += self.base[j]
         self.statistic.rows.filled, self.statistic.rows.located = False, True
@@ -145,13 +136,26 @@ cdef class Descent:
             self.z[j] = self.previous[j]
         return 0
 
+    cdef int scan(self) except -1 nogil:
+        """Walk a lattice to both sides, until `span` points have brought nothing lower."""
+        cdef Py_ssize_t k, stale, _side
+        cdef double centre = self.best[0], spacing = 2.0 * self.radii[0]
+        for _side in range(2):
+            stale, spacing = 0, -spacing
+            for k in range(1, 4 * self.span):
+                self.z[0] = centre + k * spacing
+                stale = 0 if self.keep(self.evaluate()) else stale + 1
+                if stale == self.span or self.lowest <= self.enough:
+                    break
+        return 0
+
     cdef void update_inverse(self) noexcept nogil:
         """The BFGS update, for the last step and the change of gradient in `previous`."""
         cdef Py_ssize_t m = self.size, i, j
         cdef double agreement = dot(self.step, self.previous, m), factor
         if not agreement > 0.0:
             return
-        apply(self.inverse, self.previous, self.plus)
+        multiply(self.inverse, self.previous, self.plus)
         factor = 1.0 + dot(self.previous, self.plus, m) / agreement
         for i in range(m):
             for j in range(m):
@@ -177,7 +181,7 @@ cdef class Descent:
                         self.plus[j] + self.minus[j] - 2.0 * self.lowest, 0.1 * radius * radius)
             if iteration > 0:
                 self.update_inverse()
-            apply(self.inverse, self.gradient, self.step)
+            multiply(self.inverse, self.gradient, self.step)
             expected = dot(self.step, self.gradient, m) / 2.0
             if expected <= 1e-9 * self.lowest + 1e-14:
                 break
@@ -198,9 +202,8 @@ cdef class Descent:
         """U's length at z, in standard deviations; `gradient` gets the Gauss-Newton step."""
         self.go()
         self.statistic.rows.average(&self.statistic.mean[0])
-        apply(self.whitener, &self.statistic.mean[0], self.whitened)
-        apply(self.gauss_newton, &self.statistic.mean[0], self.gradient)
-        return sqrt(dot(self.whitened, self.whitened, self.whitener.shape[0]))
+        multiply(self.gauss_newton, &self.statistic.mean[0], self.gradient)
+        return sqrt(multiply(self.whitener, &self.statistic.mean[0], self.whitened))
 
     cdef int approach(self) except -1 nogil:
         """Far from the estimate: Gauss-Newton on U alone, with a step length that adapts."""
@@ -224,14 +227,13 @@ cdef class Descent:
 
     cdef int gauss_newton_steps(self) except -1 nogil:
         cdef Py_ssize_t m = self.size, iteration, j
-        cdef double gain = 1.0
+        cdef double gain = 1.0, square
         for iteration in range(4 if self.radii.shape[0] else 8):
-            apply(self.gauss_newton, &self.statistic.mean[0], self.step)
+            square = multiply(self.gauss_newton, &self.statistic.mean[0], self.step)
             if iteration and (dot(self.step, self.previous, m)
                               < -0.5 * dot(self.previous, self.previous, m)):
                 gain /= 2.0
-            if (self.lowest <= self.enough
-                    or not gain * sqrt(dot(self.step, self.step, m)) >= self.negligible):
+            if self.lowest <= self.enough or not gain * sqrt(square) >= self.negligible:
                 break
             for j in range(m):
                 self.z[j] += gain * self.step[j]
@@ -239,12 +241,32 @@ cdef class Descent:
             self.keep(self.evaluate())
         return 0
 
+    cdef int follow(self, const double *origin, const double *move,
+                    double distance) except -1 nogil:
+        """Track the best z out to origin + move, doubling the distance from NEAR on.
+
+        A rank function is flat away from its root, so a search that starts far off is lost.
+        """
+        cdef Py_ssize_t j
+        cdef double share = 1.0, stride = 1.0
+        while self.radii.shape[0] and share * distance > NEAR:
+            share /= 2.0
+        while True:
+            for j in range(self.directions.shape[0]):
+                self.base[j] = origin[j] + share * move[j]
+            if distance > (NEAR if self.radii.shape[0] else FAR):
+                self.approach()
+            if share == 1.0:
+                return 0
+            for j in range(self.size):
+                self.z[j] += stride * (self.z[j] - self.earlier[j])
+                self.earlier[j] = self.best[j]
+            share, stride = 2.0 * share, 2.0
+
     cdef int search(self, bint far) except -1 nogil:
         cdef Py_ssize_t k
         cdef double radius = 0.25
         cdef bint thorough = self.smooth or self.radii.shape[0] > 0
-        if far:
-            self.approach()
         self.keep(self.evaluate())
         if far and not thorough:
             return 0
@@ -252,6 +274,8 @@ cdef class Descent:
         while self.lowest == INFINITY and radius <= 4.0:  # look ever further for a finite value
             self.pattern_step(radius)
             radius *= 2.0
+        if self.span and self.enough < self.lowest < INFINITY:
+            self.scan()
         for k in range(self.radii.shape[0]):
             if self.enough < self.lowest < INFINITY:
                 self.pattern_step(self.radii[k])
@@ -259,18 +283,20 @@ cdef class Descent:
             self.quasi_newton()
         return 0
 
-    def minimise(self, const double[:] base, double distance, double enough=0.0):
-        """The lowest statistic found from `base`, or the first at or below `enough`.
+    def minimise(self, const double[::1] origin, const double[::1] move, double distance,
+                 double enough=0.0):
+        """The lowest statistic found from origin + move, or the first at or below `enough`.
 
-        `distance` is how many standard errors `base` lies from the estimate.
+        `move` is `distance` standard errors long.
         """
         cdef Py_ssize_t j
-        if base.shape[0] != self.statistic.rows.size:
+        if not origin.shape[0] == move.shape[0] == self.statistic.rows.size:
             raise ValueError(f"expected {self.statistic.rows.size} parameters")
         with nogil:
-            for j in range(base.shape[0]):
-                self.base[j], self.z[j], self.best[j] = base[j], 0.0, 0.0
+            for j in range(self.size):
+                self.z[j] = self.best[j] = self.earlier[j] = 0.0
             self.lowest, self.enough, self.computed = INFINITY, enough, False
+            self.follow(&origin[0], &move[0], min(distance, 1e9))
             self.search(distance > FAR)
         return self.lowest if self.computed else NAN
 

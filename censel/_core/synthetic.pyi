@@ -14,5 +14,6 @@ class SyntheticRows(Rows):
         kind: str,
         simultaneous: bool,
         intercept: bool,
+        by_influence: bool = False,
     ) -> None: ...
     def synthetic(self) -> NDArray[np.floating[Any]]: ...

@@ -6,7 +6,7 @@ The subjects must be sorted by stratum and then by y. G(t) estimates P(C >= t) i
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from .dense cimport BLOCK, add_gram, finish_gram
+from .dense cimport BLOCK, add_gram, finish_gram, gram_of
 from .ordering cimport Ordering, count_events
 from .rows cimport Rows
 
@@ -26,21 +26,25 @@ cdef class SyntheticRows(Rows):
     y* is d y / G(y) for "koul" (Koul, Susarla and Van Ryzin 1981), and the integral of 1 / G up
     to y for "leurgans" (Leurgans 1987, eq. 2.4). For "stute" the rows are
     z_i (y_i - z_i'b) d_i / G(y_i), with a stratum's largest times counted as events. With
-    `simultaneous`, events are still at risk of the censorings that they tie with.
+    `simultaneous`, events are still at risk of the censorings that they tie with. With
+    `by_influence`, V is the mean square of the influence rows, and not a difference.
     """
 
     cdef const int[::1] stratum
-    cdef double[::1] correction, beyond
+    cdef double[::1] correction, beyond, effect, hazard
     cdef int kind
-    cdef bint simultaneous, intercept, synthesised, corrected
+    cdef bint simultaneous, intercept, by_influence, synthesised, corrected
 
     def __init__(self, Ordering ordering, const int[::1] stratum, str kind, bint simultaneous,
-                 bint intercept):
+                 bint intercept, bint by_influence=False):
         self.allocate(ordering, ordering.p + intercept, ordering.p + intercept)
         if stratum.shape[0] != self.n:
             raise ValueError("stratum needs one entry for each subject")
         self.stratum, self.kind = stratum, KINDS[kind]
         self.simultaneous, self.intercept = simultaneous, intercept
+        self.by_influence = by_influence
+        if by_influence:
+            self.effect, self.hazard = np.empty((2, self.n))
         self.correction = np.empty(self.width * self.width)
         self.beyond = np.empty(2 * self.width)
         with nogil:
@@ -164,6 +168,11 @@ cdef class SyntheticRows(Rows):
 
     cdef int spread(self, double *variance) except -1 nogil:
         cdef Py_ssize_t j
+        if self.by_influence:
+            self.write_influence()
+            gram_of(self.out, self.n, &self.block[0], variance)
+            finish_gram(variance, self.width, 1.0 / self.n)
+            return 0
         Rows.spread(self, variance)
         self.correct()
         for j in range(self.width * self.width):
@@ -176,41 +185,46 @@ cdef class SyntheticRows(Rows):
             self.synthesise()
         return np.array(self.ordering.spare[:self.n])
 
+    cdef int write_influence(self) except -1 nogil:
+        cdef double *effect = &self.effect[0]
+        cdef double *hazard = &self.hazard[0]
+        cdef Py_ssize_t g, j, k, first, end, events, censored, stop = self.n
+        cdef double responses = 0.0, covariates = 0.0, at_risk, base, expected = 0.0
+        self.fill()
+        self.filled = False
+        for j in range(self.width):
+            for g in range(self.ordering.n_groups - 1, -1, -1):
+                first, end = self.ordering.start[g], self.ordering.start[g + 1]
+                effect[g] = hazard[g] = 0.0
+                if end == self.n or self.stratum_at(end) != self.stratum_at(first):
+                    stop, responses, covariates = end, 0.0, 0.0
+                else:
+                    events = count_events(&self.ordering.event[0], first, end)
+                    censored = end - first - events
+                    at_risk = self.censoring_risk(first, stop, events)
+                    base = self.ordering.spare[first] if self.kind == LEURGANS else 0.0
+                    effect[g] = (responses - base * covariates) / (at_risk - censored)
+                    hazard[g] = censored / at_risk
+                for k in range(first, end):
+                    responses += self.covariate(k, j) * self.weighted_part(k)
+                    covariates += self.covariate(k, j)
+            for g in range(self.ordering.n_groups):
+                first = self.ordering.start[g]
+                if first == 0 or self.stratum_at(first) != self.stratum_at(first - 1):
+                    expected = 0.0
+                for k in range(first, self.ordering.start[g + 1]):
+                    self.out[j, k] -= expected
+                    if not self.ordering.event[k]:
+                        self.out[j, k] += effect[g] * (1.0 - hazard[g])
+                    elif self.simultaneous:
+                        self.out[j, k] -= effect[g] * hazard[g]
+                expected += effect[g] * hazard[g]
+        return 0
+
     def influence(self):
         """The rows, plus each subject's effect on the others' rows through G."""
         self.require_located()
-        cdef double[::1] effect = np.empty(self.ordering.n_groups)
-        cdef double[::1] hazard = np.empty(self.ordering.n_groups)
-        cdef Py_ssize_t g, j, k, first, end, events, censored, stop = self.n
-        cdef double responses = 0.0, covariates = 0.0, at_risk, base, expected = 0.0
+        self.effect, self.hazard = np.empty((2, self.n))
         with nogil:
-            self.fill()
-            self.filled = False
-            for j in range(self.width):
-                for g in range(self.ordering.n_groups - 1, -1, -1):
-                    first, end = self.ordering.start[g], self.ordering.start[g + 1]
-                    effect[g] = hazard[g] = 0.0
-                    if end == self.n or self.stratum_at(end) != self.stratum_at(first):
-                        stop, responses, covariates = end, 0.0, 0.0
-                    else:
-                        events = count_events(&self.ordering.event[0], first, end)
-                        censored = end - first - events
-                        at_risk = self.censoring_risk(first, stop, events)
-                        base = self.ordering.spare[first] if self.kind == LEURGANS else 0.0
-                        effect[g] = (responses - base * covariates) / (at_risk - censored)
-                        hazard[g] = censored / at_risk
-                    for k in range(first, end):
-                        responses += self.covariate(k, j) * self.weighted_part(k)
-                        covariates += self.covariate(k, j)
-                for g in range(self.ordering.n_groups):
-                    first = self.ordering.start[g]
-                    if first == 0 or self.stratum_at(first) != self.stratum_at(first - 1):
-                        expected = 0.0
-                    for k in range(first, self.ordering.start[g + 1]):
-                        self.out[j, k] -= expected
-                        if not self.ordering.event[k]:
-                            self.out[j, k] += effect[g] * (1.0 - hazard[g])
-                        elif self.simultaneous:
-                            self.out[j, k] -= effect[g] * hazard[g]
-                    expected += effect[g] * hazard[g]
+            self.write_influence()
         return np.asarray(self.out).T

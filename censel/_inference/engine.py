@@ -35,6 +35,8 @@ class Engine:
         """The profiled statistic of each (hypothesis, value)."""
         if self.procedure.form is Form.WALD:
             return [profile.wald(value) for profile, value in questions]
+        if self.procedure.form is Form.WEIGHTED_RATIO and self.procedure.is_indefinite:
+            return [math.nan] * len(questions)
 
         def answer(statistic: Statistic, question: tuple[Profile, Floats]) -> float:
             profile, value = question
@@ -51,6 +53,8 @@ class Engine:
                 half = math.sqrt(cutoff * variance) if variance >= 0 else math.nan
                 ends.append([profile.centre[0] - half, profile.centre[0] + half])
             return np.array(ends)
+        if self.procedure.is_indefinite:
+            return np.full((len(profiles), 2), np.nan)
 
         def inside_of(statistic: Statistic, i: int) -> tuple[float, float]:
             return find_inside(profiles[i], statistic, cutoffs[i])

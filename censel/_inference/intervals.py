@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from censel._core.statistic import Statistic
+from censel._inference.linear import SMALL_SAMPLE
 from censel._inference.profile import Profile
-from censel._inference.roots import SMALL_SAMPLE
 
 _ENDLESS = 1e5  # an interval that reaches this far has no end
 
@@ -60,8 +60,8 @@ def find_end(
     if profile.is_rough:
         cheap = not profile.nuisance.size and profile.metric.n <= SMALL_SAMPLE
         margin = min(max(2 * profile.metric.roughness, 0.1), 0.5)
-        cell, halvings = (1 / 32, 9) if cheap else (1 / 16, 5)
-        distance = _outermost(height, target, floor, cell, halvings, margin)
+        cell, passes = (1 / 32, 5) if cheap else (1 / 16, 3)
+        distance = _outermost(height, target, floor, cell, passes, margin)
     else:
         exact = profile.is_smooth and profile.metric.n <= SMALL_SAMPLE
         tolerance = 1e-5 if exact else max(0.02, profile.metric.roughness / 2)
@@ -100,7 +100,7 @@ def _secant(height: Height, target: float, floor: float, tolerance: float) -> fl
 
 
 def _outermost(
-    height: Height, target: float, floor: float, cell: float, halvings: int, margin: float
+    height: Height, target: float, floor: float, cell: float, passes: int, margin: float
 ) -> float:
     """The outermost crossing nearby of a step function.
 
@@ -110,7 +110,7 @@ def _outermost(
 
     def at(point: int) -> float:
         if point not in known:
-            known[point] = height(point * cell, 0.0)
+            known[point] = height(point * cell, 0.9 * target)
         return known[point]
 
     low, high, older = 0, math.inf, (0.0, floor)
@@ -135,12 +135,15 @@ def _outermost(
             if at(low + ahead) > target + margin:
                 ahead = 16
             if ahead == 16:
-                return _bisect(height, target, low * cell, cell, halvings)
+                return _narrow(height, target, low * cell, cell, passes)
 
 
-def _bisect(height: Height, target: float, accepted: float, width: float, halvings: int) -> float:
-    for _ in range(halvings):
-        width /= 2
-        if height(accepted + width, target) <= target:
-            accepted += width
+def _narrow(height: Height, target: float, accepted: float, width: float, passes: int) -> float:
+    """Each pass keeps the outermost quarter that starts at an accepted point."""
+    for _ in range(passes):
+        width /= 4
+        for point in (accepted + 3 * width, accepted + 2 * width, accepted + width):
+            if height(point, target) <= target:
+                accepted = point
+                break
     return accepted

@@ -53,6 +53,7 @@ class WeightedChiSquare:
 
         The tail is the integral of M(s) exp(-s x) / (2 pi i s). On that path the integrand
         does not oscillate, so the trapezoidal rule keeps its relative accuracy far in the tail.
+        Below the mean the path passes left of the pole at 0, whose residue is 1.
         """
         if not 0 < statistic < math.inf:
             return math.nan if math.isnan(statistic) else float(statistic <= 0)
@@ -61,18 +62,22 @@ class WeightedChiSquare:
         weights, x = self.weights / self.weights.max(), statistic / self.weights.max()
         if x > 1e4 + 100 * self.df:
             return 0.0
+        if x < 1e-34:
+            return 1.0
 
         def derivative(s: float) -> float:
             return float((weights / (1 - 2 * weights * s)).sum()) - x - 1 / s
 
-        saddle = brentq(derivative, 1e-9, 0.5 - 1e-12, xtol=1e-12)
+        below = bool(x < weights.sum())
+        bracket = (-(self.df + 2) / x, -1e-9) if below else (1e-9, 0.5 - 1e-12)
+        saddle = brentq(derivative, *bracket, xtol=1e-12)
         width = (2 * ((weights / (1 - 2 * weights * saddle)) ** 2).sum() + saddle**-2) ** -0.5
         t = np.arange(0, min(math.log(200 / (x * width) + 200), 80), 0.05)
         s = saddle + width * (0.5 * (np.cosh(t) - 1) + 1j * np.sinh(t))
         exponent = -0.5 * np.log(1 - 2 * weights[:, None] * s).sum(axis=0) - s * x
         with np.errstate(under="ignore"):
             terms = (np.exp(exponent) / s * width * (0.5 * np.sinh(t) + 1j * np.cosh(t))).imag
-        return min(1.0, float(0.05 * (terms.sum() - terms[0] / 2) / math.pi))
+        return min(1.0, below + float(0.05 * (terms.sum() - terms[0] / 2) / math.pi))
 
     def cutoff(self, level: float) -> float:
         from scipy.optimize import brentq

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from censel._cached import cached_property
 from censel._core.rows import Rows
 from censel._data.sample import Floats
 from censel._inference.tasks import Crew, checkpoint
+
+SMALL_SAMPLE = 5_000  # up to here, extra evaluations cost next to nothing
 
 
 def symmetric_power(matrix: Floats, power: float) -> Floats:
@@ -26,13 +29,27 @@ def symmetric_power(matrix: Floats, power: float) -> Floats:
     return (sd ** (2 * power))[:, None] * (vectors * np.maximum(values, 1e-13) ** power) @ vectors.T
 
 
+def invert(matrix: Floats) -> Floats:
+    """With one covariate, calls to LAPACK would cost more than the whole fit's arithmetic."""
+    return 1 / matrix if matrix.shape == (1, 1) and matrix[0, 0] else np.linalg.inv(matrix)
+
+
+def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """The singular value decomposition."""
+    if matrix.shape == (1, 1):
+        return np.copysign(1.0, matrix), np.abs(matrix[0]), np.ones((1, 1))
+    return np.linalg.svd(matrix, full_matrices=False)
+
+
 def is_variance(matrix: Floats) -> bool:
     """Whether a symmetric matrix is positive definite, beyond rounding."""
+    if len(matrix) == 1:
+        return bool(matrix[0, 0] > 0)
     diagonal = matrix.diagonal()
     if not diagonal.min() > 0:
         return False
     sd = np.sqrt(diagonal)
-    return len(sd) == 1 or bool(np.linalg.eigvalsh(matrix / sd / sd[:, None])[0] > 1e-12)
+    return bool(np.linalg.eigvalsh(matrix / sd / sd[:, None])[0] > 1e-12)
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,7 @@ class Linear:
     def cov(self) -> Floats:
         """The sandwich A^-1 V A^-T / n; with more equations than parameters, (A'V^-1 A)^-1 / n."""
         if self.slope.shape[0] == self.slope.shape[1]:
-            inverse = np.linalg.inv(self.slope)
+            inverse = invert(self.slope)
             return inverse @ self.variance @ inverse.T / self.n
         whitened = self.whitener @ self.slope
         return np.linalg.inv(whitened.T @ whitened)
@@ -91,11 +108,16 @@ def linearise(
     *,
     variance_of: Callable[[Rows], Floats] = Rows.variance,
     reach: float = 1.0,
+    trusted: bool = False,
 ) -> Linear:
     """Estimate the slope by central differences, ``reach`` standard errors to each side.
 
     ``root`` is a guess at the standard errors. It is corrected until the slope that it gives
-    agrees with it to a factor of two.
+    agrees with it to a factor of two. A ``trusted`` guess is exceeded at most fourfold, which
+    keeps a solver from leaping along a stretch where U is flat.
+
+    In a large sample U is straight for many standard errors, so the differences widen to average
+    over more of its steps. In a small one with large steps, they are taken in more directions.
     """
     rows = crew.state()
     rows.move(point)
@@ -106,20 +128,44 @@ def linearise(
             rows.move(point + step)
             variance = variance + variance_of(rows) / size
     whitener = symmetric_power(variance / n, -0.5).T
-    shrinkings = 0
-    for attempt in range(12):
-        steps = reach * root.T
+    shrinkings, reach = 0, reach * min(max(n / (2_000 * size), 1.0), 16.0) ** 0.5
+
+    def differences(directions: Floats) -> tuple[Floats, Floats]:
+        """Half the first and second differences of whitened U, along rows in standard errors."""
+        steps = directions @ root.T
         means = np.array(crew.map(mean_at, list(np.concatenate([point + steps, point - steps]))))
-        change = whitener @ (means[:size] - means[size:]).T / (2 * reach)
-        left, gains, right = np.linalg.svd(change, full_matrices=False)
+        plus, minus = ((means - mean) @ whitener.T / 2).reshape(2, len(steps), -1)
+        return plus - minus, plus + minus
+
+    axes, flatter = reach * np.eye(size), None
+    for attempt in range(12):
+        rise, bend = differences(axes)
+        roughness = max(length(bend.ravel()) / (size * reach) ** 0.5, 1e-9)
+        change = rise.T / reach
+        if roughness > 0.15 and n <= SMALL_SAMPLE and size <= 12:
+            star = 2 * reach * _star(size)
+            weight = reach**2 + len(star) * (2 * reach) ** 2 / size
+            change = (rise.T * reach + differences(star)[0].T @ star) / weight
+        left, gains, right = _decompose(change)
         # Across a jump U changes alike however short the step, so shortening has to stop.
         too_long = gains[0] > 2 and shrinkings < (2 if gains[0] < 30 else 3)
-        if attempt == 11 or not (too_long or gains[-1] < 0.5):
+        if flatter is not None and gains[-1] < 1.5 * flatter[2][-1]:
+            root, left, gains, right, roughness = flatter  # U is bounded: wider is no better
             break
-        shrinkings += bool(too_long)
-        root = root @ (right.T / gains.clip(0.25, 50 if too_long else 1)) @ right
-    bend = (means[:size] + means[size:] - 2 * mean) @ whitener.T / 2
+        if attempt == 11 or not (too_long or (gains[-1] < 0.5 and not trusted)):
+            break
+        widening = not too_long and gains[-1] > 0.02
+        flatter = (root, left, gains, right, roughness) if widening else None
+        shrinkings, ceiling = shrinkings + bool(too_long), 50 if too_long else 1
+        root = root @ (right.T / np.minimum(np.maximum(gains, 0.25), ceiling)) @ right
     # A direction in which U does not move at all has an enormous standard error.
-    change = (left * gains.clip(1e-3)) @ right
-    slope = np.linalg.solve(whitener, change) @ np.linalg.inv(root)
-    return Linear(point, mean, slope, variance, n, max(length(bend.ravel()) / size**0.5, 1e-9))
+    change = (left * np.maximum(gains, 0.25 if trusted else 1e-3)) @ right
+    return Linear(point, mean, invert(whitener) @ change @ invert(root), variance, n, roughness)
+
+
+@functools.cache
+def _star(size: int) -> Floats:
+    """Unit vectors along the axes and the diagonals of each pair, which favour no column."""
+    axes = np.eye(size)
+    pairs = [axes[i] + sign * axes[j] for i in range(size) for j in range(i) for sign in (1, -1)]
+    return np.vstack([axes, *(pair / 2**0.5 for pair in pairs)])

@@ -11,8 +11,7 @@ from censel._core.dense import quadratic_form
 from censel._core.descent import Descent
 from censel._core.statistic import Statistic
 from censel._data.sample import Floats
-from censel._inference.linear import length
-from censel._inference.roots import SMALL_SAMPLE
+from censel._inference.linear import SMALL_SAMPLE, invert, length
 from censel._inference.statistics import Procedure
 from censel._inference.tasks import checkpoint
 
@@ -41,15 +40,15 @@ class Profile:
         else:
             basis, upper = np.linalg.qr(whitened.T, mode="complete")
             self._triangle = upper[:k].T
-        self._standardise = np.linalg.inv(self._triangle)
+        self._standardise = invert(self._triangle)
         self._toward = metric.root @ basis[:, :k] @ self._standardise
         self.nuisance = metric.root @ basis[:, k:]
         """Directions that keep the hypothesis, each one standard error long."""
         self.df = len(metric.mean) - (size - k)
         self._drift = metric.whitener @ metric.slope @ self.nuisance  # orthonormal columns
-        small = metric.n <= SMALL_SAMPLE
+        visible = 0.0 if metric.n <= 1_000 else 0.04 if metric.n <= SMALL_SAMPLE else 0.3
         self.is_smooth = metric.roughness == 0
-        self.is_rough = not self.is_smooth and (small or metric.roughness > 0.3)
+        self.is_rough = metric.roughness > visible
         """Whether the statistic's steps are large enough to need searching around."""
 
     @property
@@ -83,19 +82,26 @@ class Profile:
 
         if not self.nuisance.size:
             return plain
+        radii, span = _RADII if self.is_rough else _RADII[:0], 0
+        if self.is_rough and self.nuisance.shape[1] == 1:
+            # A step of U can undercut the minimum only this far from it.
+            reach = min(max(3.5 * self.metric.roughness**0.5, 0.4), 2.0)
+            span = 12 if reach < 1.2 else 24
+            radii = _RADII * (reach / span)
         descent = Descent(
             statistic,
             np.ascontiguousarray(self.nuisance),
             np.ascontiguousarray(-self._drift.T @ self.metric.whitener),
             np.ascontiguousarray(self.metric.whitener),
             0.03 if self.is_rough else max(0.02, self.metric.roughness),
-            _RADII if self.is_rough else _RADII[:0],
+            radii,
+            span,
             self.is_smooth and self.metric.n <= SMALL_SAMPLE,
             checkpoint,
         )
 
         def profiled(offset: Floats, enough: float) -> float:
             checkpoint()
-            return descent.minimise(point + toward @ offset, length(standardise @ offset), enough)
+            return descent.minimise(point, toward @ offset, length(standardise @ offset), enough)
 
         return profiled

@@ -6,32 +6,35 @@ zero: zero is that close to the convex hull of U's values nearby.
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from censel._core.descent import Descent
+from censel._core.iteration import iterate
 from censel._core.rows import Rows
 from censel._core.statistic import Score
 from censel._data.sample import Floats
-from censel._inference.linear import Linear, length, linearise, mean_at
+from censel._inference.linear import SMALL_SAMPLE, Linear, invert, length, linearise, mean_at
 from censel._inference.tasks import Crew, checkpoint
 
 NEAR_ZERO = 0.1  # standard deviations of U
+_AT_ZERO = 0.01
+_ROUNDING = 1e-10
 _NEARBY = 0.25  # standard errors
-SMALL_SAMPLE = 5_000  # up to here, extra evaluations cost next to nothing
 
 
 def settle(
-    rows: Rows, linear: Linear, start: Floats, tolerance: float, max_steps: int = 60
-) -> tuple[Floats, float, Floats]:
+    rows: Rows, linear: Linear, start: Floats, tolerance: float, max_steps: int
+) -> tuple[Floats, float]:
     """Newton's method with a given slope. A step that overshoots shortens the later ones.
 
     Stops when a step is under ``tolerance`` standard errors. Returns the point with the least
-    misfit, that misfit, and the last point, which closes in on a jump if there is one.
+    misfit, and that misfit.
     """
     whitener, root = linear.whitener, linear.root
-    newton = -np.linalg.inv(whitener @ linear.slope @ root)
+    newton = -invert(whitener @ linear.slope @ root)
     point = best = start
     residual = whitener @ (linear.mean if start is linear.point else mean_at(rows, start))
     size = least = length(residual)
@@ -60,82 +63,112 @@ def settle(
             gain, growth, reach = gain / 2, 1.2, distance
         elif kept > 0.6:
             gain *= growth
-    return best, least, point
+    return best, least
 
 
-def jumps_across_zero(rows: Rows, linear: Linear, point: Floats) -> bool:
-    """Whether zero is among the averages of U's values near a point."""
+def _nearest_average(residuals: Floats) -> Floats:
+    """The point of some vectors' convex hull that is nearest zero."""
     from scipy.optimize import nnls
 
-    axes = np.concatenate([np.eye(len(point)), -np.eye(len(point))])
-    values = [linear.whitener @ mean_at(rows, point)]
-    values += [linear.whitener @ mean_at(rows, point + _NEARBY * linear.root @ z) for z in axes]
-    newton = -np.linalg.inv(linear.whitener @ linear.slope)
-    for _ in range(2 * len(point) + 1):
-        # Non-negative least squares with a row of ones gives the hull's point nearest zero.
-        table = np.array(values).T
-        weights = nnls(np.vstack([table, np.ones(len(values))]), np.eye(len(table) + 1)[-1])[0]
-        nearest = table @ weights / weights.sum()
-        if length(nearest) <= NEAR_ZERO:
-            return True
-        step = newton @ nearest * (_NEARBY / length(nearest))
-        values.append(linear.whitener @ mean_at(rows, point + step))
-    return False
+    table = np.vstack([residuals.T, np.ones(len(residuals))])
+    weights = nnls(table, np.eye(len(table))[-1], maxiter=50 * len(residuals))[0]
+    return weights @ residuals / weights.sum()
+
+
+def _slide(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
+    """Newton steps of a fixed gain bounce across U's jumps, and so slide along them to a root.
+
+    The gain falls whenever the values met in one stage surround zero. Returns a point, its
+    misfit, and whether it is a solution.
+    """
+    root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
+    newton = -invert(whitener @ linear.slope @ root)
+    steps = 8 + 4 * len(start)
+    z = answer = np.zeros(len(start))
+    gain, push, least, solved = 1.0, 1.0, math.inf, False
+    for _ in range(20):
+        checkpoint()
+        path, residuals = iterate(rows, start, root, whitener, newton, z, gain, steps, _AT_ZERO)
+        if (misfit := length(residuals[-1])) <= _AT_ZERO:
+            return start + root @ path[-1], misfit, True
+        path, residuals = path[steps // 4 :], residuals[steps // 4 :]
+        sizes, centre = np.sqrt((residuals**2).sum(axis=1)), path.mean(axis=0)
+        best = np.argmax(sizes <= sizes.min() * (1 + 1e-9))  # rounding must not break a tie
+        radius = ((path - centre) ** 2).sum(axis=1).max() ** 0.5
+        nearest = _nearest_average(residuals)
+        surrounded = length(nearest) <= NEAR_ZERO
+        if solved and not surrounded:
+            break
+        success = bool(sizes[best] <= NEAR_ZERO or (surrounded and radius <= _NEARBY))
+        better = sizes[best] < least * (1 - 1e-9)
+        if (success and not least <= NEAR_ZERO) or (better and (success or not solved)):
+            answer, least, solved = path[best], float(sizes[best]), success
+        if not surrounded:
+            step = push * newton @ nearest
+            z, push = path[-1] + step / max(length(step) / 2, 1.0), 2 * push
+        elif radius <= _NEARBY / 8:
+            break
+        else:
+            z, gain, push = centre, gain / 3, push / 2
+    return start + root @ answer, least, solved
 
 
 def _crossing(rows: Rows, linear: Linear, start: Floats) -> Floats | None:
     """For one parameter: where U changes sign, or the middle of a stretch where it is zero."""
-    unit = linear.root[0] * np.sign(linear.slope[0])
+    unit, whitener = linear.root[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
 
-    def sign(t: float) -> int:
-        residual = linear.whitener[0, 0] * mean_at(rows, start + t * unit)[0]
-        return int(residual > 1e-10) - int(residual < -1e-10)
+    @functools.cache
+    def at(t: float) -> float:
+        return whitener * float(mean_at(rows, start + t * unit)[0])
 
-    def edge(low: float, high: float, threshold: int) -> tuple[float, bool]:
-        """Bisect for where the sign comes to exceed ``threshold``; also, was it ever zero?"""
-        flat = False
+    def edge(low: float, high: float, threshold: float) -> float:
+        """Bisect for where U comes to exceed ``threshold``."""
         while high - low > 1e-11:
             middle = (low + high) / 2
-            found = sign(middle)
-            flat |= found == 0
-            low, high = (low, middle) if found > threshold else (middle, high)
-        return (low + high) / 2, flat
+            # Within one jump, a third value of U means that the residuals tie: the very point.
+            one_jump = high - low < (0.03 if at(high) - at(low) > 1 else 1e-7)
+            if one_jump and at(low) + _ROUNDING < at(middle) < at(high) - _ROUNDING:
+                return middle
+            low, high = (low, middle) if at(middle) > threshold else (middle, high)
+        return (low + high) / 2
 
     distances = [0.01 * 4**k for k in range(9)]
-    low = next((-t for t in distances if sign(-t) < 0), None)
-    high = next((t for t in distances if sign(t) > 0), None)
+    low = next((-t for t in distances if at(-t) < -_ROUNDING), None)
+    high = next((t for t in distances if at(t) > _ROUNDING), None)
     if low is None or high is None:
         return None
-    found, flat = edge(low, high, -1)
-    if flat:
-        found = (found + edge(found, high, 0)[0]) / 2
+    found = edge(low, high, -_ROUNDING)
+    if abs(at(found + 1e-6)) <= _ROUNDING:
+        found = (found + edge(found + 1e-6, high, _ROUNDING)) / 2
     return start + found * unit
 
 
-def _polish(rows: Rows, linear: Linear, point: Floats, misfit: float) -> tuple[Floats, float]:
-    """Look over the neighbouring steps of U for one that is nearer zero."""
+def _polish(rows: Rows, linear: Linear, point: Floats) -> tuple[Floats, float]:
+    """Look over the neighbouring steps of U for the one that is nearest zero."""
     root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
-    radii = np.array([0.25, 0.25, 0.12, 0.06])
-    score, no_newton = Score(rows, linear.variance), np.zeros_like(root)
-    descent = Descent(score, root, no_newton, whitener, math.inf, radii, False, checkpoint)
-    found = descent.minimise(point, 0.0, 1e-3) ** 0.5
-    return (point + root @ descent.position(), found) if found < misfit else (point, misfit)
+    radii, nowhere = np.array([0.12, 0.06, 0.03]), np.zeros_like(root)
+    score = Score(rows, linear.variance)
+    descent = Descent(score, root, nowhere, whitener, math.inf, radii, 0, False, checkpoint)
+    misfit = descent.minimise(point, nowhere[0], 0.0, _AT_ZERO**2) ** 0.5
+    return point + root @ descent.position(), misfit
 
 
 def _attempt(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """One search from a start: the point found, its misfit, and whether it is a solution."""
     small = rows.n <= SMALL_SAMPLE
-    best, misfit, last = settle(rows, linear, start, 1e-3 if small else 2e-3, 60 if small else 20)
-    if len(start) == 1 and (small or misfit > 0.01):
-        crossing = _crossing(rows, linear, last)
-        return (best, misfit, False) if crossing is None else (crossing, 0.0, True)
-    if small and misfit > 0.3 * NEAR_ZERO:
-        best, misfit = _polish(rows, linear, best, misfit)
-    if misfit <= NEAR_ZERO or jumps_across_zero(rows, linear, best):
-        return best, misfit, True
-    if jumps_across_zero(rows, linear, last):
-        return last, misfit, True
-    return best, misfit, False
+    if not small:
+        start, misfit = settle(rows, linear, start, 2e-3, 20)
+        if misfit <= (_AT_ZERO if len(start) == 1 else NEAR_ZERO):
+            return start, misfit, True
+    if len(start) == 1:
+        crossing = _crossing(rows, linear, start)
+        return (start, math.inf, False) if crossing is None else (crossing, 0.0, True)
+    point, misfit, solved = _slide(rows, linear, start)
+    if small and misfit > NEAR_ZERO / 2:
+        polished, lower = _polish(rows, linear, point)
+        if lower <= NEAR_ZERO:
+            return polished, lower, True
+    return point, misfit, solved
 
 
 def find_root(crew: Crew[Rows], guide: Linear, start: Floats) -> tuple[Linear, bool]:
@@ -150,16 +183,16 @@ def find_root(crew: Crew[Rows], guide: Linear, start: Floats) -> tuple[Linear, b
     for reach in (1.0, 2.0, 4.0):
         if solved:
             break
-        fresh = linearise(crew, point, root, reach=reach)
+        fresh = linearise(crew, point, root, reach=reach, trusted=True)
         found, _, solved = _attempt(rows, fresh, point)
         misfit = length(guide.whitener @ mean_at(rows, found))
-        if solved or misfit < least:
+        if solved or misfit < 0.9 * least:
             point, least = found, misfit
     if not solved and rows.n <= SMALL_SAMPLE:
         axes = np.concatenate([root.T, -root.T])[:20]
         for offset in (*axes, *(2.5 * axes)):
             found, misfit, solved = _attempt(rows, guide, start + offset)
-            if solved or misfit < least:
+            if solved or misfit < 0.9 * least:
                 point, least = found, misfit
             if solved:
                 break

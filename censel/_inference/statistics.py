@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,6 +10,7 @@ from typing import cast
 
 from censel._cached import cached_property
 from censel._core.censored_likelihood import CensoredLikelihood
+from censel._core.dense import quadratic_form
 from censel._core.event_rows import EventRows
 from censel._core.rows import Rows
 from censel._core.statistic import CensoredRatio, Ratio, Score, Statistic
@@ -50,6 +52,11 @@ class Procedure:
         """Whether the bootstrap can calibrate it."""
         ratios = (Form.RATIO, Form.WEIGHTED_RATIO, Form.ADJUSTED_RATIO)
         return self.form in ratios and not self.published
+
+    @cached_property
+    def is_indefinite(self) -> bool:
+        """Whether V at the estimate, if a difference of two variances, came out negative."""
+        return math.isnan(quadratic_form(self.linear.variance, self.linear.mean))
 
     @cached_property
     def metric(self) -> Linear:

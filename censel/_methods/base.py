@@ -36,6 +36,8 @@ class Solution:
     """What the summary says of the solver, if anything."""
     exists: bool = True
     """False if the equation has no solution, so that ``linear`` is only a place to test from."""
+    by_influence: bool = False
+    """Whether the method's own variance estimate failed, and the influences' stands in for it."""
 
 
 class Method(ABC):
@@ -120,6 +122,9 @@ class Method(ABC):
 class Iterative(Method):
     """A method whose U is a step function of the residuals' order."""
 
+    trusts_start: ClassVar[bool] = False
+    """Whether the standard errors of `start` are those of a consistent estimate."""
+
     def start(self) -> tuple[Floats, Floats]:
         """A first guess at the parameters, and at their standard errors as `Linear.root`."""
         sample = self.sample
@@ -145,12 +150,13 @@ class Iterative(Method):
 
     def first_guide(self, crew: Crew[Rows]) -> Linear:
         """A linear approximation within a few standard errors of the solution."""
-        guide = linearise(crew, *self.start())
+        point, root = self.start()
+        guide = linearise(crew, point, root, trusted=self.trusts_start)
         for _ in range(4):
             if guide.misfit < 5:
                 break
-            point, _, _ = settle(crew.state(), guide, guide.point, 0.5, 20)
-            guide = linearise(crew, point, guide.root)
+            point, _ = settle(crew.state(), guide, guide.point, 0.5, 20)
+            guide = linearise(crew, point, guide.root, trusted=self.trusts_start)
         return guide
 
     def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:

@@ -11,8 +11,7 @@ from censel._core.event_rows import ImputedEventRows
 from censel._core.risk_sets import ImputedRows, InfluenceRows
 from censel._core.rows import Rows
 from censel._data.sample import Floats
-from censel._inference.linear import length, linearise, mean_at
-from censel._inference.roots import SMALL_SAMPLE
+from censel._inference.linear import SMALL_SAMPLE, invert, length, linearise, mean_at
 from censel._inference.statistics import Form, Procedure, censored_variance
 from censel._methods.base import Iterative, Solution
 
@@ -65,8 +64,8 @@ class BuckleyJames(Iterative):
     def _iterate(self, rows: Rows, point: Floats, root: Floats) -> tuple[Floats, bool]:
         """The fixed point or cycle that the iteration ends in, by Brent's method, and whether it
         closed. If it did not, the latter half of the path."""
-        update = np.linalg.inv(self.sample.covariance)
-        to_units = np.linalg.inv(root)
+        update = invert(self.sample.covariance)
+        to_units = invert(root)
         whitened_update = to_units @ update
         z = to_units @ point
         orbit: list[Floats]

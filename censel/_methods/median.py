@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from censel._cached import cached_property
 from censel._core.risk_sets import QuantileRows
 from censel._core.rows import Rows
 from censel._data.sample import Floats
-from censel._inference.linear import Linear
+from censel._inference.linear import invert, length, linearise
 from censel._inference.statistics import Form, Procedure
-from censel._inference.tasks import Crew
 from censel._methods.base import Iterative, Solution
 from censel._methods.rank import Gehan
+
+_NEAR = 4.0  # standard errors
 
 
 class Median(Iterative):
@@ -23,6 +24,7 @@ class Median(Iterative):
     name, title = "median", "weighted-hazard quantile"
     statistics = ("el", "adjusted-el", "score", "wald")
     accepts = ("quantile",)
+    trusts_start = True
 
     def kernel(self) -> Rows:
         return QuantileRows(self.sample.ordering(), self.sample.lowest, self.options.quantile)
@@ -45,23 +47,41 @@ class Median(Iterative):
         target = min(-math.log1p(-self.options.quantile), hazard[-1])
         return float(residuals[hazard.searchsorted(target)]), -math.expm1(-hazard[-1])
 
-    def start(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def _anchor(self) -> tuple[Floats, Floats, float]:
+        """Gehan's slopes with the intercept that suits them, rough standard errors, and the
+        largest quantile that the residuals show there."""
         sample = self.sample
-        gehan = Gehan(sample, self.options).solve().linear
+        slopes, slopes_root = Gehan(sample, self.options).approximate()
         root = np.zeros((sample.p + 1, sample.p + 1))
-        root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, gehan.root
-        intercept, _ = self._quantile_of_residuals(gehan.point)
-        return np.concatenate([[intercept], gehan.point]), 1.25 * root
+        root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, slopes_root
+        intercept, visible = self._quantile_of_residuals(slopes)
+        return np.concatenate([[intercept], slopes]), 1.25 * root, visible
 
-    def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
-        solution = super().refine(crew, guide)
-        if solution.converged:
+    def start(self) -> tuple[Floats, Floats]:
+        return self._anchor[:2]
+
+    def _is_spurious(self, point: Floats) -> bool:
+        """A slope far from Gehan's can lift a few events above all censored residuals, and their
+        hazards then reach any target. Such a root says nothing of the quantile."""
+        start, root, _ = self._anchor
+        if length(invert(root[1:, 1:]) @ (point - start)[1:]) < _NEAR:
+            return False
+        beyond = np.count_nonzero(self.sample.y - self.sample.x @ point[1:] > point[0])
+        return bool(beyond < 0.05 * self.sample.n)
+
+    def solve(self) -> Solution:
+        solution = super().solve()
+        if solution.converged and "_anchor" not in vars(self):  # a subsample has shown the quantile
             return solution
-        _, visible = self._quantile_of_residuals(guide.point[1:])
+        start, root, visible = self._anchor
         if visible >= self.options.quantile:
             return solution
-        return replace(
-            solution,
+        if solution.converged and not self._is_spurious(solution.linear.point):
+            return solution
+        return Solution(
+            linearise(self.crew(), start, root),
+            converged=False,
             exists=False,
             note=f"Censoring hides the {self.options.quantile:g} quantile, so the equations have "
             f"no root: the residuals' distribution is seen only up to about {visible:.2f}. "

@@ -17,8 +17,8 @@ from censel._core.rows import Rows
 from censel._core.sorting import dense_ranks, distinct_rows
 from censel._data.sample import Floats
 from censel._inference.convex import minimise_convex
-from censel._inference.linear import Linear, linearise
-from censel._inference.roots import SMALL_SAMPLE, settle
+from censel._inference.linear import SMALL_SAMPLE, Linear, linearise
+from censel._inference.roots import settle
 from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew
 from censel._methods.base import Iterative, Solution
@@ -56,13 +56,23 @@ class Gehan(_Pairs):
             return self.censored(lambda: RankEventRows(self.sample.ordering(), True))
         return super().build(statistic)
 
+    def approximate(self) -> tuple[Floats, Floats]:
+        """The estimate to a fraction of a standard error, and those as `Linear.root`."""
+        crew = self.crew()
+        guide = self.first_guide(crew)
+        point, misfit = settle(crew.state(), guide, guide.point, 0.05, 10)
+        if misfit > 0.5:  # U has large steps, which only the loss can see past
+            guide = self.refine(crew, guide).linear
+            point = guide.point
+        return point, guide.root
+
     def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
         sample = self.sample
         first, copies = distinct_rows(sample.x, sample.y, sample.event)
         smooth = sample.n > SMALL_SAMPLE and 2 * len(first) > sample.n
         tolerance, steps = (_CLOSE_ENOUGH, 15) if smooth else (0.05, 2 * sample.p)
-        point, misfit, _ = settle(crew.state(), guide, guide.point, tolerance, steps)
+        point, misfit = settle(crew.state(), guide, guide.point, tolerance, steps)
         if smooth and 0 < misfit < 2 * _CLOSE_ENOUGH:
             return Solution(linearise(crew, point, guide.root))
 
@@ -87,9 +97,10 @@ class Gehan(_Pairs):
 class _FromGehan(Iterative):
     """A function that need not be monotone, solved from Gehan's consistent estimate."""
 
+    trusts_start = True
+
     def start(self) -> tuple[Floats, Floats]:
-        linear = Gehan(self.sample, self.options).solve().linear
-        return linear.point, linear.root
+        return Gehan(self.sample, self.options).approximate()
 
 
 class Kendall(_Pairs, _FromGehan):

@@ -63,7 +63,8 @@ def test_auxiliary_information_adds_rows_and_degrees_of_freedom(r):
 @pytest.mark.parametrize("calibration", ["asymptotic", "bootstrap"])
 def test_auxiliary_information_that_the_data_contradict_gives_an_empty_set(p, calibration):
     data = cohort(0, 80, p)
-    fit = data.fit("buckley-james", auxiliary=data.x[:, :1] - 1)
+    # In days the uncentred rows are nearly a multiple of x, and resamples reject nothing.
+    fit = data.but(time=data.time / 150).fit("buckley-james", auxiliary=data.x[:, :1] - 1)
     with pytest.warns(censel.IntervalWarning, match="contradict the auxiliary"):
         assert np.isnan(fit.conf_int(terms=0, calibration=calibration, n_resamples=199)).all()
 

@@ -19,8 +19,13 @@ def test_the_equations_are_solved(method):
     assert fit.test(value, terms=terms, statistic="score").statistic < 0.1**2
     assert (np.abs(fit.coef - 0.5) < 3.5 * fit.std_err).all()
     assert_allclose(fit.residuals().values, DATA.y - fit.intercept - DATA.x @ fit.coef, atol=1e-12)
-    wald = fit.coef[:, None] + 1.96 * fit.std_err[:, None] * [-1, 1]
-    assert (np.abs(fit.conf_int(**ASYMPTOTIC) - wald) < 0.3 * fit.std_err[:, None]).all()
+    ends = fit.conf_int()
+    pvalues = [fit.test(end, terms=j).pvalue for j in range(2) for end in ends[j]]
+    # The median's U strays from a plane by about n^(-1/4), and the others' by n^(-1/2).
+    assert_allclose(pvalues, 0.05, atol=0.015 if method == "median" else 0.001)
+    if method != "median":
+        wald = fit.coef[:, None] + 1.96 * fit.std_err[:, None] * [-1, 1]
+        assert (np.abs(ends - wald) < 0.1 * fit.std_err[:, None]).all()
 
 
 @pytest.mark.parametrize("tied", [False, True])

@@ -50,6 +50,7 @@ def test_estimate_responses_and_influence(method, ties, strata):
         assert_allclose(fit.synthetic_responses(), literal.synthetic(*arguments), atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The EM reached the maximum")
 def test_stute_against_statsmodels():
     peer = pytest.importorskip("statsmodels.emplike.aft_el")
     data = cohort(2, 30, 1)

@@ -32,7 +32,8 @@ def test_a_binary_covariate(method, sign, calibration):
         finite, infinite = fit.conf_int(calibration=calibration, n_resamples=99)
     assert finite[0] < fit.coef[0] < finite[1]
     assert infinite[int(sign > 0)] == sign * np.inf
-    assert np.isfinite(infinite[int(sign < 0)])
+    # The median's rows for such a group rest on one subject, whom a third of resamples lack.
+    assert np.isfinite(infinite[int(sign < 0)]) or (method, calibration) == ("median", "auto")
     assert fit.test(sign * 1e3, terms="x1", **ASYMPTOTIC).pvalue == 1
 
 
