@@ -35,15 +35,16 @@ def draw_profile(curve: ProfileCurve, ax: Axes | None, style: dict[str, Any]) ->
         ax.axhline(curve.cutoff, color=color, linewidth=0.8, linestyle="--")
         if first:
             ax.annotate(
-                f"{percent(curve.level)} cut-off", (0.5, curve.cutoff), (0, 3),
-                xycoords=("axes fraction", "data"), textcoords="offset points",
-                ha="center", va="bottom", color=color,
+                f"{percent(curve.level)} cut-off", (0.5, curve.cutoff),
+                xycoords=("axes fraction", "data"), ha="center", va="center", color="0.25",
+                bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 2},
             )  # fmt: skip
         ends = [end for end in curve.interval if values[0] <= end <= values[-1]]
         ax.vlines(ends, 0, curve.cutoff, colors=color, linewidth=0.8, linestyle=":")
     if values[0] <= curve.estimate <= values[-1]:
         ax.plot(curve.estimate, 0, "o", color=color, markersize=5, clip_on=False, zorder=3)
     ax.set_ylim(0, top)
+    _space_ticks(ax)
     ax.set_xlabel(literal(f"Coefficient of {curve.term}"))
     name = f"Profile statistic ({curve.statistic_name})"
     ax.set_ylabel(name if ax.get_ylabel() in ("", name) else "Profile statistic")
@@ -71,26 +72,40 @@ def draw_region(
     ax.use_sticky_edges = False
     ax.update_datalim([(x[0], y[0]), (x[-1], y[-1])])
     ax.margins(0)
+    _space_ticks(ax)
     if x[0] < 0 < x[-1]:
         ax.axvline(0, linestyle=":", **GUIDE)
     if y[0] < 0 < y[-1]:
         ax.axhline(0, linestyle=":", **GUIDE)
     ax.set_xlabel(literal(f"Coefficient of {region.terms[0]}"))
     ax.set_ylabel(literal(f"Coefficient of {region.terms[1]}"))
-    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=2)
+    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
     return ax
 
 
-def _surface(region: Region) -> tuple[Floats, Floats, Floats]:
-    """The statistic over its cut-off, finite everywhere and on a fine grid.
+def _space_ticks(ax: Axes) -> None:
+    """Coefficients have long labels, which matplotlib's default number of ticks runs together."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
 
-    The interpolation is monotone between grid points, so it invents no island or hole.
+
+def _surface(region: Region) -> tuple[Floats, Floats, Floats]:
+    """The root of the statistic over its cut-off, finite everywhere and on a fine grid.
+
+    The root is nearly linear, and the interpolation is monotone between grid points, so it
+    invents no island or hole.
     """
     from scipy.interpolate import pchip_interpolate
+    from scipy.ndimage import maximum_filter
 
     if region.cutoff == np.inf:
         return region.x, region.y, np.zeros(region.statistic.shape)
-    height = np.fmin(region.statistic, 4 * region.cutoff + 1e-12) / (region.cutoff + 1e-13)
+    known = np.isfinite(region.statistic)
+    height = np.sqrt(np.where(known, region.statistic, 0).clip(0) / (region.cutoff + 1e-13))
+    # A cliff would bend the outline beside it, so an infinite point stands one usual step above
+    # its neighbours, and outside.
+    neighbours = maximum_filter(height, footprint=[[0, 1, 0], [1, 1, 1], [0, 1, 0]])
+    height = np.where(known, height, neighbours.clip(1) + 2 / len(region.x)).clip(0, 2)
     grids = []
     for axis, coarse in enumerate((region.y, region.x)):
         steps = len(coarse) - 1

@@ -158,9 +158,14 @@ def test_groups_with_or_without_the_dropped_rows():
     age = np.where(np.arange(184) == residuals.rows[0], np.nan, data["age"])
     whole, kept = (residuals.plot(by, ax=Figure().subplots()) for by in (age, age[residuals.rows]))
     assert legend(whole) == legend(kept)
-    assert [label.split(" (")[0] for label in legend(whole)] == [
-        "≤ 40", "40 to 48", "> 48", "missing",
-    ]  # fmt: skip
+    fitted = age[residuals.rows]
+    assert (np.sum(fitted <= 39), np.sum(fitted > 48)) == (52, 49)  # of 156, with ties at 48
+    assert legend(whole) == [
+        "≤ 39 (n = 52)",
+        "39 to 48 (n = 55)",
+        "> 48 (n = 49)",
+        "missing (n = 1)",
+    ]
 
 
 def test_large_fits_make_light_plots(draw):
