@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from censel._result import Fit
 
 SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
+_FEW_EVENTS = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +84,7 @@ class Summary:
             if self._transform != "identity":
                 ratios = inverse_transform(np.array([coef, *ends]), self._transform)
                 precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
-                ratio, *limits = _numbers(ratios.tolist(), precision)
+                ratio, *limits = _ratios(ratios.tolist(), precision)
                 row += [ratio, _interval(*limits)]
             table.append([*row, _pvalue(test)])
         if not self.joint:
@@ -126,7 +127,7 @@ class Summary:
             )
             parts.append(
                 '<table style="border-collapse:collapse;margin:.8em 0;border:solid currentColor;'
-                'border-width:2px 0;font-variant-numeric:tabular-nums">'
+                'border-width:2px 0;color:inherit;font:inherit;font-variant-numeric:tabular-nums">'
                 f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
             )
         parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self._notes]
@@ -142,6 +143,14 @@ def _numbers(values: list[float], precision: float) -> list[str]:
     return [f"{v:.3e}" if decimals > 8 or abs(v) >= 1e7 else f"{v:.{decimals}f}" for v in values]
 
 
+def _ratios(values: list[float], precision: float) -> list[str]:
+    """As `_numbers`, but a small ratio keeps two digits and so never reads as zero."""
+    return [
+        f"{value:#.2g}" if value > 0 and len(text.lstrip("0.")) < 2 else text
+        for value, text in zip(values, _numbers(values, precision), strict=True)
+    ]
+
+
 def _interval(low: str, high: str) -> str:
     return "none" if low == "nan" else f"({low}, {high})"
 
@@ -150,6 +159,27 @@ def _pvalue(test: TestResult) -> str:
     if test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1.5:
         return f"<={test.pvalue:.2g}"  # no resample was as extreme
     return "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.{3 + (test.pvalue < 1e-3)}f}"
+
+
+def _sparse_terms(fit: Fit) -> list[str]:
+    """The binary covariates and factors that have a level with only a few events.
+
+    A level's own scatter is all that the statistics know of its error, so with one subject they
+    see none, and the interval is narrow where it should be widest.
+    """
+    sample, sparse = fit._model.sample, []
+    for name, columns in fit._design.terms.items():
+        if any(len(np.unique(sample.x[:: 1 + sample.n // 64, j])) > 2 for j in columns):
+            continue
+        x = sample.x[:, list(columns)]
+        high = x == x.max(axis=0)
+        if not (high | (x == x.min(axis=0))).all():
+            continue
+        events = high[fit._model.observed()[sample.position]]
+        counts = [*events.sum(axis=0), np.count_nonzero(~events.any(axis=1))]
+        if any(0 < count < _FEW_EVENTS for count in counts):
+            sparse.append(name)
+    return sparse
 
 
 def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
@@ -186,6 +216,11 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
     if design.formula is not None:
         facts.insert(0, ("Formula", " ".join(design.formula.split())))
     notes = [fit.message] if fit.message else []
+    if sparse := _sparse_terms(fit):
+        notes.append(
+            f"Fewer than {_FEW_EVENTS} events in a level of: {', '.join(sparse)}. Intervals and "
+            "p-values that involve such a level are unreliable. Merge it with another."
+        )
     if design.baselines:
         baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
         notes.append(f"Baselines: {baselines}.")

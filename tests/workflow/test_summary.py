@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -125,3 +126,19 @@ def test_an_infinite_coefficient_is_shown(infinite_fit):
     assert re.search(r"x1 +inf +inf +\([\d.]+, inf\)", str(summary))
     assert "∞" in summary._repr_html_()
     assert summary.to_pandas().loc["x1", "ratio_upper"] == np.inf
+
+
+@pytest.mark.parametrize("rare", ["a", "c"])
+def test_a_level_with_few_events_is_pointed_out(draw, summary, rare):
+    x, time, event = draw(90)
+    stage = np.where(np.arange(90) % 2, "b", "d")
+    stage[np.flatnonzero(event)[:2]] = rare
+    fit = censel.fit({"dose": x[:, 0], "arm": x[:, 1], "stage": stage}, time, event)
+    assert "Fewer than 5 events in a level of: stage." in str(fit.summary(statistic="wald"))
+    assert "Fewer" not in str(summary)
+
+
+def test_a_small_time_ratio_does_not_read_as_zero(summary):
+    wide = replace(summary, conf_int=summary.conf_int - [7, 0])
+    lows = re.findall(r"\(([\d.e-]+), \S+\) +\S+$", str(wide), re.MULTILINE)
+    assert_allclose(list(map(float, lows)), np.exp(wide.conf_int[:, 0]), rtol=0.05)
