@@ -6,24 +6,27 @@ Model II regresses them on age. ELEE and ELSD are the paper's two 95% intervals.
 
 import censel
 
-# covariate, event, the Buckley-James estimate, ELEE, ELSD
+# covariate, event, the Buckley-James and Koul estimates, ELEE, ELSD
 PUBLISHED = {
-    "I": ("t5", "rejection", [-0.593], [-2.740, 0.645], [-0.596, 0.928]),
-    "II": ("age", "event", [-0.028], [-0.065, 0.032], [0.001, 0.128]),
+    "I": ("t5", "rejection", [-0.593], [0.258], [-2.740, 0.645], [-0.596, 0.928]),
+    "II": ("age", "event", [-0.028], [0.055], [-0.065, 0.032], [0.001, 0.128]),
 }
 
 
 def show(label, published, ours):
-    cells = [" ".join(f"{value:7.3f}" for value in values) for values in (published, ours)]
-    print(f"{label:22} | {cells[0]:15} | {cells[1]}")
+    left = " ".join(f"{value:7.3f}" for value in published)
+    right = " ".join(f"{value:8.4f}" for value in ours)
+    print(f"{label:22} | {left:15} | {right}")
 
 
 data = censel.datasets.load_stanford1974()
 print(f"{'':22} | {'published':15} | censel")
-for model, (covariate, event, estimate, elee, elsd) in PUBLISHED.items():
+for model, (covariate, event, estimate, koul_estimate, elee, elsd) in PUBLISHED.items():
     options = {"data": data, "transform": "log10", "missing": "drop"}
     imputed = censel.fit(covariate, "days", event, method="buckley-james", **options)
     koul = censel.fit(covariate, "days", event, method="koul", **options)
     show(f"{model} {covariate} Buckley-James", estimate, imputed.coef)
+    show(f"{model} {covariate} Koul", koul_estimate, koul.coef)
     show(f"{model} {covariate} ELEE", elee, imputed.conf_int(statistic="elee")[0])
     show(f"{model} {covariate} ELSD", elsd, koul.conf_int(statistic="elsd")[0])
+print("\nKoul's estimate in model I is not reproduced.")

@@ -6,9 +6,9 @@ import censel
 
 
 def show(label, published, ours):
-    """Print our figures with one more digit than the published ones."""
+    """Print our figures with more digits than the published ones."""
     figures = published.split()
-    digits = [len(figure.partition(".")[2]) + 1 for figure in figures]
+    digits = [max(len(figure.partition(".")[2]) + 1, 4) for figure in figures]
     left = " ".join(f"{figure:>7}" for figure in figures)
     right = " ".join(f"{value:8.{d}f}" for value, d in zip(ours, digits, strict=True))
     print(f"{label:28} | {left:23} | {right}")
@@ -16,6 +16,10 @@ def show(label, published, ours):
 
 def heading(title):
     print(f"\n{title}\n{'':28} | {'published':23} | censel")
+
+
+def two_groups(fit):
+    return [fit.intercept, fit.intercept + fit.coef[0], fit.coef[0]]
 
 
 heading("Table 1: control, treatment, difference")
@@ -27,10 +31,11 @@ for label, method, transform, published in [
 ]:
     options = {"method": method, "transform": transform, "censoring_ties": "simultaneous"}
     fit = censel.fit("treated", "weeks", "event", data=freireich, **options)
-    show(label, published, [fit.intercept, fit.intercept + fit.coef[0], fit.coef[0]])
+    show(label, published, two_groups(fit))
 fit = censel.fit("treated", "weeks", "event", data=freireich, method="buckley-james")
-show("Buckley-James difference", "1.3355", fit.coef)
-print("The paper gives the two points of a cycle, 1.334 and 1.337; 1.3355 is their mean.")
+show("Buckley-James", "1.825 3.160 1.3355", two_groups(fit))
+print("The paper gives the two points of a cycle, with differences 1.334 and 1.337: their mean")
+print("is shown.")
 
 stanford = censel.datasets.load_stanford1980()
 stanford["age2"] = stanford["age"] ** 2
