@@ -37,9 +37,17 @@ class Table:
         return [replace(c, source=source) if len(c) == self.n_rows else c for c in columns]
 
     def absent(self, name: str) -> ValueError:
+        hint = suggestion(name, self.names)
+        if name in map(str.strip, self.names):
+            hint += " Strip the spaces from the names: data.rename(columns=str.strip) in pandas."
+        for mark in ";\t|," if len(self.names) == 1 else "":
+            if name in self.names[0].split(mark):
+                hint = (
+                    f" Its header was not split: read the file with sep={mark!r} (pandas) or "
+                    f"separator={mark!r} (polars)."
+                )
         return ValueError(
-            f"{self.what} has no column {name!r}.{suggestion(name, self.names)} "
-            f"Its columns are {listing(self.names, 30)}."
+            f"{self.what} has no column {name!r}.{hint} Its columns are {listing(self.names, 30)}."
         )
 
 

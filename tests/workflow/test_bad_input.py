@@ -16,6 +16,11 @@ def changed(array, value):
 
 BAD_DATA = {
     "status 1/2": (lambda x, t, e: (x, t, e + 1), r"values 1, 2.*== 2"),
+    "status labels": (lambda x, t, e: (x, t, np.where(e, "dead", "alive")), "'alive'.*== 'dead'"),
+    "negative time": (lambda x, t, e: (x, changed(t, -1), e), r"negative in 1 row.*position 3"),
+    "masked": (lambda x, t, e: (x, np.ma.masked_equal(t, t[3]), e), r"'time' in 1 row.*position 3"),
+    "decimal comma": (lambda x, t, e: (x, changed(t, "1,5"), e), r"'1,5'.*decimal=\",\""),
+    "n/a": (lambda x, t, e: (changed(x[:, 0], "n/a"), t, e), r"'n/a'.*na_values"),
     "zero time": (lambda x, t, e: (x, changed(t, 0), e), r"1 .*row.*Recode.*drop.*identity"),
     "nan": (lambda x, t, e: (changed(x, np.nan), t, e), r"(?s)'x0'.*missing=\"drop\""),
     "infinity": (lambda x, t, e: (x, changed(t, np.inf), e), r"(?s)'time'.*missing=\"drop\""),

@@ -17,6 +17,16 @@ def test_the_array_path_loads_nothing_heavy(run_python):
     assert run_python(code) == ["[]", "[]"]
 
 
+def test_the_first_example_needs_no_extra(run_python):
+    code = f"""
+    import runpy
+    extras = ["pandas", "polars", "pyarrow", "matplotlib", "sklearn", "formulaic"]
+    sys.modules.update(dict.fromkeys(extras))
+    runpy.run_path({str(Path(__file__).parents[2] / "examples" / "stanford.py")!r})
+    """
+    assert run_python(code).count("Converged: yes") == 2
+
+
 def test_a_missing_extra_names_its_install_command(run_python):
     code = """
     sys.modules.update(dict.fromkeys(["pandas", "matplotlib", "sklearn", "formulaic"]))

@@ -127,3 +127,23 @@ def test_tied_times(data, method, ties):
     assert_array_equal(backwards.coef, fit.coef)
     low, high = fit.conf_int(**ASYMPTOTIC).T
     assert ((low < fit.coef) & (fit.coef < high) & np.isfinite(high - low)).all()
+
+
+def test_dropping_is_the_fit_of_the_complete_rows(data, method):
+    x, time, event = (a.astype(object) for a in data)
+    x[0, 0], time[1], event[2] = None, np.inf, np.nan
+    masked = np.ma.array(time.astype(float), mask=np.arange(90) == 3)
+    fit = censel.fit(x, masked, event, method=method, missing="drop")
+    assert fit.n_dropped == 4
+    assert_array_equal(fit.coef, censel.fit(*(a[4:] for a in data), method=method).coef)
+
+
+def test_prediction_on_one_reordered_row_without_the_other_level(data, method):
+    x, time, event = data
+    frame = pd.DataFrame({"dose": x[:, 0], "arm": np.where(x[:, 1], "new", "control")})
+    before = frame.copy()
+    fit = censel.fit(frame, time, event, method=method)
+    assert_allclose(fit.predict(frame.iloc[[7], ::-1]), fit.predict(frame)[[7]])
+    pd.testing.assert_frame_equal(frame, before)
+    with pytest.raises(ValueError, match=r"'other'.*'control', 'new'"):
+        fit.predict(frame.assign(arm="other"))
