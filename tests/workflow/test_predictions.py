@@ -130,21 +130,22 @@ def test_residuals_know_their_rows():
     assert_array_equal(frame["event"], data["event"][frame.index])
 
 
-def test_influence_is_the_change_on_leaving_a_row_out(draw, method):
-    x, time, event = draw(400)
+def test_influence_is_the_change_on_leaving_rows_out(draw, method):
+    # A quantile's estimate moves by whole gaps between residuals, which swamp one row's effect.
+    n, size = (40_000, 2000) if method == "median" else (400, 1)
+    x, time, event = draw(n)
     x = x * [10.0, 0.1]
     fit = censel.fit(x, time, event, method=method)
-    rows = np.arange(0, 400, 10)
+    groups = [np.arange(first, first + size) for first in range(0, n, max(size, 10))]
     refits = [
-        censel.fit(*(np.delete(a, i, axis=0) for a in (x, time, event)), method=method).coef
-        for i in rows
+        censel.fit(*(np.delete(a, rows, axis=0) for a in (x, time, event)), method=method).coef
+        for rows in groups
     ]
-    # A quantile's estimate moves by whole gaps between residuals, so one row's effect is rough.
-    least = 0.5 if method == "median" else 0.9
-    for change, influence in zip((fit.coef - refits).T, fit.influence()[rows].T, strict=True):
-        print(method, np.corrcoef(change, influence)[0, 1], np.polyfit(influence, change, 1)[0])
-        assert np.corrcoef(change, influence)[0, 1] > least
-        assert least - 0.2 < np.polyfit(influence, change, 1)[0] < 1 / (least - 0.2)
+    influence = fit.influence()
+    sums = np.array([influence[rows].sum(axis=0) for rows in groups])
+    for change, expected in zip((fit.coef - refits).T, sums.T, strict=True):
+        assert np.corrcoef(change, expected)[0, 1] > 0.9
+        assert 0.7 < np.polyfit(expected, change, 1)[0] < 1 / 0.7
 
 
 @pytest.mark.parametrize("name", ["koul", "leurgans"])
