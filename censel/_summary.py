@@ -168,6 +168,9 @@ def _sparse_terms(fit: Fit) -> list[str]:
     see none, and the interval is narrow where it should be widest.
     """
     sample, sparse = fit._model.sample, []
+    event = sample.event.view(bool)
+    if fit._model.separation is not None:
+        event = fit._model.observed()[sample.position]
     for name, columns in fit._design.terms.items():
         if any(len(np.unique(sample.x[:: 1 + sample.n // 64, j])) > 2 for j in columns):
             continue
@@ -175,7 +178,7 @@ def _sparse_terms(fit: Fit) -> list[str]:
         high = x == x.max(axis=0)
         if not (high | (x == x.min(axis=0))).all():
             continue
-        events = high[fit._model.observed()[sample.position]]
+        events = high[event]
         counts = [*events.sum(axis=0), np.count_nonzero(~events.any(axis=1))]
         if any(0 < count < _FEW_EVENTS for count in counts):
             sparse.append(name)

@@ -115,8 +115,8 @@ def _facts(fit: Fit | Summary) -> tuple[str, str, Mapping[str, tuple[int, ...]]]
 
 
 def _label(fits: object) -> dict[str, Fit | Summary]:
-    listed = list(fits.values()) if isinstance(fits, Mapping) else fits
-    listed = list(listed) if isinstance(listed, list | tuple) else [listed]
+    given = list(fits.values()) if isinstance(fits, Mapping) else fits
+    listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not listed or not all(isinstance(fit, Fit | Summary) for fit in listed):
         raise TypeError("fits must be a Fit or a Summary, or a list or dict of one or more.")
     if isinstance(fits, Mapping):

@@ -57,7 +57,7 @@ def draw_region(
 ) -> Axes:
     ax = axes(ax, (4.6, 4.0))
     x, y, height = _surface(region)
-    estimate = region.estimate if np.isfinite(region.estimate).all() else ([], [])
+    estimate: Any = region.estimate if np.isfinite(region.estimate).all() else ([], [])
     (point,) = ax.plot(*estimate, "o", color=color, markersize=5, zorder=3)
     color = point.get_color()
     if height.min() < 1:

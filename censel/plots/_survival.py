@@ -133,7 +133,8 @@ def _groups(residuals: Residuals, by: Any) -> tuple[str, dict[str, NDArray[np.bo
         column = column.without_unused_levels()
         if len(column.levels) > _MOST_CURVES:
             raise ValueError(
-                f"by has {len(column.levels):,} levels, and a plot takes {_MOST_CURVES}. Merge some."
+                f"by has {len(column.levels):,} levels, and a plot takes {_MOST_CURVES}. "
+                "Merge some."
             )
         groups = {str(level): column.values == k for k, level in enumerate(column.levels)}
     else:
