@@ -1,0 +1,60 @@
+"""Draw the pictures in docs/images. Run it as ``python docs/make_images.py``."""
+
+import io
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+import censel
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.subplots(1, count, gridspec_kw={"wspace": 0.08})
+    for ax in figure.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, figure.axes
+
+
+def save(figure: Figure, name: str) -> None:
+    """With a palette, which makes the file a third of the size."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, dpi=130)
+    image = Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    image.save(IMAGES / f"{name}.png", optimize=True)
+
+
+def main() -> None:
+    IMAGES.mkdir(exist_ok=True)
+    stanford = censel.datasets.load_stanford1980()
+    fit = censel.fit(["age", "t5"], "days", "event", data=stanford, missing="drop")
+    figure, (left, right) = panels(2, 8.4, 3.4)
+    fit.profile("age").plot(left)
+    fit.region(["age", "t5"]).plot(right)
+    save(figure, "profile")
+
+    data = censel.datasets.load_bone_marrow(as_frame=True)
+    data["disease"] = data["group"].map({1: "ALL", 2: "AML low", 3: "AML high"})
+    formula = "Surv(days, event) ~ disease + fab + age_product"
+    fits = [censel.fit(formula, data=data, method=m) for m in ("gehan", "logrank", "buckley-james")]
+    figure, (ax,) = panels(1, 6.2, 3.2)
+    censel.plots.forest(fits, time_ratio=True, ax=ax)
+    save(figure, "forest")
+
+    new = {"disease": ["ALL", "AML high", "AML low"], "fab": 0, "age_product": 0.0}
+    figure, (ax,) = panels(1, 5.6, 3.4)
+    censel.plots.survival(fits[0], new, ax=ax).set_xlabel("Days from transplant")
+    save(figure, "survival")
+
+    figure, (left, right) = panels(2, 8.4, 3.4)
+    fits[0].residuals().plot(data["disease"], ax=left)
+    fits[0].residuals().plot(data["patient_age"], ax=right)
+    save(figure, "residuals")
+
+
+if __name__ == "__main__":
+    main()
