@@ -71,7 +71,9 @@ LARGE_FIT = """
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_a_long_call_and_leaves_the_fit_usable(python_command, workers):
     # The call would take many minutes. The bar, drawn at once, shows that it is under way.
-    code = LARGE_FIT.format(workers=workers) + """
+    code = (
+        LARGE_FIT.format(workers=workers)
+        + """
     import signal, threading
     signal.signal(signal.SIGINT, signal.default_int_handler)
     class Terminal:
@@ -90,6 +92,7 @@ def test_ctrl_c_stops_a_long_call_and_leaves_the_fit_usable(python_command, work
                 thread.join()
         print("usable", (fit.conf_int(terms=0) == before).all())
     """
+    )
     with subprocess.Popen(python_command(code), stdout=subprocess.PIPE, text=True) as child:
         try:
             assert [child.stdout.readline() for _ in range(2)] == ["working\n"] * 2
@@ -103,7 +106,9 @@ def test_ctrl_c_stops_a_long_call_and_leaves_the_fit_usable(python_command, work
 
 @posix
 def test_a_forked_child_can_use_threads_after_its_parent(run_python):
-    code = LARGE_FIT.format(workers=2) + """
+    code = (
+        LARGE_FIT.format(workers=2)
+        + """
     import os, signal
     if (pid := os.fork()) == 0:
         signal.alarm(100)
@@ -111,4 +116,5 @@ def test_a_forked_child_can_use_threads_after_its_parent(run_python):
         os._exit(0 if all((f.conf_int(terms=0) == before).all() for f in fits) else 1)
     print(os.waitpid(pid, 0)[1])
     """
+    )
     assert run_python(code) == ["0"]
