@@ -84,7 +84,7 @@ class Questions:
                 "or calibration='asymptotic'."
             )
         if calibration == "auto":
-            few = able and few_events(method.sample.n_events, method.sample.p)
+            few = able and few_events(method.sample.n, method.sample.n_events, method.sample.p)
             calibration = "bootstrap" if few else "asymptotic"
         self.calibration = calibration
         self._bootstrap = bootstrap if calibration == "bootstrap" else None

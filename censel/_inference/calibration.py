@@ -27,9 +27,14 @@ def asymptotic_law(profile: Profile) -> Law:
         return ChiSquare(len(profile.centre))
     if procedure.form is not Form.WEIGHTED_RATIO:
         return ChiSquare(profile.df)
-    linear, projection = procedure.linear, profile.projection
+    return weighted_chi_square(_weights(profile))
+
+
+def _weights(profile: Profile) -> Floats:
+    """The variances of U's components, in the units in which the statistic measures them."""
+    linear, projection = profile.procedure.linear, profile.projection
     variance = projection @ linear.variance @ projection.T / linear.n
-    return weighted_chi_square(np.linalg.eigvalsh(variance))
+    return np.linalg.eigvalsh(variance) if len(variance) > 1 else variance[0]
 
 
 def bootstrap_laws(
@@ -59,10 +64,18 @@ def bootstrap_laws(
     chunks = [slice(first, first + size) for first in range(0, len(seeds), size)]
     ratios = np.hstack(Crew(prepare, workers, work * size).map(run, chunks))
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
+    if procedure.search_gain and profiles[0].nuisance.size:
+        weights = np.array([[_weights(profile).mean()] for profile in profiles])
+        ratios = (
+            np.maximum(np.sqrt(ratios.clip(0)) - procedure.search_gain * np.sqrt(weights), 0) ** 2
+        )
     ratios.sort()
     return [Resampled(profile.df, row) for profile, row in zip(profiles, ratios, strict=True)]
 
 
-def few_events(n_events: int, p: int) -> bool:
-    """Whether ``calibration="auto"`` resamples. docs/calibration.md has the measurements."""
-    return n_events < max(500, 50 * p)
+def few_events(n: int, n_events: int, p: int) -> bool:
+    """Whether ``calibration="auto"`` resamples. docs/calibration.md has the measurements.
+
+    A resample costs time for every row, so very long data resample only where it matters most.
+    """
+    return n_events < max(10, p) * (50 if n <= 20_000 else 10)

@@ -46,6 +46,9 @@ class Procedure:
     """At the estimate."""
     published: bool = False
     """A paper's own convention, whose calibration is part of it."""
+    search_gain: float = 0.0
+    """What profiling takes off the statistic's root just by picking the most favourable of U's
+    random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
 
     @property
     def resamples(self) -> bool:

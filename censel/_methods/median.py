@@ -36,7 +36,9 @@ class Median(Iterative):
             "score": Form.FIXED_SCORE,
             "wald": Form.WALD,
         }
-        return self.plain(forms[statistic])
+        # U's steps shrink as the fourth root; the constant is measured in docs/calibration.md.
+        gain = min(0.25, self.sample.n_events**-0.25)
+        return Procedure(forms[statistic], self.kernel, self.solution.linear, search_gain=gain)
 
     def _quantile_of_residuals(self, slopes: Floats) -> tuple[float, float]:
         """Where the unweighted hazard reaches its target, or else the last event; and the largest
