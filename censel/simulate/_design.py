@@ -16,6 +16,7 @@ from censel._arguments import as_count, as_finite, as_fraction
 from censel._data.sample import Floats
 
 _PILOT = 200_000  # subjects from which the censoring rate is set, to about 0.001
+_LARGEST_LOG = 700.0  # exp overflows a little beyond
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,17 @@ class Design:
     name: str = "custom"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coef", tuple(as_finite(self.coef, "coef").ravel().tolist()))
+        coef, intercept = as_finite(self.coef, "coef"), as_finite(self.intercept, "intercept")
+        if coef.ndim > 1 or not coef.size:
+            raise ValueError(f"coef must list one slope for each covariate, not {self.coef!r}.")
+        if intercept.ndim:
+            raise ValueError(f"intercept must be one number, not {self.intercept!r}.")
+        calls = {"covariates": "rng, n", "errors": "rng, x", "censoring": "rng, x, c"}
+        for part, arguments in calls.items():
+            if not callable(given := getattr(self, part)):
+                raise TypeError(f"{part} must be a function of ({arguments}), not {given!r}.")
+        object.__setattr__(self, "coef", tuple(coef.ravel().tolist()))
+        object.__setattr__(self, "intercept", float(intercept))
 
     def __repr__(self) -> str:
         return f"<censel.simulate.Design {self.name}: coef={list(self.coef)}>"
@@ -64,6 +75,8 @@ def _checked(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     array = np.asarray(values, dtype=float)
     if array.shape != shape and not (array.shape == shape[:1] and shape[1:] == (1,)):
         raise ValueError(f"The design's {what} gave shape {array.shape}, but must give {shape}.")
+    if np.isnan(array).any():
+        raise ValueError(f"The design's {what} gave NaN.")
     return array.reshape(shape)
 
 
@@ -77,10 +90,16 @@ def draw(
     design: Design, n: int, constant: float, rng: Generator
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     x, y = _uncensored(design, n, rng)
-    if constant == math.inf:
-        return x, np.exp(y), np.ones(n, bool)
-    limit = _checked(design.censoring(rng, x, constant), (n,), "censoring")
-    return x, np.exp(np.minimum(y, limit)), y <= limit
+    observed = y
+    if constant < math.inf:
+        observed = np.minimum(y, _checked(design.censoring(rng, x, constant), (n,), "censoring"))
+    if not (largest := np.abs(observed).max()) <= _LARGEST_LOG:
+        raise ValueError(
+            f"The design {design.name!r} drew a log(time) of size {largest:.3g}, and no float "
+            "holds such a time. Give errors and censoring times on the log scale, and limit very "
+            "heavy tails with np.clip."
+        )
+    return x, np.exp(observed), y == observed
 
 
 def censoring_constant(design: Design, n: int, censoring: float) -> float:
@@ -106,7 +125,15 @@ def _solve_constant(design: Design, n: int, censoring: float) -> float:
 
     for reach in 2.0 ** np.arange(9):
         if excess(-reach) >= 0 >= excess(reach):
-            return float(brentq(excess, -reach, reach, xtol=1e-4))
+            constant = float(brentq(excess, -reach, reach, xtol=1e-4))
+            if abs(excess(constant)) > 0.01:
+                raise ValueError(
+                    f"No c censors {censoring:.0%} of the design {design.name!r}: the share jumps "
+                    f"from {excess(constant - 1e-3) + censoring:.0%} to "
+                    f"{excess(constant + 1e-3) + censoring:.0%}. Ask for one of those, or make "
+                    "the censoring times continuous."
+                )
+            return constant
     raise ValueError(
         f"No c from -256 to 256 censors {censoring:.0%} of the design {design.name!r}: the share "
         f"goes from {excess(-256) + censoring:.0%} to {excess(256) + censoring:.0%}. Ask for a "

@@ -181,6 +181,11 @@ def study(
     if not isinstance(design, Design):
         design = DESIGNS[choose(design, list(DESIGNS), "design")]
     n, n_samples = as_count(n, "n", 3), as_count(n_samples, "n_samples", 1)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For a Dask client, pass client.get_executor()."
+        )
     p = len(design.coef)
     check_memory(n_samples * (500.0 + 50 * p) + 300.0 * n * p, "this study")
     combinations, labels = select(array_design(p), terms)

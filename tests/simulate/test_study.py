@@ -1,0 +1,162 @@
+"""What a study counts, against fits made one by one and against known answers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import censel
+from censel.simulate import DESIGNS, Design, study
+from censel.simulate._replicate import replicate
+from censel.simulate._study import _Outcome, _tally, median_with_error
+
+QUICK = {"calibration": "asymptotic"}
+TWO = Design(
+    coef=[0.3, 0],
+    intercept=1,
+    covariates=lambda rng, n: rng.normal(size=(n, 2)),
+    errors=lambda rng, x: rng.normal(size=len(x)),
+    censoring=lambda rng, x, c: c + 2 * rng.normal(size=len(x)),
+)
+
+
+def samples(design, n, censoring, count, rng):
+    """The data that `study` draws from this ``rng``."""
+    seed = int(np.random.default_rng(rng).integers(2**63))
+    return replicate(lambda *data: data, design, n, censoring, count, seed, None)
+
+
+def test_a_study_equals_its_fits_made_one_by_one():
+    result = study(TWO, n=60, n_samples=30, level=0.7, method="buckley-james", rng=1, **QUICK)
+    data = samples(TWO, 60, 0.3, 30, rng=1)
+    fits = [censel.fit(*sample, method="buckley-james") for sample in data]
+    ends = np.array([fit.conf_int(level=0.7, **QUICK) for fit in fits])
+    low, high = ends[..., 0], ends[..., 1]
+    assert result.names == ("x0", "x1")
+    assert_array_equal(result.estimates, [fit.coef for fit in fits])
+    assert_array_equal(result.intervals, ends)
+    assert_array_equal(result.coverage, ((low <= TWO.coef) & (high >= TWO.coef)).mean(axis=0))
+    assert_allclose(result.power, 1 - ((low <= 0) & (high >= 0)).mean(axis=0))
+    assert_array_equal(result.median_width, np.median(high - low, axis=0))
+    assert result.censored == pytest.approx(np.mean([~event for *_, event in data]))
+    table = result.to_pandas()
+    assert list(table.index) == ["x0", "x1"]
+    assert_array_equal(table["power_se"], result.power_se)
+    assert f"x1  {result.coverage[1]:.3f} ({result.coverage_se[1]:.3f})" in repr(result)
+
+
+def test_a_joint_study_tests_the_truth_and_zero():
+    terms = ["Intercept", "x0"]
+    result = study(
+        replace(TWO, intercept=0.1), n=60, n_samples=20, method="stute", level=0.6, terms=terms,
+        joint=True, rng=2,
+    )  # fmt: skip
+    data = samples(replace(TWO, intercept=0.1), 60, 0.3, 20, rng=2)
+    fits = [censel.fit(*sample, method="stute") for sample in data]
+    true, zero = (np.array([f.test(v, terms=terms).pvalue for f in fits]) for v in ([0.1, 0.3], 0))
+    assert result.names == ("Intercept, x0",)
+    assert (result.coverage[0], result.power[0]) == ((true > 0.4).mean(), (zero <= 0.4).mean())
+    assert np.isnan(result.median_width[0])
+    assert result.n_empty[0] == 0
+
+
+def test_fit_options_reach_the_fit():
+    options = {"quantile": 0.3}
+    result = study("fang-A", n=80, n_samples=1, method="median", fit_options=options, rng=3)
+    (data,) = samples(DESIGNS["fang-A"], 80, 0.3, 1, rng=3)
+    assert_array_equal(result.estimates[0], censel.fit(*data, method="median", **options).coef)
+
+
+def test_failed_fits_count_against_coverage():
+    result = study("fang-B", n=10, censoring=0.75, n_samples=100, rng=4, **QUICK)
+    data = samples(DESIGNS["fang-B"], 10, 0.75, 100, rng=4)
+    hopeless = np.array([len(set(x[event, 0])) < 2 for x, _, event in data])
+    failed = np.isnan(result.estimates[:, 0])
+    assert 20 < hopeless.sum() < 80
+    assert failed[hopeless].all()
+    assert set(result.failures) == {"refused", "infinite"}
+    assert result.n_failed == sum(result.failures.values()) == failed.sum()
+    low, high = result.intervals[~failed, 0].T
+    assert result.coverage[0] == np.sum((low <= 1) & (high >= 1)) / 100
+
+
+def test_the_tally_of_five_outcomes():
+    def outcome(low, high):
+        return _Outcome(8, "", 1.0, np.array([[low, high]]), low <= 1 <= high, low > 0)
+
+    outcomes = [outcome(0.5, 1.5), outcome(2, 5), outcome(-np.inf, 2), outcome(np.nan, np.nan)]
+    result = _tally([*outcomes, _Outcome(3, "unsolved")], ("x0",), 10, 1, False)
+    assert (result.coverage[0], result.power[0], result.failure_rate) == (0.4, 0.4, 0.2)
+    assert_allclose([result.coverage_se[0], result.power_se[0]], np.sqrt(0.4 * 0.6 / 5))
+    assert result.failure_rate_se == pytest.approx(np.sqrt(0.2 * 0.8 / 5))
+    assert (result.median_width[0], result.n_infinite[0], result.n_empty[0]) == (3, 1, 1)
+    assert result.failures == {"unsolved": 1}
+    assert result.censored == pytest.approx(0.3)
+
+
+def test_a_study_in_which_every_fit_fails():
+    result = study("fang-A", n=3, censoring=0.999, n_samples=5)
+    assert (result.coverage[0], result.power[0], result.failure_rate) == (0, 0, 1)
+    assert np.isnan(result.median_width[0])
+    assert "5 failed fits" in repr(result)
+
+
+def test_the_error_of_a_median_matches_its_spread():
+    values = np.random.default_rng(5).exponential(size=(1000, 900))
+    medians, errors = np.array([median_with_error(row) for row in values]).T
+    assert errors.mean() == pytest.approx(medians.std(), rel=0.1)
+
+
+def test_the_seed_alone_decides_each_sample():
+    def estimates(count, **seed):
+        return study("fang-A", n=30, n_samples=count, **seed, **QUICK).estimates[:, 0]
+
+    assert_array_equal(estimates(4), estimates(6)[:4])
+    assert_array_equal(estimates(4, rng=7), estimates(4, rng=np.random.SeedSequence(7)))
+    assert len({*estimates(4, rng=7), *estimates(4, rng=8)}) == 8
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "coverage"),
+    [
+        ("fang-A", {"n": 50}, 0.95),
+        ("bouadoumou-1", {"n": 50, "method": "buckley-james"}, 0.95),
+        # Fang et al., Table 1: unequal variances break the published interval.
+        ("fang-E", {"n": 100, "method": "buckley-james", "statistic": "elee"}, 0.86),
+        # The same table: so does censoring that depends on x, for synthetic data.
+        ("fang-D", {"n": 500, "method": "koul", "statistic": "elsd"}, 0.51),
+    ],
+)
+def test_a_slice_of_the_coverage_study(design, options, coverage):
+    result = study(design, censoring=0.3, n_samples=400, **options)
+    assert abs(result.coverage[0] - coverage) < 3 * np.sqrt(coverage * (1 - coverage) / 400)
+    assert result.n_infinite[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"design": "fang-F"}, ValueError, "Unknown design 'fang-F'"),
+        ({"n": 2}, ValueError, "n must be at least 3"),
+        ({"n": 50.5}, TypeError, "n must be a whole number"),
+        ({"n_samples": 0}, ValueError, "n_samples must be at least 1"),
+        ({"n_samples": 10**13}, MemoryError, "this study"),
+        ({"censoring": 30}, ValueError, "For 30%, pass 0.3"),
+        ({"censoring": 1}, ValueError, "censoring must lie strictly between"),
+        ({"level": 95}, ValueError, "For 95%, pass 0.95"),
+        ({"method": "cox"}, ValueError, "Unknown method"),
+        ({"statistic": "elsd"}, ValueError, "elsd"),
+        ({"calibration": "exact"}, ValueError, "Unknown calibration"),
+        ({"n_resamples": 0}, ValueError, "n_resamples"),
+        ({"terms": "age"}, ValueError, "Unknown term"),
+        ({"terms": "Intercept"}, ValueError, "(?i)intercept"),
+        ({"fit_options": {"transform": "identity"}}, ValueError, "Unknown fit option"),
+        ({"fit_options": {"quantile": 0.3}}, ValueError, "cannot honour quantile"),
+        ({"rng": "seed"}, TypeError, "rng must be"),
+        ({"executor": 4}, TypeError, "executor must be a concurrent.futures.Executor"),
+    ],
+)
+def test_a_bad_argument_raises_and_is_not_counted_as_failed_fits(change, error, message):
+    with pytest.raises(error, match=message):
+        study(**{"design": "fang-A", "n": 50, "n_samples": 2} | change)
