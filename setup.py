@@ -18,7 +18,7 @@ else:
     # Without fused multiply-adds, identical rows get identical residuals on every code path.
     compile_flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
     if DEBUG:
-        link_flags = ["-fsanitize=address,undefined"]
+        link_flags = ["-fsanitize=address,undefined,float-cast-overflow"]
         compile_flags += ["-O1", "-g", "-fno-wrapv", "-fno-sanitize-recover=all", *link_flags]
     else:
         compile_flags += ["-O3", "-g0"]
