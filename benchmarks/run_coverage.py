@@ -3,6 +3,7 @@
     python benchmarks/run_coverage.py [--parts papers five statistics many] [--samples 4000]
 
 It writes benchmarks/results/coverage_*.csv, prints their digest and draws the comparison.
+The whole study takes hours; each cell is saved as it ends, and --resume carries on from there.
 """
 
 from __future__ import annotations
@@ -80,12 +81,25 @@ def run_cell(cell: Cell, samples: int) -> tuple[list[Row], list[Row]]:
     return comparison, coverage
 
 
-def write(path: Path, rows: list[Row]) -> None:
+def append(path: Path, rows: list[Row]) -> None:
     if rows:
-        with path.open("w", newline="") as file:
+        with path.open("a", newline="") as file:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-            writer.writeheader()
+            if file.tell() == 0:
+                writer.writeheader()
             writer.writerows(rows)
+
+
+def remaining(part: str, folder: Path, resume: bool) -> list[Cell]:
+    """The part's cells that are still to run. Unless resuming, its tables start again."""
+    table = folder / f"coverage_{part}.csv"
+    if not resume:
+        table.unlink(missing_ok=True)
+        if part == "papers":
+            (folder / "coverage_published.csv").unlink(missing_ok=True)
+    rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else []
+    done = {(row["design"], int(row["n"]), float(row["censoring"])) for row in rows}
+    return [cell for cell in PARTS[part]() if (cell.design, cell.n, cell.censoring) not in done]
 
 
 def main() -> None:
@@ -94,15 +108,17 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=4000, help="in each cell")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument("--resume", action="store_true", help="keep the cells already in --out")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
+    cells = {part: remaining(part, options.out, options.resume) for part in options.parts}
     with ProcessPoolExecutor(options.jobs) as pool:
         run = partial(run_cell, samples=options.samples)
-        started = {part: pool.map(run, PARTS[part]()) for part in options.parts}
+        started = {part: pool.map(run, cells[part]) for part in cells}
         for part, results in started.items():
-            done = list(tqdm(results, part, total=len(PARTS[part]()), unit=" cells"))
-            write(options.out / "coverage_published.csv", [r for rows, _ in done for r in rows])
-            write(options.out / f"coverage_{part}.csv", [r for _, rows in done for r in rows])
+            for comparison, coverage in tqdm(results, part, len(cells[part]), unit=" cells"):
+                append(options.out / "coverage_published.csv", comparison)
+                append(options.out / f"coverage_{part}.csv", coverage)
     coverage_report.report(options.out)
 
 

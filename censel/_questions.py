@@ -103,8 +103,8 @@ class Questions:
                 raise ValueError(
                     f"'Intercept' cannot be tested with method={method.name!r} and statistic="
                     f"{self.statistic!r}: its equations hold no intercept, which is absorbed in "
-                    "the unknown law of the errors. Use 'median', 'koul', 'leurgans', 'stute', or "
-                    "'buckley-james' with statistic='censored-el'."
+                    "the unknown law of the errors. Use 'median', 'koul', 'leurgans' or 'stute' "
+                    "with its default statistic, or 'buckley-james' with statistic='censored-el'."
                 )
             constraint = constraint[:, 1:]
         if len(constraint) > 1:

@@ -9,8 +9,19 @@ cdef class Likelihood:
     cdef readonly Py_ssize_t passes
     cdef double[::1] block, total, multiplier, trial, gradient, step, hessian
     cdef double plain_form
+    cdef Py_ssize_t sampled
+    cdef Likelihood inner
+    cdef double[:, ::1] sketch
+    cdef double[::1] spare
 
     cdef double maximise(self, const double[:, ::1] rows, Py_ssize_t count) except? -1 nogil
+    cdef double newton_step(self) noexcept nogil
+    cdef double climb(self, const double[:, ::1] rows, Py_ssize_t count, double value,
+                      double decrement) except? -1 nogil
+    cdef Py_ssize_t sketch_rows(self, const double[:, ::1] rows, Py_ssize_t count,
+                                const double *multiplier) except -1 nogil
+    cdef double start_from_sketch(self, const double[:, ::1] rows,
+                                  Py_ssize_t count) except? -1 nogil
     cdef double of_rows(self, Rows rows, bint adjusted) except? -1 nogil
     cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil
     cdef double sweep(self, const double[:, ::1] rows, Py_ssize_t count, const double *multiplier,

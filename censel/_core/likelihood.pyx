@@ -12,6 +12,8 @@ import numpy as np
 
 cdef enum:
     MAX_PASSES = 1000
+    SKETCH_FROM = 30000  # rows
+    STRIDE = 64  # a sketch holds one row in this many, and about as many of the extreme ones
 
 
 cdef vectorised add_multiple(double *out, const double *row, double factor,
@@ -63,6 +65,8 @@ cdef class Likelihood:
 
     It maximises the concave sum of log(1 + multiplier' row). The ratio is twice the maximum:
     infinite unless zero is inside the rows' convex hull, and NaN if the solver fails.
+
+    The first `sampled` rows, a whole number of blocks, each stand for STRIDE rows.
     """
 
     def __init__(self, Py_ssize_t width):
@@ -92,6 +96,12 @@ cdef class Likelihood:
                 self.gradient[j] += sum_of(&self.block[j * BLOCK], used)
             add_gram(&self.block[0], width, used, &self.hessian[0])
             first += used
+            if first == self.sampled:
+                value *= STRIDE
+                for j in range(width):
+                    self.gradient[j] *= STRIDE
+                for j in range(width * width):
+                    self.hessian[j] *= STRIDE
         return value
 
     cdef double longest_step(self, const double[:, ::1] rows, Py_ssize_t count) noexcept nogil:
@@ -113,19 +123,31 @@ cdef class Likelihood:
 
     cdef double maximise(self, const double[:, ::1] rows, Py_ssize_t count) except? -1 nogil:
         cdef Py_ssize_t width = self.width, j
-        cdef double value = 0.0, candidate, decrement, length, shortfall
-        cdef double extremes[2]
-        cdef bint cramped = False
+        cdef double value = 0.0
         self.passes = 1
         gram_of(rows, count, &self.block[0], &self.hessian[0])
         for j in range(width):
             self.multiplier[j] = 0.0
             self.total[j] = self.gradient[j] = sum_of(&rows[j, 0], count)
+        self.plain_form = self.newton_step()
+        if count >= SKETCH_FROM and self.plain_form > 0.015 * count:
+            value = self.start_from_sketch(rows, count)
+            return self.climb(rows, count, value, self.newton_step())
+        return self.climb(rows, count, value, self.plain_form)
+
+    cdef double newton_step(self) noexcept nogil:
+        """Set `step` from the last sweep, and return the Newton decrement."""
+        factorise(&self.hessian[0], self.width)
+        return solve(&self.hessian[0], self.width, &self.gradient[0], &self.step[0])
+
+    cdef double climb(self, const double[:, ::1] rows, Py_ssize_t count, double value,
+                      double decrement) except? -1 nogil:
+        """Newton's method from `multiplier`. If the ratio is infinite, `trial` shows which way."""
+        cdef Py_ssize_t width = self.width, j
+        cdef double candidate, length, shortfall
+        cdef double extremes[2]
+        cdef bint cramped = False
         while self.passes < MAX_PASSES:
-            factorise(&self.hessian[0], width)
-            decrement = solve(&self.hessian[0], width, &self.gradient[0], &self.step[0])
-            if self.passes == 1:
-                self.plain_form = decrement
             if not decrement < INFINITY:
                 return NAN
             # The objective is self-concordant, so half the decrement is what remains to be
@@ -136,7 +158,9 @@ cdef class Likelihood:
                     shortfall += self.multiplier[j] * self.gradient[j]
                     self.multiplier[j] += self.step[j]
                 # If zero lies on a face of the hull, the weights off that face vanish.
-                return INFINITY if shortfall > 0.5 + 1e-3 * sqrt(count) else 2.0 * value + decrement
+                if shortfall > 0.5 + 1e-3 * sqrt(count):
+                    return INFINITY
+                return 2.0 * value + decrement
             length = min(1.0, 0.9 * self.longest_step(rows, count)) if cramped else 1.0
             while True:
                 for j in range(width):
@@ -153,10 +177,76 @@ cdef class Likelihood:
                     length *= 0.5
             if extremes[0] >= 1.0 and extremes[1] > 1.0 + 1e-6 or extremes[1] > 1e15:
                 return INFINITY  # the multiplier separates zero from the rows
-            cramped = length < 1.0
-            value = candidate
+            cramped, value, decrement = length < 1.0, candidate, self.newton_step()
             memcpy(&self.multiplier[0], &self.trial[0], width * sizeof(double))
         return NAN
+
+    cdef Py_ssize_t sketch_rows(self, const double[:, ::1] rows, Py_ssize_t count,
+                                const double *multiplier) except -1 nogil:
+        """Fill `sketch` with a sample of the rows; and with all on which `multiplier`, if given,
+        puts the largest weights. Returns their number, or 0 if there is no room."""
+        cdef Py_ssize_t width = self.width, m = count // STRIDE, first = 0, used, j, k
+        cdef Py_ssize_t filled = (m + BLOCK - 1) // BLOCK * BLOCK
+        cdef double divisor[BLOCK]
+        cdef double threshold
+        cdef double *divisors = &self.spare[0]
+        self.inner.sampled = filled
+        for j in range(width):
+            for k in range(filled):
+                self.sketch[j, k] = rows[j, k * STRIDE + STRIDE // 2] if k < m else 0.0
+        if multiplier == NULL:
+            return filled
+        project(self.sketch, 0, m, multiplier, 1.0, divisors)
+        with gil:
+            threshold = np.partition(self.spare, m // STRIDE)[m // STRIDE]
+        for k in range(m):
+            if divisors[k] < threshold:
+                for j in range(width):
+                    self.sketch[j, k] = 0.0
+        while first < count:
+            used = min(<Py_ssize_t>BLOCK, count - first)
+            if filled + used > self.sketch.shape[1]:
+                return 0
+            project(rows, first, used, multiplier, 1.0, divisor)
+            for k in range(used):
+                if divisor[k] < threshold:
+                    for j in range(width):
+                        self.sketch[j, filled] = rows[j, first + k]
+                    filled += 1
+            first += used
+        return filled
+
+    cdef double start_from_sketch(self, const double[:, ::1] rows,
+                                  Py_ssize_t count) except? -1 nogil:
+        """Move to a good multiplier, or else stay at zero, and return the objective there.
+
+        Far from the estimate a few extreme rows take most of the weight, and finding them costs
+        Newton's method dozens of passes. It makes those on a small stand-in for the rows.
+        """
+        cdef Py_ssize_t filled, attempt
+        cdef double value, ratio
+        cdef double extremes[2]
+        cdef double *guess = NULL
+        with gil:
+            self.inner, self.spare = Likelihood(self.width), np.empty(count // STRIDE)
+            self.sketch = np.empty((self.width, 4 * count // STRIDE + 2 * BLOCK))
+        for attempt in range(5):
+            filled = self.sketch_rows(rows, count, guess)
+            if filled == 0:
+                break
+            memset(&self.inner.multiplier[0], 0, self.width * sizeof(double))
+            self.inner.passes = 0
+            self.inner.sweep(self.sketch, filled, &self.inner.multiplier[0], extremes)
+            ratio = self.inner.climb(self.sketch, filled, 0.0, self.inner.newton_step())
+            guess = &self.inner.multiplier[0] if ratio < INFINITY else &self.inner.trial[0]
+            if ratio != ratio or (ratio == INFINITY and attempt > 1):
+                break
+            if attempt > 0 and ratio < INFINITY:
+                value = self.sweep(rows, count, guess, extremes)
+                if value > 0.0:
+                    memcpy(&self.multiplier[0], guess, self.width * sizeof(double))
+                    return value
+        return self.sweep(rows, count, &self.multiplier[0], extremes)
 
     cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil:
         """The last ratio times U'V^-1 U / U'V1^-1 U; NaN if V is not a variance. Overwrites V."""

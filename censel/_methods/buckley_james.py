@@ -111,5 +111,20 @@ class BuckleyJames(Iterative):
         root = np.zeros((sample.p + 1, sample.p + 1))
         root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, linear.root
         point = np.concatenate([[self.intercept()], linear.point])
-        wider = linearise(self.crew(kernel), point, root, variance_of=censored_variance)
+        if sample.n <= SMALL_SAMPLE:
+            wider = linearise(self.crew(kernel), point, root, variance_of=censored_variance)
+            return Procedure(Form.CENSORED_RATIO, kernel, wider)
+        # x is centred, so only the intercept's own equation, the residuals' mean, is new.
+        slope = np.zeros_like(root)
+        slope[0, 0], slope[1:, 1:] = -1.0, linear.slope
+        ordering = sample.ordering()
+        for step, back in zip(4 * linear.root.T, invert(4 * linear.root), strict=True):
+            ordering.sort(linear.point + step)
+            slope[0, 1:] += (ordering.mean() - point[0]) * back
+        del ordering
+        rows = kernel()
+        rows.move(point)
+        wider = replace(
+            linear, point=point, mean=rows.mean(), slope=slope, variance=censored_variance(rows)
+        )
         return Procedure(Form.CENSORED_RATIO, kernel, wider)
