@@ -11,7 +11,8 @@ import literal
 from censel._core.kendall import KendallRows
 from censel._core.ordering import Ordering
 from censel._core.pairs import GehanRows
-from censel._core.risk_sets import ImputedRows, InfluenceRows, LogRankRows, QuantileRows
+from censel._core.quantile import QuantileRows
+from censel._core.risk_sets import ImputedRows, InfluenceRows, LogRankRows
 from censel._core.sorting import dense_ranks
 from censel._core.synthetic import SyntheticRows
 
@@ -31,6 +32,7 @@ class Problem:
     lowest: np.ndarray
     beta: np.ndarray
     """The intercept, then the slopes."""
+    copies: np.ndarray | None = None
 
     @property
     def n(self):
@@ -49,11 +51,17 @@ class Problem:
         return literal.with_ones(self.x)
 
     def ordering(self):
-        return Ordering(self.x, self.y, self.d, np.zeros(len(self.beta)))
+        return Ordering(self.x, self.y, self.d, np.zeros(len(self.beta)), copies=self.copies)
 
     def take(self, index):
         names = ("x", "y", "d", "stratum", "auxiliary")
         return replace(self, **{name: getattr(self, name)[index] for name in names})
+
+    def repeated(self):
+        """With subjects repeated one to five times: merged, and written out."""
+        copies = 1 + np.arange(self.n) ** 2 % 5
+        whole = self.take(np.repeat(np.arange(self.n), copies))
+        return replace(self, copies=copies.astype(float)), whole
 
 
 def problem(seed, n, p=2, grain=2, seen=0.6, strata=1):

@@ -36,6 +36,8 @@ cdef class Resampler:
     cdef unsigned char[::1] event
 
     def __init__(self, Rows rows not None):
+        if rows.ordering.merged:
+            raise ValueError("resampling needs a row for each subject")
         self.centre = rows.mean()
         self.rows, self.ordering, self.n = rows, rows.ordering, rows.n
         sizes = np.diff(self.ordering.group_starts())
@@ -74,6 +76,7 @@ cdef class Resampler:
             previous = self.group[i]
         self.ordering.start[g] = <uint32_t>n
         self.ordering.n_groups = g
+        self.ordering.resum()
         self.rows.reordered()
 
     def resample(self, uint64_t seed):

@@ -27,20 +27,25 @@ cdef Py_ssize_t pad_block(double *block, Py_ssize_t width, Py_ssize_t used) noex
 
 cdef vectorised lower_gram(const double *block, Py_ssize_t width, Py_ssize_t length,
                            double *gram) noexcept nogil:
+    """Three entries of a row at a time, since one alone waits on its own additions."""
     cdef Py_ssize_t i, j, k, m
-    cdef double lane[LANES]
+    cdef double lane[3][LANES]
     cdef const double *a
-    cdef const double *b
+    cdef const double *b[3]
     for i in range(width):
-        for j in range(i + 1):
-            a = block + i * BLOCK
-            b = block + j * BLOCK
-            for m in range(LANES):
-                lane[m] = 0.0
+        a = block + i * BLOCK
+        for j in range(0, i + 1, 3):
+            for k in range(3):
+                b[k] = block + min(j + k, i) * BLOCK
+                for m in range(LANES):
+                    lane[k][m] = 0.0
             for k in range(length // LANES):
                 for m in range(LANES):
-                    lane[m] += a[k * LANES + m] * b[k * LANES + m]
-            gram[i * width + j] += across(lane)
+                    lane[0][m] += a[k * LANES + m] * b[0][k * LANES + m]
+                    lane[1][m] += a[k * LANES + m] * b[1][k * LANES + m]
+                    lane[2][m] += a[k * LANES + m] * b[2][k * LANES + m]
+            for k in range(min(3, i + 1 - j)):
+                gram[i * width + j + k] += across(lane[k])
 
 
 cdef void add_gram(double *block, Py_ssize_t width, Py_ssize_t used, double *gram) noexcept nogil:
@@ -48,17 +53,41 @@ cdef void add_gram(double *block, Py_ssize_t width, Py_ssize_t used, double *gra
     lower_gram(block, width, pad_block(block, width, used), gram)
 
 
-cdef void gram_of(const double[:, ::1] rows, Py_ssize_t count, double *block,
-                  double *gram) noexcept nogil:
-    """Set the lower triangle to the sum of the first `count` subjects' outer products."""
+cdef void gram_of(const double[:, ::1] rows, Py_ssize_t count, double *block, double *gram,
+                  const double *copies=NULL, double *total=NULL) noexcept nogil:
+    """Set the lower triangle to the sum of the first `count` rows' outer products, and `total` to
+    the sum of the rows. Row k counts copies[k] times."""
     cdef Py_ssize_t width = rows.shape[0], first = 0, used, j
     memset(gram, 0, width * width * sizeof(double))
+    if total != NULL:
+        memset(total, 0, width * sizeof(double))
     while first < count:
         used = min(<Py_ssize_t>BLOCK, count - first)
         for j in range(width):
             memcpy(block + j * BLOCK, &rows[j, first], used * sizeof(double))
-        add_gram(block, width, used, gram)
+            if first + 2 * BLOCK <= count:
+                fetch_block(&rows[j, first + BLOCK])
+        add_moments(block, width, used, copies, total, gram)
         first += used
+        if copies != NULL:
+            copies += used
+
+
+cdef void add_moments(double *block, Py_ssize_t width, Py_ssize_t used, const double *copies,
+                      double *total, double *gram) noexcept nogil:
+    """As `add_gram`, with row k counted copies[k] times; and add the rows to `total`, if given."""
+    cdef Py_ssize_t j, k
+    cdef double root[BLOCK]
+    if total != NULL:
+        for j in range(width):
+            total[j] += counted_sum(block + j * BLOCK, copies, used)
+    if copies != NULL:
+        for k in range(used):
+            root[k] = sqrt(copies[k])
+        for j in range(width):
+            for k in range(used):
+                block[j * BLOCK + k] *= root[k]
+    add_gram(block, width, used, gram)
 
 
 cdef void finish_gram(double *gram, Py_ssize_t width, double factor) noexcept nogil:
@@ -87,6 +116,34 @@ cdef double sum_of(const double *values, Py_ssize_t count) noexcept nogil:
     cdef double answer
     lane_sum(values, count, &answer)
     return answer
+
+
+cdef double counted_sum(const double *values, const double *copies,
+                        Py_ssize_t count) noexcept nogil:
+    """The sum in which values[k] counts copies[k] times, or once if that is NULL."""
+    return sum_of(values, count) if copies == NULL else dot(values, copies, count)
+
+
+cdef vectorised lane_extremes(const double *values, Py_ssize_t used,
+                              double *extremes) noexcept nogil:
+    cdef Py_ssize_t k, m
+    cdef double low[LANES]
+    cdef double high[LANES]
+    for m in range(LANES):
+        low[m], high[m] = extremes[0], extremes[1]
+    for k in range(used // LANES):
+        for m in range(LANES):
+            low[m] = min(low[m], values[k * LANES + m])
+            high[m] = max(high[m], values[k * LANES + m])
+    for k in range(used // LANES * LANES, used):
+        low[0], high[0] = min(low[0], values[k]), max(high[0], values[k])
+    for m in range(LANES):
+        extremes[0], extremes[1] = min(extremes[0], low[m]), max(extremes[1], high[m])
+
+
+cdef void widen(const double *values, Py_ssize_t count, double *extremes) noexcept nogil:
+    """Lower extremes[0] and raise extremes[1] to take in the values."""
+    lane_extremes(values, count, extremes)
 
 
 cdef double log_product(const double *values, Py_ssize_t count) noexcept nogil:

@@ -69,7 +69,7 @@ cdef class Descent:
     cdef int go(self) except -1 nogil:
         """Move the rows to z."""
         cdef Py_ssize_t j
-        self.work += self.statistic.rows.n * self.statistic.rows.width
+        self.work += self.statistic.rows.count * self.statistic.rows.width
         if self.work > 100000:
             self.work = 0
             with gil:

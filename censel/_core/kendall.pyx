@@ -9,7 +9,8 @@ have a tree each, so that an entry changes one cache line a level.
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
-from .ordering cimport Ordering
+from .dense cimport counted_sum
+from .ordering cimport AHEAD, Ordering
 from .pairs cimport PairRows
 from .platform cimport poll, prefetch, vectorised
 
@@ -19,7 +20,6 @@ cdef enum:
     FAN = 16
     FAN_BITS = 4
     MAX_DEPTH = 8
-    AHEAD = 24
 
 
 cdef struct Forest:
@@ -33,6 +33,7 @@ cdef struct Column:
     const uint32_t *rank  # in residual order
     const unsigned char *event
     const uint32_t *start
+    const double *copies  # or NULL
     Py_ssize_t n_groups
     double *out
 
@@ -47,7 +48,7 @@ cdef inline int32_t sign_sum(const int32_t *tree, const Py_ssize_t *level, int d
 
 
 cdef inline void enter(int32_t *tree, const Py_ssize_t *level, int depth, Py_ssize_t rank,
-                       const int32_t *signs) noexcept nogil:
+                       const int32_t *signs, int32_t times) noexcept nogil:
     cdef int32_t updated[FAN]
     cdef int32_t *node
     cdef const int32_t *step
@@ -57,7 +58,7 @@ cdef inline void enter(int32_t *tree, const Py_ssize_t *level, int depth, Py_ssi
         path = rank >> (FAN_BITS * d)
         node, step = tree + level[d] + (path & -FAN), signs + FAN * (path & (FAN - 1))
         for c in range(FAN):
-            updated[c] = node[c] + step[c]
+            updated[c] = node[c] + times * step[c]
         for c in range(FAN):
             node[c] = updated[c]
 
@@ -68,11 +69,12 @@ cdef inline void sweep(Column column, Forest forest, int depth,
     cdef Py_ssize_t n = column.start[column.n_groups], g, k, first, end, rank, ahead
     cdef int32_t *censored = forest.counters
     cdef int32_t *events = censored + forest.size
+    cdef int32_t *tree
     cdef int32_t below
     cdef int d
     for g in range(column.n_groups):
         first, end = column.start[g], column.start[g + 1]
-        if end == first + 1:
+        if end == first + 1 and column.copies == NULL:
             if depth > 3 and first + AHEAD < n:
                 ahead = column.rank[first + AHEAD]
                 for d in range(depth - 3):
@@ -82,13 +84,16 @@ cdef inline void sweep(Column column, Forest forest, int depth,
             below = sign_sum(events, forest.level, depth, rank)
             column.out[first] = -(<Py_ssize_t>below + column.event[first]
                                   * (below + sign_sum(censored, forest.level, depth, rank)))
-            enter(censored + column.event[first] * forest.size, forest.level, depth, rank, signs)
+            enter(censored + column.event[first] * forest.size, forest.level, depth, rank, signs, 1)
             continue
         for k in range(first, end):
             column.out[k] = -sign_sum(events, forest.level, depth, column.rank[k])
         for k in range(first, end):
-            enter(censored + column.event[k] * forest.size, forest.level, depth, column.rank[k],
-                  signs)
+            tree = censored + column.event[k] * forest.size
+            if column.copies == NULL:
+                enter(tree, forest.level, depth, column.rank[k], signs, 1)
+            else:
+                enter(tree, forest.level, depth, column.rank[k], signs, <int32_t>column.copies[k])
         for k in range(first, end):
             rank = column.rank[k]
             column.out[k] -= column.event[k] * (sign_sum(events, forest.level, depth, rank)
@@ -125,11 +130,11 @@ cdef class KendallRows(PairRows):
     def __init__(self, Ordering ordering, bint jackknife, const uint32_t[:, ::1] ranks,
                  const uint32_t[::1] top_rank):
         cdef int child, c
-        self.allocate(ordering, ordering.p, ordering.p)
-        if ranks.shape[0] != self.n or not ranks.shape[1] == top_rank.shape[0] == self.width:
+        self.allocate(ordering, ordering.p, ordering.p, True)
+        if ranks.shape[0] != self.count or not ranks.shape[1] == top_rank.shape[0] == self.width:
             raise ValueError("ranks must have the shape of x, and top_rank one entry a column")
         self.jackknife, self.ranks, self.top_rank = jackknife, ranks, top_rank
-        self.rank = np.empty(self.n, np.uint32)
+        self.rank = np.empty(self.count, np.uint32)
         for child in range(FAN):
             for c in range(FAN):
                 self.signs[child * FAN + c] = <int>(c > child) - <int>(c < child)
@@ -155,27 +160,27 @@ cdef class KendallRows(PairRows):
                             int32_t *table) noexcept nogil:
         """For each event add the signs of all subjects, which leaves those of the ones above."""
         cdef Py_ssize_t n = self.n, k, lower = 0, here
-        if n_ranks == n and not self.resampled:
+        if n_ranks == self.count == n and not self.resampled:
             for k in range(n):
                 column.out[k] += column.event[k] * (2 * <Py_ssize_t>column.rank[k] + 1 - n)
             return
         memset(table, 0, n_ranks * sizeof(int32_t))
-        for k in range(n):
-            table[column.rank[k]] += 1
+        for k in range(self.count):
+            table[column.rank[k]] += 1 if column.copies == NULL else <int32_t>column.copies[k]
         for k in range(n_ranks):
             here = table[k]
             table[k] = <int32_t>(2 * lower + here - n)
             lower += here
-        for k in range(n):
+        for k in range(self.count):
             column.out[k] += column.event[k] * table[column.rank[k]]
 
-    cdef int pair_sums(self) except -1 nogil:
-        cdef Py_ssize_t n = self.n, j, k, n_ranks
+    cdef int pair_sums(self, double *total) except -1 nogil:
+        cdef Py_ssize_t n = self.count, j, k, n_ranks
         cdef const uint32_t *index = &self.ordering.index[0]
         cdef uint32_t *rank = &self.rank[0]
         cdef Forest forest
         cdef Column column
-        column.rank, column.event = rank, &self.ordering.event[0]
+        column.rank, column.event, column.copies = rank, &self.ordering.event[0], self.copies()
         column.start, column.n_groups = &self.ordering.start[0], self.ordering.n_groups
         for k in range(n):
             if k + AHEAD < n:
@@ -189,5 +194,6 @@ cdef class KendallRows(PairRows):
             forest = self.plant(n_ranks)
             sweep_unrolled(column, forest, self.signs)
             self.add_everybody(column, n_ranks, forest.counters)
+            total[j] = counted_sum(column.out, column.copies, n)
             poll(n)
         return 0

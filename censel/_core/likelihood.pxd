@@ -10,6 +10,7 @@ cdef class Likelihood:
     cdef double[::1] block, total, multiplier, trial, gradient, step, hessian
     cdef double plain_form
     cdef Py_ssize_t sampled
+    cdef const double *copies
     cdef Likelihood inner
     cdef double[:, ::1] sketch
     cdef double[::1] spare

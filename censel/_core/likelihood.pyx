@@ -1,10 +1,10 @@
 """The empirical likelihood ratio for a zero mean (Owen 1990), by Newton's method on its dual."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, log, sqrt
 from libc.string cimport memcpy, memset
 
-from .dense cimport BLOCK, LANES, add_gram, factorise, gram_of, log_product, solve, sum_of
+from .dense cimport BLOCK, add_moments, factorise, fetch_block, gram_of, log_product, solve, widen
 from .platform cimport poll, vectorised
 from .rows cimport Rows
 
@@ -33,22 +33,6 @@ cdef void project(const double[:, ::1] rows, Py_ssize_t first, Py_ssize_t used,
         add_multiple(out, &rows[j, first], direction[j], used)
 
 
-cdef vectorised widen(const double *values, Py_ssize_t used, double *extremes) noexcept nogil:
-    cdef Py_ssize_t k, m
-    cdef double low[LANES]
-    cdef double high[LANES]
-    for m in range(LANES):
-        low[m], high[m] = extremes[0], extremes[1]
-    for k in range(used // LANES):
-        for m in range(LANES):
-            low[m] = min(low[m], values[k * LANES + m])
-            high[m] = max(high[m], values[k * LANES + m])
-    for k in range(used // LANES * LANES, used):
-        low[0], high[0] = min(low[0], values[k]), max(high[0], values[k])
-    for m in range(LANES):
-        extremes[0], extremes[1] = min(extremes[0], low[m]), max(extremes[1], high[m])
-
-
 cdef vectorised divide_block(const double *rows, Py_ssize_t stride, Py_ssize_t width,
                              Py_ssize_t used, double *divisor, double *block) noexcept nogil:
     cdef Py_ssize_t j, k
@@ -66,7 +50,8 @@ cdef class Likelihood:
     It maximises the concave sum of log(1 + multiplier' row). The ratio is twice the maximum:
     infinite unless zero is inside the rows' convex hull, and NaN if the solver fails.
 
-    The first `sampled` rows, a whole number of blocks, each stand for STRIDE rows.
+    The first `sampled` rows, a whole number of blocks, each stand for STRIDE rows. Row k stands
+    for copies[k], unless that is NULL.
     """
 
     def __init__(self, Py_ssize_t width):
@@ -77,7 +62,8 @@ cdef class Likelihood:
     cdef double sweep(self, const double[:, ::1] rows, Py_ssize_t count, const double *multiplier,
                       double *extremes) noexcept nogil:
         """The objective, its derivatives, and the extremes of 1 + multiplier' row."""
-        cdef Py_ssize_t width = self.width, first = 0, used, j
+        cdef Py_ssize_t width = self.width, first = 0, used, j, k
+        cdef const double *copies = NULL
         cdef double divisor[BLOCK]
         cdef double value = 0.0
         extremes[0], extremes[1] = INFINITY, -INFINITY
@@ -90,11 +76,17 @@ cdef class Likelihood:
             widen(divisor, used, extremes)
             if not extremes[0] > 0.0:
                 return -INFINITY
-            value += log_product(divisor, used)
+            if first + 2 * BLOCK <= count:
+                for j in range(width):
+                    fetch_block(&rows[j, first + BLOCK])
+            if self.copies == NULL:
+                value += log_product(divisor, used)
+            else:
+                copies = self.copies + first
+                for k in range(used):
+                    value += copies[k] * log(divisor[k])
             divide_block(&rows[0, first], rows.shape[1], width, used, divisor, &self.block[0])
-            for j in range(width):
-                self.gradient[j] += sum_of(&self.block[j * BLOCK], used)
-            add_gram(&self.block[0], width, used, &self.hessian[0])
+            add_moments(&self.block[0], width, used, copies, &self.gradient[0], &self.hessian[0])
             first += used
             if first == self.sampled:
                 value *= STRIDE
@@ -125,12 +117,11 @@ cdef class Likelihood:
         cdef Py_ssize_t width = self.width, j
         cdef double value = 0.0
         self.passes = 1
-        gram_of(rows, count, &self.block[0], &self.hessian[0])
+        gram_of(rows, count, &self.block[0], &self.hessian[0], self.copies, &self.total[0])
         for j in range(width):
-            self.multiplier[j] = 0.0
-            self.total[j] = self.gradient[j] = sum_of(&rows[j, 0], count)
+            self.multiplier[j], self.gradient[j] = 0.0, self.total[j]
         self.plain_form = self.newton_step()
-        if count >= SKETCH_FROM and self.plain_form > 0.015 * count:
+        if count >= SKETCH_FROM and self.plain_form > 0.015 * count and self.copies == NULL:
             value = self.start_from_sketch(rows, count)
             return self.climb(rows, count, value, self.newton_step())
         return self.climb(rows, count, value, self.plain_form)
@@ -259,6 +250,7 @@ cdef class Likelihood:
 
     cdef double of_rows(self, Rows rows, bint adjusted) except? -1 nogil:
         rows.fill()
+        self.copies = rows.copies()
         cdef double answer = self.maximise(rows.out, rows.count)
         if adjusted and answer < INFINITY:
             rows.spread(&self.hessian[0])

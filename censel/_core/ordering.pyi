@@ -9,8 +9,16 @@ class Ordering:
     n: int
     p: int
     n_groups: int
+    subjects: int
+    merged: bool
     def __init__(
-        self, x: _Floats, y: _Floats, event: NDArray[np.uint8], blur: _Floats, slack: float = 0.0
+        self,
+        x: _Floats,
+        y: _Floats,
+        event: NDArray[np.uint8],
+        blur: _Floats,
+        slack: float = 0.0,
+        copies: _Floats | None = None,
     ) -> None: ...
     def sort(self, slopes: _Floats) -> None: ...
     def order(self) -> NDArray[np.uint32]: ...

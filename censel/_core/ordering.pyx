@@ -10,7 +10,7 @@ from .sorting cimport sort_into, tally_size
 import numpy as np
 
 cdef enum:
-    AHEAD = 24  # subjects fetched before they are needed
+    STRETCH = 256  # rows that are read twice while they are in cache
 
 
 @cython.final
@@ -18,15 +18,18 @@ cdef class Ordering:
     """One thread's workspace for ordering the residuals y - x @ slopes.
 
     After `arrange`, place k holds subject index[k], with residual value[k] and flag event[k].
-    Tie group g is the places from start[g] up to start[g + 1].
+    Tie group g is the places from start[g] up to start[g + 1]. `total` is the sum of x.
 
     Neighbours tie when they differ by no more than rounding, which is blur[p] plus
     blur[j] * |slopes[j]| over j, plus `slack`. So log 6 - log 3 ties with log 4 - log 2, in any
     unit of time. `spare` is scratch space for the kernels, a little longer than n.
+
+    With `copies`, the ordering is `merged`: row i stands for copies[i] identical subjects.
     """
 
     def __init__(self, const double[:, ::1] x, const double[::1] y,
-                 const unsigned char[::1] event, const double[::1] blur, double slack=0.0):
+                 const unsigned char[::1] event, const double[::1] blur, double slack=0.0,
+                 const double[::1] copies=None):
         cdef Py_ssize_t n = x.shape[0]
         if n < 1 or n > 0x7FFFFFFF or y.shape[0] != n or event.shape[0] != n:
             raise ValueError("x, y and event need one common length, from 1 to 2**31 - 1")
@@ -38,9 +41,15 @@ cdef class Ordering:
         self.index, self.start = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
         self.event = np.empty(n, np.uint8)
         self.tally = np.empty(tally_size(n), np.uint32)
+        self.total, self.merged, self.subjects = np.zeros(self.p), copies is not None, n
+        if self.merged:
+            if copies.shape[0] != n:
+                raise ValueError("copies needs one entry for each row")
+            self.given_copies, self.subjects = copies, int(np.sum(copies))
+            self.copies, self.risk = np.empty(n), np.empty(n + 1)
 
     cdef void arrange(self, const double *slopes) noexcept nogil:
-        cdef Py_ssize_t n = self.n, p = self.p, i, j, g = 0
+        cdef Py_ssize_t n = self.n, p = self.p, i, j, g = 0, first = 0, end
         cdef const double *x = &self.x[0, 0]
         cdef const double *y = &self.y[0]
         cdef const unsigned char *observed = &self.observed[0]
@@ -52,12 +61,18 @@ cdef class Ordering:
         cdef double fitted, tolerance = self.slack + self.blur[p]
         for j in range(p):
             tolerance += self.blur[j] * fabs(slopes[j])
-        for i in range(n):
-            fitted = 0.0
-            for j in range(p):
-                fitted += x[i * p + j] * slopes[j]
-            spare[i] = y[i] - fitted
-            start[i] = <uint32_t>i << 1 | observed[i]  # the flag rides along with the index
+        while first < n:
+            end = min(first + STRETCH, n)
+            for i in range(first, end):
+                fitted = 0.0
+                for j in range(p):
+                    fitted += x[i * p + j] * slopes[j]
+                spare[i] = y[i] - fitted
+                start[i] = <uint32_t>i << 1 | observed[i]  # the flag rides along with the index
+            if not self.summed:
+                self.add_rows(first, end)
+            first = end
+        self.summed = True
         sort_into(spare, start, value, index, n, &self.tally[0])
         for i in range(n):
             event[i] = index[i] & 1
@@ -69,6 +84,50 @@ cdef class Ordering:
         self.n_groups = g + 1
         start[g + 1] = <uint32_t>n
         self.tolerance = tolerance
+        if self.merged:
+            self.risk[g + 1] = 0.0
+            for g in range(self.n_groups - 1, -1, -1):
+                self.risk[g] = self.risk[g + 1]
+                for i in range(start[g], start[g + 1]):
+                    self.copies[i] = self.given_copies[index[i]]
+                    self.risk[g] += self.copies[i]
+
+    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t p = self.p, i, j
+        cdef const double *x = &self.x[0, 0]
+        cdef double total
+        for j in range(p):
+            total, i = self.total[j] if first else 0.0, first
+            while i + 4 <= end and not self.merged:
+                total += ((x[i * p + j] + x[(i + 1) * p + j])
+                          + (x[(i + 2) * p + j] + x[(i + 3) * p + j]))
+                i += 4
+            while i < end:
+                total += x[i * p + j] * (self.given_copies[i] if self.merged else 1.0)
+                i += 1
+            self.total[j] = total
+
+    cdef void resum(self) noexcept nogil:
+        """Set `total` for places that hold a resample, until the next `arrange`."""
+        cdef Py_ssize_t p = self.p, j, k
+        cdef const double *x = &self.x[0, 0]
+        cdef const uint32_t *index = &self.index[0]
+        cdef double even, odd
+        for j in range(p):
+            even, odd = x[index[self.n - 1] * p + j] if self.n % 2 else 0.0, 0.0
+            for k in range(self.n // 2):
+                even += x[index[2 * k] * p + j]
+                odd += x[index[2 * k + 1] * p + j]
+            self.total[j] = even + odd
+        self.summed = False
+
+    cdef Groups groups(self) noexcept nogil:
+        cdef Groups groups
+        groups.count, groups.places = self.n_groups, self.n
+        groups.start, groups.index, groups.event = &self.start[0], &self.index[0], &self.event[0]
+        groups.copies = &self.copies[0] if self.merged else NULL
+        groups.risk = &self.risk[0] if self.merged else NULL
+        return groups
 
     cdef void keep_order(self, const int[::1] stratum) noexcept nogil:
         """Take the subjects as they stand, which must be sorted by stratum and then by y."""
@@ -95,8 +154,8 @@ cdef class Ordering:
             for j in range(width):
                 rows[first + j, k] = source[i, j]
 
-    cdef void combine(self, const double *score, double *total) noexcept nogil:
-        """Set `total` to the mean over places k of score[k] times the covariates at k."""
+    cdef void combine(self, double *score, double *total) noexcept nogil:
+        """Set `total` to the mean over subjects of score[place] times the covariates."""
         cdef Py_ssize_t n = self.n, p = self.p, j, k = 0
         cdef const uint32_t *index = &self.index[0]
         cdef const double *x = &self.x[0, 0]
@@ -104,6 +163,9 @@ cdef class Ordering:
         cdef const double *b
         cdef const double *c
         cdef const double *d
+        if self.merged:
+            for j in range(n):
+                score[j] *= self.copies[j]
         for j in range(p):
             total[j] = 0.0
         while k + 4 <= n:
@@ -122,21 +184,22 @@ cdef class Ordering:
                 total[j] += x[index[k] * p + j] * score[k]
             k += 1
         for j in range(p):
-            total[j] /= n
+            total[j] /= self.subjects
 
     cdef void mean_remaining(self) noexcept nogil:
         """Set spare[g] to E[e - u | e > u] at group g's residual u, under the Kaplan-Meier law.
 
         The largest residuals count as events, and there the answer is 0.
         """
-        cdef Py_ssize_t g, first, end, n = self.n
-        cdef const uint32_t *start = &self.start[0]
+        cdef Py_ssize_t g
+        cdef Groups groups = self.groups()
+        cdef const double *value = &self.value[0]
         cdef double remaining = 0.0, surviving
         self.spare[self.n_groups - 1] = 0.0
         for g in range(self.n_groups - 1, 0, -1):
-            first, end = start[g], start[g + 1]
-            surviving = 1.0 - count_events(&self.event[0], first, end) / <double>(n - first)
-            remaining = (self.value[first] - self.value[start[g - 1]]) + surviving * remaining
+            surviving = 1.0 - events_in(&groups, g) / at_risk(&groups, g)
+            remaining *= surviving
+            remaining += value[groups.start[g]] - value[groups.start[g - 1]]
             self.spare[g - 1] = remaining
 
     def sort(self, slopes):
@@ -160,27 +223,25 @@ cdef class Ordering:
     def mean(self):
         """The mean of the Kaplan-Meier law, with the largest residuals counted as events."""
         self.require_sorted()
-        cdef double surviving
+        cdef Groups groups = self.groups()
         with nogil:
             self.mean_remaining()
-            surviving = 1.0 - count_events(&self.event[0], 0, self.start[1]) / <double>self.n
-        return self.value[0] + surviving * self.spare[0]
+        return self.value[0] + (1.0 - events_in(&groups, 0) / self.subjects) * self.spare[0]
 
     def kaplan_meier(self):
         """For each tie group: its residual, survival beyond it, and the Nelson-Aalen sum to it."""
         self.require_sorted()
         table = np.empty((3, self.n_groups))
         cdef double[:, ::1] out = table
-        cdef Py_ssize_t g, first
+        cdef Py_ssize_t g
+        cdef Groups groups = self.groups()
         cdef double hazard, survival = 1.0, cumulative = 0.0
         with nogil:
             for g in range(self.n_groups):
-                first = self.start[g]
-                hazard = count_events(&self.event[0], first, self.start[g + 1])
-                hazard /= self.n - first
+                hazard = events_in(&groups, g) / at_risk(&groups, g)
                 survival *= 1.0 - hazard
                 cumulative += hazard
-                out[0, g], out[1, g], out[2, g] = self.value[first], survival, cumulative
+                out[0, g], out[1, g], out[2, g] = self.value[self.start[g]], survival, cumulative
         return table[0], table[1], table[2]
 
     def require_sorted(self):

@@ -4,4 +4,4 @@ from .rows cimport Rows
 cdef class PairRows(Rows):
     cdef bint jackknife
 
-    cdef int pair_sums(self) except -1 nogil
+    cdef int pair_sums(self, double *total) except -1 nogil

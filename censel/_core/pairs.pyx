@@ -4,10 +4,10 @@ R_i = sum over j of k(x_i - x_j) [d_i 1(e_j > e_i) - d_j 1(e_i > e_j)], where k 
 (Gehan) or the sign (Kendall) and d the event flag.
 """
 
-from libc.stdint cimport uint32_t
+from libc.string cimport memcpy, memset
 
-from .dense cimport finish_gram, gram_of, sum_of
-from .ordering cimport Ordering, count_events
+from .dense cimport finish_gram, gram_of
+from .ordering cimport Groups, Ordering, at_risk, copies_at, events_in, fetch
 from .rows cimport Rows
 
 import numpy as np
@@ -38,10 +38,10 @@ def pair_loop(const double[:, ::1] x, const double[::1] residual, const unsigned
 cdef class PairRows(Rows):
     """Rows R_i / (n - 1), or with `jackknife` the pseudo-values. Both average to the U-statistic.
 
-    A subclass's `pair_sums` leaves R in `out`.
+    A subclass's `pair_sums` leaves R in `out`, and its sum in `total`.
     """
 
-    cdef int pair_sums(self) except -1 nogil:
+    cdef int pair_sums(self, double *total) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -49,112 +49,113 @@ cdef class PairRows(Rows):
         cdef Py_ssize_t j, k, n = self.n
         cdef double factor = 1.0 / (n - 1), shift = 0.0
         cdef double *row
-        self.pair_sums()
+        cdef double *total = &self.block[0]
+        self.pair_sums(total)
         for j in range(self.width):
             row = &self.out[j, 0]
             if self.jackknife:  # leaving subject i out takes 2 R_i from the total
                 factor = 2.0 / (n - 2)
-                shift = sum_of(row, n) / (n - 1) / (n - 2)
-            for k in range(n):
+                shift = total[j] / (n - 1) / (n - 2)
+            for k in range(self.count):
                 row[k] = factor * row[k] - shift
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:
         self.fill()
-        gram_of(self.out, self.n, &self.block[0], variance)
+        gram_of(self.out, self.count, &self.block[0], variance, self.copies())
         finish_gram(variance, self.width, (1.0 if self.jackknife else 4.0) / self.n)
         return 0
 
 
-cdef void gehan_column(double *row, const unsigned char *event, const uint32_t *start,
-                       Py_ssize_t n_groups) noexcept nogil:
-    """Turn one covariate, in residual order, into R."""
-    cdef Py_ssize_t n = start[n_groups], g, k, first, end
-    cdef double above = sum_of(row, n), events_below = 0.0, event_sum_below = 0.0
-    cdef double events, event_sum, flag, x
-    for g in range(n_groups):
-        first, end = start[g], start[g + 1]
-        if end == first + 1:
-            x, flag = row[first], event[first]
-            above -= x
-            row[first] = flag * ((n - end) * x - above) - (events_below * x - event_sum_below)
-            events_below += flag
-            event_sum_below += flag * x
-            continue
-        above -= sum_of(row + first, end - first)
-        events = event_sum = 0.0
-        for k in range(first, end):
-            x, flag = row[k], event[k]
-            row[k] = flag * ((n - end) * x - above) - (events_below * x - event_sum_below)
-            events += flag
-            event_sum += flag * x
-        events_below += events
-        event_sum_below += event_sum
+cdef void gehan_scores(Ordering ordering, double factor) noexcept nogil:
+    """Set ordering.spare to factor * (d * number above - events below).
+
+    The sum of R is twice that of x times this score.
+    """
+    cdef Groups groups = ordering.groups()
+    cdef Py_ssize_t g, k, first
+    cdef double *score = &ordering.spare[0]
+    cdef double above, events_below = 0.0
+    for g in range(groups.count):
+        first, above = groups.start[g], at_risk(&groups, g + 1)
+        score[first] = factor * (groups.event[first] * above - events_below)
+        for k in range(first + 1, groups.start[g + 1]):
+            score[k] = factor * (groups.event[k] * above - events_below)
+        events_below += events_in(&groups, g)
 
 
 cdef class GehanRows(PairRows):
     """Gehan's rows, from running sums over the ordered residuals."""
 
     def __init__(self, Ordering ordering, bint jackknife):
-        self.allocate(ordering, ordering.p, ordering.p)
+        self.allocate(ordering, ordering.p, ordering.p, True)
         self.jackknife = jackknife
 
-    cdef int pair_sums(self) except -1 nogil:
-        cdef Py_ssize_t j
-        self.ordering.gather(self.ordering.x, self.out, 0)
-        for j in range(self.width):
-            gehan_column(&self.out[j, 0], &self.ordering.event[0], &self.ordering.start[0],
-                         self.ordering.n_groups)
+    cdef int pair_sums(self, double *total) except -1 nogil:
+        cdef Groups groups = self.ordering.groups()
+        cdef Py_ssize_t n = self.count, p = self.width, g, j, k, first, end
+        cdef const double *covariates = &self.ordering.x[0, 0]
+        cdef const double *x
+        cdef double *out = &self.out[0, 0]
+        cdef double *above = total + p  # the sums of x above, of events below, and of these events
+        cdef double *below = above + p
+        cdef double *here = below + p
+        cdef double events_below = 0.0, copies, flag, score, value, rest, row
+        memset(total, 0, 4 * p * sizeof(double))
+        memcpy(above, &self.ordering.total[0], p * sizeof(double))
+        for g in range(groups.count):
+            first, end = groups.start[g], groups.start[g + 1]
+            if end == first + 1 and end < n and groups.copies == NULL:
+                x, flag = fetch(&groups, covariates, p, first), groups.event[first]
+                score = flag * (n - end) - events_below
+                for j in range(p):
+                    value = x[j]
+                    rest = above[j] - value
+                    row = score * value - flag * rest + below[j]
+                    above[j], below[j], total[j] = rest, below[j] + flag * value, total[j] + row
+                    out[j * n + first] = row
+                events_below += flag
+                continue
+            for k in range(first, end):
+                x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
+                for j in range(p):
+                    above[j] = above[j] - copies * x[j] if end < n else 0.0
+            for k in range(first, end):
+                x, copies = covariates + groups.index[k] * p, copies_at(&groups, k)
+                flag = groups.event[k]
+                score = flag * at_risk(&groups, g + 1) - events_below
+                for j in range(p):
+                    row = score * x[j] - flag * above[j] + below[j]
+                    here[j] += copies * flag * x[j]
+                    total[j] += copies * row
+                    out[j * n + k] = row
+            for j in range(p):
+                below[j], here[j] = below[j] + here[j], 0.0
+            events_below += events_in(&groups, g)
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
-        # The sum of R is twice that of x_i (d_i * number above - events below).
-        cdef Py_ssize_t n = self.n, g, k, first, end, events_below = 0
-        cdef const unsigned char *event = &self.ordering.event[0]
-        cdef double *score = &self.ordering.spare[0]
-        cdef double factor = 2.0 / (n - 1)
-        for g in range(self.ordering.n_groups):
-            first, end = self.ordering.start[g], self.ordering.start[g + 1]
-            score[first] = factor * (event[first] * (n - end) - events_below)
-            for k in range(first + 1, end):
-                score[k] = factor * (event[k] * (n - end) - events_below)
-            events_below += count_events(event, first, end)
-        self.ordering.combine(score, mean)
+        gehan_scores(self.ordering, 2.0 / (self.n - 1))
+        self.ordering.combine(&self.ordering.spare[0], mean)
         return 0
 
 
-def gehan_loss(Ordering ordering not None, slopes, const double[::1] copies):
-    """The sum over pairs of d_i max(e_j - e_i, 0), and a subgradient of it.
-
-    Subject i stands for copies[i] identical subjects.
-    """
-    if copies.shape[0] != ordering.n:
-        raise ValueError("copies needs one entry for each subject")
+def gehan_loss(Ordering ordering not None, slopes):
+    """The sum over pairs of d_i max(e_j - e_i, 0), and a subgradient of it."""
     ordering.sort(slopes)
     gradient = np.empty(ordering.p)
     cdef double[::1] view = gradient
-    cdef Py_ssize_t g, k
-    cdef double above, events_below = 0.0, events, weight
-    cdef double loss = 0.0, lost = 0.0, term, updated
-    cdef double *score = &ordering.spare[0]
+    cdef Groups groups = ordering.groups()
+    cdef Py_ssize_t g
+    cdef double events_below = 0.0, loss = 0.0, lost = 0.0, term, updated
     with nogil:
-        above = sum_of(&copies[0], ordering.n)
-        for k in range(ordering.n):
-            score[k] = copies[ordering.index[k]]
-        for g in range(ordering.n_groups):
-            if g > 0:  # a gap counts once for each pair that spans it; Kahan's summation
-                term = ordering.value[ordering.start[g]] - ordering.value[ordering.start[g - 1]]
-                term = term * events_below * above - lost
-                updated = loss + term
-                lost = (updated - loss) - term
-                loss = updated
-            for k in range(ordering.start[g], ordering.start[g + 1]):
-                above -= score[k]
-            events = 0.0
-            for k in range(ordering.start[g], ordering.start[g + 1]):
-                weight = score[k]
-                events += weight * ordering.event[k]
-                score[k] = ordering.n * weight * (ordering.event[k] * above - events_below)
-            events_below += events
-        ordering.combine(score, &view[0])
+        for g in range(1, groups.count):  # a gap counts once for each pair that spans it
+            events_below += events_in(&groups, g - 1)
+            term = ordering.value[groups.start[g]] - ordering.value[groups.start[g - 1]]
+            term = term * events_below * at_risk(&groups, g) - lost
+            updated = loss + term  # Kahan's summation
+            lost = (updated - loss) - term
+            loss = updated
+        gehan_scores(ordering, ordering.subjects)
+        ordering.combine(&ordering.spare[0], &view[0])
     return loss, gradient

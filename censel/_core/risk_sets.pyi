@@ -19,8 +19,3 @@ class ImputedRows(InfluenceRows):
         published: bool,
         auxiliary: NDArray[np.floating[Any]] | None = None,
     ) -> None: ...
-
-class QuantileRows(Rows):
-    def __init__(
-        self, ordering: Ordering, lowest: NDArray[np.floating[Any]], quantile: float
-    ) -> None: ...

@@ -1,37 +1,14 @@
-"""Rows built from risk-set sums: weighted log-rank, Buckley-James, and Yang's quantile rows."""
+"""Rows built from risk-set sums: the weighted log-rank function, and Buckley and James's."""
 
-from libc.math cimport log1p, sqrt
-from libc.stdint cimport uint32_t
-from libc.string cimport memset
+from libc.math cimport sqrt
+from libc.string cimport memcpy, memset
 
 from .dense cimport BLOCK, add_gram, finish_gram, gram_of, sum_of
-from .ordering cimport Ordering, count_events
-from .platform cimport poll, prefetch
+from .ordering cimport AHEAD, Groups, Ordering, at_risk, copies_at, count_events, events_in, fetch
+from .platform cimport prefetch
 from .rows cimport Rows
 
 import numpy as np
-
-
-cdef void martingale_column(double *row, const unsigned char *event, const uint32_t *start,
-                            const double *weight, Py_ssize_t n_groups) noexcept nogil:
-    """Turn one covariate, in residual order, into its rows."""
-    cdef Py_ssize_t n = start[n_groups], g, k, first, end
-    cdef double at_risk = sum_of(row, n), hazard = 0.0, hazard_mean = 0.0, share, mean, jump, x
-    for g in range(n_groups):
-        first, end = start[g], start[g + 1]
-        share = 1.0 / (n - first)
-        mean = at_risk * share
-        jump = weight[g] * share * count_events(event, first, end)
-        hazard += jump
-        hazard_mean += jump * mean
-        k = first
-        while True:
-            x = row[k]
-            at_risk -= x
-            row[k] = event[k] * weight[g] * (x - mean) - (x * hazard - hazard_mean)
-            k += 1
-            if k == end:
-                break
 
 
 cdef class LogRankRows(Rows):
@@ -41,7 +18,7 @@ cdef class LogRankRows(Rows):
     """
 
     def __init__(self, Ordering ordering):
-        self.allocate(ordering, ordering.p, ordering.p)
+        self.allocate(ordering, ordering.p, ordering.p, True)
 
     cdef void weigh(self) noexcept nogil:
         """Set ordering.spare[g] to w at tie group g."""
@@ -50,12 +27,42 @@ cdef class LogRankRows(Rows):
             self.ordering.spare[g] = 1.0
 
     cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t j
+        cdef Groups groups = self.ordering.groups()
+        cdef Py_ssize_t n = self.count, p = self.width, g, j, k, first, end
+        cdef const double *covariates = &self.ordering.x[0, 0]
+        cdef const double *weight = &self.ordering.spare[0]
+        cdef const double *x
+        cdef double *out = &self.out[0, 0]
+        cdef double *left = &self.block[0]  # the sum of x over the risk set
+        cdef double *mean = left + p
+        cdef double *hazard_mean = mean + p
+        cdef double hazard = 0.0, share, jump, flag, copies, value, centre, drift
         self.weigh()
-        self.ordering.gather(self.ordering.x, self.out, 0)
-        for j in range(self.width):
-            martingale_column(&self.out[j, 0], &self.ordering.event[0], &self.ordering.start[0],
-                              &self.ordering.spare[0], self.ordering.n_groups)
+        memcpy(left, &self.ordering.total[0], p * sizeof(double))
+        memset(hazard_mean, 0, p * sizeof(double))
+        for g in range(groups.count):
+            first, end = groups.start[g], groups.start[g + 1]
+            share = 1.0 / at_risk(&groups, g)
+            jump = weight[g] * share * events_in(&groups, g)
+            hazard += jump
+            if end == first + 1 and groups.copies == NULL:
+                x, flag = fetch(&groups, covariates, p, first), groups.event[first] * weight[g]
+                for j in range(p):
+                    value, centre = x[j], left[j] * share
+                    drift = hazard_mean[j] + jump * centre
+                    left[j], hazard_mean[j] = left[j] - value, drift
+                    out[j * n + first] = flag * (value - centre) - (value * hazard - drift)
+                continue
+            for j in range(p):
+                mean[j] = left[j] * share
+                hazard_mean[j] += jump * mean[j]
+            for k in range(first, end):
+                x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
+                flag = groups.event[k] * weight[g]
+                for j in range(p):
+                    value = x[j]
+                    left[j] -= copies * value
+                    out[j * n + k] = flag * (value - mean[j]) - (value * hazard - hazard_mean[j])
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
@@ -63,18 +70,18 @@ cdef class LogRankRows(Rows):
             return Rows.average(self, mean)
         # U is the sum of x_i (d_i w(e_i) - weighted hazard to e_i). Scores replace the weights
         # from the top down, so that none overwrites a weight that is still needed.
-        cdef Py_ssize_t g, k, first, end, n = self.n
-        cdef const unsigned char *event = &self.ordering.event[0]
+        cdef Groups groups = self.ordering.groups()
+        cdef Py_ssize_t g, k, first
         cdef double *spare = &self.ordering.spare[0]
         cdef double later = 0.0, weight
         self.weigh()
-        for g in range(self.ordering.n_groups - 1, -1, -1):
-            first, end, weight = self.ordering.start[g], self.ordering.start[g + 1], spare[g]
-            spare[first] = event[first] * weight + later
-            for k in range(first + 1, end):
-                spare[k] = event[k] * weight + later
-            later += weight * count_events(event, first, end) / (n - first)
-        for k in range(n):
+        for g in range(groups.count - 1, -1, -1):
+            first, weight = groups.start[g], spare[g]
+            spare[first] = groups.event[first] * weight + later
+            for k in range(first + 1, groups.start[g + 1]):
+                spare[k] = groups.event[k] * weight + later
+            later += weight * events_in(&groups, g) / at_risk(&groups, g)
+        for k in range(self.count):
             spare[k] -= later
         self.ordering.combine(spare, mean)
         return 0
@@ -82,39 +89,38 @@ cdef class LogRankRows(Rows):
     cdef void martingale_variance(self, double *variance) noexcept nogil:
         """The mean over events of w^2 Cov(x over the risk set), as one p x p sum of squares.
 
-        Adding subjects from the top down, each raises the risk set's sum of squares by
-        m/(m + 1) times the square of its distance from the mean of the m before it.
+        Adding them from the top down, c identical subjects raise the risk set's sum of squares
+        by c m / (m + c) times the square of their distance from the mean of the m before them.
         """
-        cdef Py_ssize_t n = self.n, p = self.ordering.p, g, j, k, first, end, used = 0
+        cdef Groups groups = self.ordering.groups()
+        cdef Py_ssize_t p = self.ordering.p, g, j, k, used = 0
         cdef const double *x
         cdef double *spare = &self.ordering.spare[0]
         cdef double *block = &self.block[0]
         cdef double *total = block + p * BLOCK
-        cdef double cumulative = 0.0, root, share
+        cdef double cumulative = 0.0, before = 0.0, root, share, copies
         self.weigh()
-        for g in range(self.ordering.n_groups):
-            first, end = self.ordering.start[g], self.ordering.start[g + 1]
-            cumulative += (spare[g] * spare[g] * count_events(&self.ordering.event[0], first, end)
-                           / (n - first))
+        for g in range(groups.count):
+            cumulative += spare[g] * spare[g] * events_in(&groups, g) / at_risk(&groups, g)
             spare[g] = cumulative
         memset(variance, 0, p * p * sizeof(double))
         memset(total, 0, p * sizeof(double))
-        for g in range(self.ordering.n_groups - 1, -1, -1):
-            first, end = self.ordering.start[g], self.ordering.start[g + 1]
-            for k in range(end - 1, first - 1, -1):
-                if k >= 24:
-                    prefetch(&self.ordering.x[self.ordering.index[k - 24], 0])
-                x = &self.ordering.x[self.ordering.index[k], 0]
-                root = sqrt(spare[g] * (n - k - 1) / (n - k))
-                share = 1.0 / max(n - k - 1, 1)
+        for g in range(groups.count - 1, -1, -1):
+            for k in range(<Py_ssize_t>groups.start[g + 1] - 1, <Py_ssize_t>groups.start[g] - 1, -1):
+                if k >= AHEAD:
+                    prefetch(&self.ordering.x[groups.index[k - AHEAD], 0])
+                x, copies = &self.ordering.x[groups.index[k], 0], copies_at(&groups, k)
+                root = sqrt(spare[g] * copies * before / (before + copies))
+                share = 1.0 / max(before, 1.0)
+                before += copies
                 for j in range(p):
                     block[j * BLOCK + used] = root * (x[j] - total[j] * share)
-                    total[j] += x[j]
+                    total[j] += copies * x[j]
                 used += 1
                 if used == BLOCK or k == 0:
                     add_gram(block, p, used, variance)
                     used = 0
-        finish_gram(variance, p, 1.0 / n)
+        finish_gram(variance, p, 1.0 / self.n)
 
     cdef int spread(self, double *variance) except -1 nogil:
         self.martingale_variance(variance)
@@ -212,124 +218,3 @@ cdef class ImputedRows(InfluenceRows):
             for j in range(p):
                 variance[(extra + i) * width + extra + j] = self.inner[i * p + j]
         return 0
-
-
-cdef class QuantileRows(Rows):
-    """Yang's weighted hazards (Zhao and Yang 2008, eqs. 9 and 10); the intercept comes first.
-
-    With weights a = (1, x - lowest) and K their risk-set sums, row i is
-    n a_i d_i 1(e_i <= 0) / K(e_i) + log(1 - quantile), and 0/0 is 0.
-    """
-
-    cdef const double[::1] lowest
-    cdef double[::1] sums
-    cdef double target
-
-    def __init__(self, Ordering ordering, const double[::1] lowest, double quantile):
-        self.allocate(ordering, ordering.p + 1, ordering.p + 1)
-        if lowest.shape[0] != ordering.p:
-            raise ValueError("lowest needs one entry for each column")
-        self.lowest, self.target = lowest, -log1p(-quantile)
-        self.sums = np.empty(self.width * self.width)
-
-    cdef Py_ssize_t groups_below(self) noexcept nogil:
-        """The number of tie groups whose residual is at most 0."""
-        cdef Py_ssize_t low = 0, high = self.ordering.n_groups, middle
-        while low < high:
-            middle = (low + high) // 2
-            if (self.ordering.value[self.ordering.start[middle]]
-                    <= self.parameters[0] + self.ordering.tolerance):
-                low = middle + 1
-            else:
-                high = middle
-        return low
-
-    cdef void load_weights(self) noexcept nogil:
-        cdef Py_ssize_t j, k
-        cdef double *row
-        cdef double lowest
-        self.filled = False
-        self.ordering.gather(self.ordering.x, self.out, 1)
-        row = &self.out[0, 0]
-        for k in range(self.n):
-            row[k] = 1.0
-        for j in range(1, self.width):
-            row, lowest = &self.out[j, 0], self.lowest[j - 1]
-            for k in range(self.n):
-                row[k] -= lowest
-
-    cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t n = self.n, below = self.groups_below(), g, j, k, first, end
-        cdef const uint32_t *start = &self.ordering.start[0]
-        cdef const unsigned char *event = &self.ordering.event[0]
-        cdef double *row
-        cdef double at_risk, share, target = self.target
-        self.load_weights()
-        for j in range(self.width):
-            row = &self.out[j, 0]
-            at_risk = sum_of(row + start[below], n - start[below])
-            for k in range(start[below], n):
-                row[k] = -target
-            for g in range(below - 1, -1, -1):
-                first, end = start[g], start[g + 1]
-                at_risk += row[first]
-                for k in range(first + 1, end):
-                    at_risk += row[k]
-                share = n / at_risk if at_risk > 0.0 else 0.0
-                row[first] = event[first] * row[first] * share - target
-                for k in range(first + 1, end):
-                    row[k] = event[k] * row[k] * share - target
-        return 0
-
-    cdef int spread(self, double *variance) except -1 nogil:
-        cdef Py_ssize_t n = self.n, width = self.width, below = self.groups_below()
-        cdef Py_ssize_t g, i, j, k, first, end, events
-        cdef double *sums = &self.sums[0]
-        cdef double *weight = &self.block[0]
-        cdef double *share = weight + width
-        cdef double factor
-        memset(sums, 0, width * width * sizeof(double))
-        memset(variance, 0, width * width * sizeof(double))
-        weight[0] = 1.0
-        for g in range(self.ordering.n_groups - 1, -1, -1):
-            first, end = self.ordering.start[g], self.ordering.start[g + 1]
-            for k in range(first, end):
-                if k >= 24:
-                    prefetch(&self.ordering.x[self.ordering.index[k - 24], 0])
-                for j in range(1, width):
-                    weight[j] = self.ordering.x[self.ordering.index[k], j - 1] - self.lowest[j - 1]
-                for i in range(width):
-                    for j in range(i + 1):
-                        sums[i * width + j] += weight[i] * weight[j]
-            events = count_events(&self.ordering.event[0], first, end)
-            if g < below and events:
-                for i in range(width):
-                    share[i] = 1.0 / sums[i * width] if sums[i * width] > 0.0 else 0.0
-                    factor = events * share[0] * share[i]
-                    for j in range(i + 1):
-                        variance[i * width + j] += factor * share[j] * sums[i * width + j]
-            if g % 65536 == 0:
-                poll(n)
-        finish_gram(variance, width, n)
-        return 0
-
-    def influence(self):
-        """The derivatives of the weighted hazards with respect to each subject's weight."""
-        self.require_located()
-        cdef Py_ssize_t n = self.n, below = self.groups_below(), g, j, k
-        cdef double *share = &self.ordering.spare[0]
-        cdef double at_risk, hazard
-        with nogil:
-            self.load_weights()
-            for j in range(self.width):
-                at_risk = hazard = 0.0
-                for g in range(self.ordering.n_groups - 1, -1, -1):
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        at_risk += self.out[j, k]
-                    share[g] = 1.0 / at_risk if g < below and at_risk > 0.0 else 0.0
-                for g in range(self.ordering.n_groups):
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        hazard += self.ordering.event[k] * self.out[j, k] * share[g] * share[g]
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        self.out[j, k] *= n * (self.ordering.event[k] * share[g] - hazard)
-        return np.asarray(self.out).T

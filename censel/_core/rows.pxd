@@ -8,7 +8,8 @@ cdef class Rows:
     cdef double[:, ::1] out
     cdef double[::1] block, parameters
 
-    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width)
+    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width, bint merges=*)
+    cdef const double *copies(self) noexcept nogil
     cdef require_located(self)
     cdef void locate(self) noexcept nogil
     cdef void reordered(self) noexcept nogil

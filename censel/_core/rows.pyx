@@ -1,6 +1,6 @@
 """The base of every estimating function's kernel."""
 
-from .dense cimport BLOCK, finish_gram, gram_of, sum_of
+from .dense cimport BLOCK, counted_sum, finish_gram, gram_of
 from .platform cimport poll
 
 import numpy as np
@@ -14,16 +14,23 @@ cdef class Rows:
 
     A subclass implements `write`. It may replace `locate` (by default, order the residuals),
     `average` (the rows' sum over n) and `spread` (V; by default, the rows' mean outer product).
+    One that `merges` takes a merged ordering, and then has fewer rows than the `n` subjects.
     """
 
-    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width):
+    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width,
+                  bint merges=False):
         if ordering is None:
             raise TypeError("an Ordering is required")
-        self.ordering = ordering
-        self.n = self.count = ordering.n
+        if ordering.merged and not merges:
+            raise ValueError("this kernel needs a row for each subject")
+        self.ordering, self.n, self.count = ordering, ordering.subjects, ordering.n
         self.size, self.width = size, width
-        self.out, self.parameters = np.empty((width, self.n)), np.zeros(size)
+        self.out, self.parameters = np.empty((width, self.count)), np.zeros(size)
         self.block = np.empty(width * (BLOCK + 1))  # and one spare vector
+
+    cdef const double *copies(self) noexcept nogil:
+        """How many subjects each row stands for, or NULL for one each."""
+        return &self.ordering.copies[0] if self.ordering.merged else NULL
 
     cdef require_located(self):
         if not self.located:
@@ -52,12 +59,12 @@ cdef class Rows:
         cdef Py_ssize_t j
         self.fill()
         for j in range(self.width):
-            mean[j] = sum_of(&self.out[j, 0], self.count) / self.n
+            mean[j] = counted_sum(&self.out[j, 0], self.copies(), self.count) / self.n
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:
         self.fill()
-        gram_of(self.out, self.count, &self.block[0], variance)
+        gram_of(self.out, self.count, &self.block[0], variance, self.copies())
         finish_gram(variance, self.width, 1.0 / self.n)
         return 0
 

@@ -6,10 +6,11 @@ patterns, which bounds the depth whatever the distribution.
 """
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from .platform cimport poll, prefetch
+from .dense cimport widen
+from .platform cimport poll, prefetch, vectorised
 
 import numpy as np
 
@@ -21,6 +22,7 @@ cdef enum:
     LINEAR_LEVELS = 3
     LEVELS = 20  # the linear ones, then at least 4 of the 64 bits at each
     PROBES = 255
+    BATCH = 1024  # keys whose buckets are found at once
 
 
 cdef Py_ssize_t tally_size(Py_ssize_t n) noexcept nogil:
@@ -28,11 +30,14 @@ cdef Py_ssize_t tally_size(Py_ssize_t n) noexcept nogil:
     return (LEVELS + 1) * (min(2 * n, <Py_ssize_t>FINE_BUCKETS) + 1)
 
 
-cdef inline Py_ssize_t linear_bucket(double key, double low, double scale,
-                                     double last) noexcept nogil:
-    cdef double place = (key - low) * scale
-    place = place if place > 0.0 else 0.0
-    return <Py_ssize_t>(place if place < last else last)
+cdef vectorised find_buckets(const double *key, Py_ssize_t n, double low, double scale,
+                             double last, int32_t *bucket) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double place
+    for i in range(n):
+        place = (key[i] - low) * scale
+        place = place if place > 0.0 else 0.0
+        bucket[i] = <int32_t>(place if place < last else last)
 
 
 cdef inline uint64_t ordered_bits(double key) noexcept nogil:
@@ -75,19 +80,28 @@ cdef inline uint32_t to_offsets(uint32_t *tally, Py_ssize_t buckets) noexcept no
 cdef uint32_t spread_linearly(const double *key, const uint32_t *label, double *out_key,
                               uint32_t *out_label, Py_ssize_t n, uint32_t *tally,
                               Py_ssize_t buckets, double low, double high) noexcept nogil:
-    cdef Py_ssize_t i, b
-    cdef double last = buckets - 1, scale = buckets / (high - low)
+    cdef Py_ssize_t i, first = 0, used
+    cdef double scale = buckets / (high - low)
+    cdef int32_t bucket[BATCH]
     cdef uint32_t largest, place
     memset(tally, 0, buckets * sizeof(uint32_t))
-    for i in range(n):
-        tally[linear_bucket(key[i], low, scale, last)] += 1
-    largest = to_offsets(tally, buckets)
-    for i in range(n):
-        b = linear_bucket(key[i], low, scale, last)
-        place = tally[b]
-        tally[b] = place + 1
-        out_key[place] = key[i]
-        out_label[place] = label[i]
+    while first < n:
+        used = min(n - first, <Py_ssize_t>BATCH)
+        find_buckets(key + first, used, low, scale, buckets - 1, bucket)
+        for i in range(used):
+            tally[bucket[i]] += 1
+        first += used
+    largest, first = to_offsets(tally, buckets), 0
+    while first < n:
+        used = min(n - first, <Py_ssize_t>BATCH)
+        if n > BATCH:
+            find_buckets(key + first, used, low, scale, buckets - 1, bucket)
+        for i in range(used):
+            place = tally[bucket[i]]
+            tally[bucket[i]] = place + 1
+            out_key[place] = key[first + i]
+            out_label[place] = label[first + i]
+        first += used
     return largest
 
 
@@ -120,19 +134,19 @@ cdef uint32_t spread_by_bits(const double *key, const uint32_t *label, double *o
 
 cdef void sort_in_place(double *key, uint32_t *label, double *spare_key, uint32_t *spare_label,
                         Py_ssize_t n, uint32_t *tally, int level) noexcept nogil:
-    cdef Py_ssize_t i, b, first = 0, buckets = min(2 * n, <Py_ssize_t>FINE_BUCKETS)
-    cdef double low = INFINITY, high = -INFINITY
+    cdef Py_ssize_t b, first = 0, buckets = min(2 * n, <Py_ssize_t>FINE_BUCKETS)
+    cdef double ends[2]
     cdef uint32_t largest
     if n <= SMALL:
         insert_all(key, label, key, label, n)
         return
     if level < LINEAR_LEVELS:
-        for i in range(n):
-            low = min(low, key[i])
-            high = max(high, key[i])
-        if low == high:
+        ends[0], ends[1] = INFINITY, -INFINITY
+        widen(key, n, ends)
+        if ends[0] == ends[1]:
             return
-        largest = spread_linearly(key, label, spare_key, spare_label, n, tally, buckets, low, high)
+        largest = spread_linearly(key, label, spare_key, spare_label, n, tally, buckets,
+                                  ends[0], ends[1])
     else:
         largest = spread_by_bits(key, label, spare_key, spare_label, n, tally, buckets)
         if largest == 0:

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._cached import cached_property
 from censel._core.dense import standardise, weighted_moments
 from censel._core.ordering import Ordering
-from censel._core.sorting import canonical_order, take_rows
+from censel._core.sorting import canonical_order, distinct_rows, take_rows
 
 Floats = NDArray[np.floating[Any]]
 
 _EPSILON = float(np.finfo(float).eps)
+_MERGE_FROM = 1_000  # rows
 _COLLINEAR = 1e-11  # smallest eigenvalue of a correlation matrix that still counts
 
 
@@ -112,15 +114,32 @@ class Sample:
         """What to add to ``x`` to have the user's zero, on the scale of ``x``."""
         return self.shift * self.scale
 
-    def ordering(self, *, strict: bool = False) -> Ordering:
-        """A new workspace for ordering residuals.
+    @cached_property
+    def n_distinct(self) -> int:
+        """The number of different (x, y, event). Identical subjects are always neighbours."""
+        return len(distinct_rows(self.x, self.y, self.event)[0])
+
+    @property
+    def merges(self) -> bool:
+        """Whether so many subjects are identical that it pays to work on one of each."""
+        return self.n >= _MERGE_FROM and 3 * self.n_distinct <= self.n
+
+    @cached_property
+    def distinct(self) -> tuple[Sample, Floats]:
+        """One of each set of identical subjects, and the sizes of those sets."""
+        first, copies = distinct_rows(self.x, self.y, self.event)
+        return self.take(first), copies.copy()
+
+    def ordering(self, merged: bool = False, *, strict: bool = False) -> Ordering:
+        """A new workspace for ordering residuals; if ``merged``, those of `distinct`.
 
         A rank estimate lies where some residuals tie. Unless ``strict``, the workspace also
         allows for a solver's error in finding that point, so that they do tie in any unit. One
         pair matters only in a small sample, and the allowance fades as n grows.
         """
         slack = 0.0 if strict else 1e-10 * self.spread * min(1.0, 300 / self.n) ** 2
-        return Ordering(self.x, self.y, self.event, self.blur, slack)
+        rows, copies = self.distinct if merged else (self, None)
+        return Ordering(rows.x, rows.y, rows.event, self.blur, slack, copies)
 
     def take(self, index: NDArray[np.uint32]) -> Sample:
         """Some subjects, or all in another order. The summaries remain those of the whole."""

@@ -52,7 +52,7 @@ def bootstrap_laws(
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
 
     def prepare() -> Resampler:
-        rows = procedure.kernel()
+        rows = (procedure.unmerged or procedure.kernel)()
         rows.move(linear.point)
         return Resampler(rows)
 

@@ -44,6 +44,8 @@ class Profile:
         self._toward = metric.root @ basis[:, :k] @ self._standardise
         self.nuisance = metric.root @ basis[:, k:]
         """Directions that keep the hypothesis, each one standard error long."""
+        # What the hypothesis fixes stays fixed to the bit, so a kernel can see that it has not moved.
+        self.nuisance[np.abs(self.nuisance) < 1e-13 * np.abs(metric.root).max(axis=1)[:, None]] = 0
         self.df = len(metric.mean) - (size - k)
         self._drift = metric.whitener @ metric.slope @ self.nuisance  # orthonormal columns
         visible = 0.0 if metric.n <= 1_000 else 0.04 if metric.n <= SMALL_SAMPLE else 0.3

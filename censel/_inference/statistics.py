@@ -49,6 +49,8 @@ class Procedure:
     search_gain: float = 0.0
     """What profiling takes off the statistic's root just by picking the most favourable of U's
     random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
+    unmerged: Callable[[], Rows] | None = None
+    """If ``kernel`` may merge identical subjects, the same with a row for each."""
 
     @property
     def resamples(self) -> bool:

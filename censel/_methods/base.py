@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -61,8 +62,14 @@ class Method(ABC):
         return self
 
     @abstractmethod
+    def rows(self, merged: bool) -> Rows:
+        """A new workspace for the rows that define the estimate.
+
+        With ``merged``, it may hold one row for each set of identical subjects.
+        """
+
     def kernel(self) -> Rows:
-        """A new workspace for the rows that define the estimate."""
+        return self.rows(self.sample.merges)
 
     @abstractmethod
     def solve(self) -> Solution: ...
@@ -90,13 +97,13 @@ class Method(ABC):
         point = self.solution.linear.point
         if len(point) > self.sample.p:
             return float(point[0])
-        ordering = self.sample.ordering()
+        ordering = self.sample.ordering(self.sample.merges)
         ordering.sort(point)
         return ordering.mean()
 
     def influence(self) -> Floats:
         """Each subject's first-order effect on the slopes, in the sample's order."""
-        linear, rows = self.solution.linear, self.kernel()
+        linear, rows = self.solution.linear, self.rows(False)
         rows.move(linear.point)
         effects = rows.influence() @ (np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n)
         effects -= effects.mean(axis=0)
@@ -107,9 +114,11 @@ class Method(ABC):
     def crew(self, kernel: Callable[[], Rows] | None = None) -> Crew[Rows]:
         return Crew(kernel or self.kernel, self.options.workers, self.sample.x.size)
 
-    def plain(self, form: Form) -> Procedure:
-        """A statistic of the rows that define the estimate."""
-        return Procedure(form, self.kernel, self.solution.linear)
+    def plain(self, form: Form, rows: Callable[[bool], Rows] | None = None) -> Procedure:
+        """A statistic of the rows that define the estimate, or of others with the same sum."""
+        rows = rows or self.rows
+        kernel, unmerged = partial(rows, self.sample.merges), partial(rows, False)
+        return Procedure(form, kernel, self.solution.linear, unmerged=unmerged)
 
     def censored(self, kernel: Callable[[], Rows]) -> Procedure:
         """The censored-data EL of event rows that add up to the same U."""
@@ -173,7 +182,7 @@ class Iterative(Method):
 
     def _guide_from_subsample(self) -> Linear | None:
         sample = self.sample
-        if sample.n < _SUBSAMPLE_FROM:
+        if sample.n < _SUBSAMPLE_FROM or sample.merges:
             return None
         few = sample.take(np.arange(8, sample.n, 16, dtype=np.uint32))
         if few.n_events < 20 * sample.p or not events_span(few):

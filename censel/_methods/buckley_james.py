@@ -28,8 +28,8 @@ class BuckleyJames(Iterative):
     def default_statistic(self) -> str:
         return "influence-el" if self.sample.auxiliary is None else "adjusted-el"
 
-    def kernel(self) -> Rows:
-        return InfluenceRows(self.sample.ordering())
+    def rows(self, merged: bool) -> Rows:
+        return InfluenceRows(self.sample.ordering(merged))
 
     def _imputed(self, published: bool) -> Rows:
         sample = self.sample

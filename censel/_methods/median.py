@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from censel._cached import cached_property
-from censel._core.risk_sets import QuantileRows
+from censel._core.quantile import QuantileRows
 from censel._core.rows import Rows
 from censel._data.sample import Floats
 from censel._inference.linear import invert, length, linearise
@@ -26,8 +27,8 @@ class Median(Iterative):
     accepts = ("quantile",)
     trusts_start = True
 
-    def kernel(self) -> Rows:
-        return QuantileRows(self.sample.ordering(), self.sample.lowest, self.options.quantile)
+    def rows(self, merged: bool) -> Rows:
+        return QuantileRows(self.sample.ordering(merged), self.sample.lowest, self.options.quantile)
 
     def build(self, statistic: str) -> Procedure:
         forms = {
@@ -38,12 +39,12 @@ class Median(Iterative):
         }
         # U's steps shrink as the fourth root; the constant is measured in docs/calibration.md.
         gain = min(0.25, self.sample.n_events**-0.25)
-        return Procedure(forms[statistic], self.kernel, self.solution.linear, search_gain=gain)
+        return replace(self.plain(forms[statistic]), search_gain=gain)
 
     def _quantile_of_residuals(self, slopes: Floats) -> tuple[float, float]:
         """Where the unweighted hazard reaches its target, or else the last event; and the largest
         quantile that the residuals show."""
-        ordering = self.sample.ordering()
+        ordering = self.sample.ordering(self.sample.merges)
         ordering.sort(slopes)
         residuals, _, hazard = ordering.kaplan_meier()
         target = min(-math.log1p(-self.options.quantile), hazard[-1])

@@ -14,7 +14,7 @@ from censel._core.kendall import KendallRows
 from censel._core.pairs import GehanRows, gehan_loss
 from censel._core.risk_sets import LogRankRows
 from censel._core.rows import Rows
-from censel._core.sorting import dense_ranks, distinct_rows
+from censel._core.sorting import dense_ranks
 from censel._data.sample import Floats
 from censel._inference.convex import minimise_convex
 from censel._inference.linear import SMALL_SAMPLE, Linear, linearise
@@ -30,11 +30,11 @@ class _Pairs(Iterative):
     """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
 
     @abstractmethod
-    def kernel(self, jackknife: bool = False) -> Rows: ...
+    def rows(self, merged: bool, jackknife: bool = False) -> Rows: ...
 
     def build(self, statistic: str) -> Procedure:
         if statistic == "jel":
-            return Procedure(Form.RATIO, partial(self.kernel, True), self.solution.linear)
+            return self.plain(Form.RATIO, partial(self.rows, jackknife=True))
         forms = {"el": Form.WEIGHTED_RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])
 
@@ -48,8 +48,8 @@ class Gehan(_Pairs):
     name, title = "gehan", "Gehan"
     statistics = ("jel", "el", "censored-el", "score", "wald")
 
-    def kernel(self, jackknife: bool = False) -> Rows:
-        return GehanRows(self.sample.ordering(), jackknife)
+    def rows(self, merged: bool, jackknife: bool = False) -> Rows:
+        return GehanRows(self.sample.ordering(merged), jackknife)
 
     def build(self, statistic: str) -> Procedure:
         if statistic == "censored-el":
@@ -69,21 +69,19 @@ class Gehan(_Pairs):
     def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
         sample = self.sample
-        first, copies = distinct_rows(sample.x, sample.y, sample.event)
-        smooth = sample.n > SMALL_SAMPLE and 2 * len(first) > sample.n
+        smooth = sample.n > SMALL_SAMPLE and 2 * sample.n_distinct > sample.n
         tolerance, steps = (_CLOSE_ENOUGH, 15) if smooth else (0.05, 2 * sample.p)
         point, misfit = settle(crew.state(), guide, guide.point, tolerance, steps)
         if smooth and 0 < misfit < 2 * _CLOSE_ENOUGH:
             return Solution(linearise(crew, point, guide.root))
 
-        distinct = sample if len(first) == sample.n else sample.take(first)
-        ordering, root = distinct.ordering(strict=True), guide.root
+        ordering, root = sample.ordering(sample.n_distinct < sample.n, strict=True), guide.root
         # In these units the loss rises by about half the squared distance from its minimum.
         curvature = np.trace(root.T @ guide.slope @ root) / sample.p
         unit = 2 / (sample.n * (sample.n - 1) * curvature)
 
         def oracle(z: Floats) -> tuple[float, Floats]:
-            loss, gradient = gehan_loss(ordering, point + root @ z, copies)
+            loss, gradient = gehan_loss(ordering, point + root @ z)
             return unit * loss, unit * (gradient @ root)
 
         z, proved = minimise_convex(oracle, sample.p, min(max(misfit, 1e-4), 1.0))
@@ -113,8 +111,9 @@ class Kendall(_Pairs, _FromGehan):
     def _ranks(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
         return dense_ranks(self.sample.x)
 
-    def kernel(self, jackknife: bool = False) -> Rows:
-        return KendallRows(self.sample.ordering(), jackknife, *self._ranks)
+    def rows(self, merged: bool, jackknife: bool = False) -> Rows:
+        ranks = dense_ranks(self.sample.distinct[0].x) if merged else self._ranks
+        return KendallRows(self.sample.ordering(merged), jackknife, *ranks)
 
 
 class LogRank(_FromGehan):
@@ -123,8 +122,8 @@ class LogRank(_FromGehan):
     name, title = "logrank", "log-rank"
     statistics = ("influence-el", "censored-el", "score", "wald")
 
-    def kernel(self) -> Rows:
-        return LogRankRows(self.sample.ordering())
+    def rows(self, merged: bool) -> Rows:
+        return LogRankRows(self.sample.ordering(merged))
 
     def build(self, statistic: str) -> Procedure:
         if statistic == "censored-el":

@@ -27,27 +27,27 @@ class _LeastSquares(Method):
         stratum = self.sample.stratum
         return np.zeros(self.sample.n, np.int32) if stratum is None else stratum
 
-    def rows(self, *, intercept: bool = True, by_influence: bool = False) -> SyntheticRows:
+    def _corrected(self, *, intercept: bool = True, by_influence: bool = False) -> SyntheticRows:
         simultaneous = self.options.censoring_ties == "simultaneous"
         return SyntheticRows(
             self.sample.ordering(), self._stratum, self.name, simultaneous, intercept, by_influence
         )
 
-    def kernel(self) -> Rows:
-        return self.rows()
+    def rows(self, merged: bool) -> Rows:
+        return self._corrected()
 
 
 class Synthetic(_LeastSquares):
     """Least squares on responses whose mean, given x, is that of the uncensored time."""
 
     def responses(self) -> Floats:
-        return self.rows().synthetic()
+        return self._corrected().synthetic()
 
-    def kernel(self) -> Rows:
-        return self.rows(by_influence=self.solution.by_influence)
+    def rows(self, merged: bool) -> Rows:
+        return self._corrected(by_influence=self.solution.by_influence)
 
     def solve(self) -> Solution:
-        rows = self.rows()
+        rows = self._corrected()
         moments = weighted_moments(self.sample.x, rows.synthetic())
         point = np.linalg.solve(moments[:-1, :-1], moments[:-1, -1])
         rows.move(point)
@@ -55,7 +55,7 @@ class Synthetic(_LeastSquares):
         linear = Linear(point, rows.mean(), -moments[:-1, :-1], variance, rows.n, 0.0)
         if is_variance(variance) or self.sample.n_events == rows.n:
             return Solution(linear)
-        rows = self.rows(by_influence=True)
+        rows = self._corrected(by_influence=True)
         rows.move(point)
         return Solution(
             replace(linear, variance=rows.variance()),
@@ -84,7 +84,7 @@ class Koul(Synthetic):
         if statistic != "elsd":
             return super().build(statistic)
         # The sample's x is centred, so the slopes are the same without the intercept.
-        kernel = partial(self.rows, intercept=False)
+        kernel = partial(self._corrected, intercept=False)
         rows = kernel()
         rows.move(self.slopes)
         linear = replace(
@@ -112,7 +112,7 @@ class Stute(_LeastSquares):
 
     @cached_property
     def _weights(self) -> Floats:
-        return self.rows().synthetic()
+        return self._corrected().synthetic()
 
     def _event_rows(self) -> Rows:
         return WeightedEventRows(self.sample.ordering(), self._stratum, self._weights)

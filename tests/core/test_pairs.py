@@ -41,9 +41,8 @@ def test_kendall_with_five_levels_in_its_tree():
 
 
 def check_loss(q):
-    copies = 1 + np.arange(q.n) % 3
-    loss, gradient = gehan_loss(q.ordering(), q.slopes, copies.astype(float))
-    whole = q.take(np.repeat(np.arange(q.n), copies))
+    merged, whole = q.repeated()
+    loss, gradient = gehan_loss(merged.ordering(), q.slopes)
     assert_close(loss, literal.gehan_loss(whole.e, whole.d))
     assert_close(gradient, literal.pair_sums(whole.x, whole.e, whole.d).sum(axis=0) / 2)
     for step in np.random.default_rng(0).normal(size=(3, len(gradient))) / 100:

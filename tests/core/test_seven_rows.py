@@ -63,7 +63,7 @@ def test_pair_sums(evaluate):
 
 def test_gehan_loss():
     # The distances from B, D, F, E and G up to the larger residuals.
-    loss, gradient = gehan_loss(SEVEN.ordering(), [0.0], np.ones(7))
+    loss, gradient = gehan_loss(SEVEN.ordering(), [0.0])
     assert_close([loss, *gradient], [13 + 7 + 7 + 3 + 1, -7])
 
 

@@ -147,9 +147,11 @@ def test_residual_curves_are_each_groups_kaplan_meier(marrow, marrow_fit, ax):
     assert legend(ax) == ["1 (n = 38)", "2 (n = 54)", "3 (n = 45)"]
     assert ax.get_legend().get_title().get_text() == "disease"
     values, event = (a[marrow["group"] == 2] for a in (residuals.values, residuals.event))
-    at_risk = (values >= values[event & (values < 0), None]).sum(axis=1)
+    values = values.round(9)  # at a rank estimate some residuals tie, but for rounding
+    times, deaths = np.unique(values[event & (values < 0)], return_counts=True)
+    at_risk = (values >= times[:, None]).sum(axis=1)
     x, y = curves(ax)[1].get_data()
-    assert y[x < 0][-1] == pytest.approx(np.prod(1 - 1 / at_risk))
+    assert y[x < 0][-1] == pytest.approx(np.prod(1 - deaths / at_risk))
 
 
 def test_groups_with_or_without_the_dropped_rows():

@@ -1,0 +1,61 @@
+"""A row that stands for several identical subjects, against those subjects written out."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from censel._core.bootstrap import Resampler
+from censel._core.likelihood import Likelihood
+from problems import KERNELS, assert_close, by_subject, moved, problem, problems
+
+MERGING = [
+    *("gehan", "gehan-jackknife", "kendall", "kendall-jackknife"),
+    *("logrank", "influence", "median", "quartile"),
+]
+
+
+def check(case, q):
+    merged, whole = q.repeated()
+    rows, plain = moved(case.kernel(merged), q), moved(case.kernel(whole), q)
+    assert (rows.n, rows.count) == (whole.n, q.n)
+    for _ in range(2):  # before the rows are written, and after
+        assert_close(rows.mean(), plain.mean())
+        assert_close(rows.variance(), plain.variance())
+        assert_close(rows.second_moment(), plain.second_moment())
+    written = np.repeat(by_subject(rows, rows.rows()), merged.copies.astype(int), axis=0)
+    assert_close(written, by_subject(plain, plain.rows()))
+    return rows, plain
+
+
+@pytest.mark.parametrize("name", MERGING)
+@settings(max_examples=25)
+@given(q=problems(smallest=3))
+def test_random_problems(name, q):
+    check(KERNELS[name], q)
+
+
+@pytest.mark.parametrize("name", MERGING)
+@pytest.mark.parametrize("grain", [2, 2**20])
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_the_likelihood_ratio(name, grain, adjusted):
+    rows, plain = check(KERNELS[name], problem(1, 300, grain=grain))
+    expected = Likelihood(rows.width).ratio(plain, adjusted)
+    assert 0 < expected < np.inf
+    assert_close(Likelihood(rows.width).ratio(rows, adjusted), expected, 1e-9)
+
+
+@given(problems())
+def test_kaplan_meier(q):
+    merged, whole = (version.ordering() for version in q.repeated())
+    merged.sort(q.slopes), whole.sort(q.slopes)
+    assert_close(merged.kaplan_meier(), whole.kaplan_meier())
+    assert_close(merged.mean(), whole.mean())
+
+
+def test_what_needs_every_subject_refuses_merged_ones():
+    merged, _ = problem(0, 20).repeated()
+    for name in KERNELS.keys() - MERGING:
+        with pytest.raises(ValueError, match="a row for each subject"):
+            KERNELS[name].kernel(merged)
+    with pytest.raises(ValueError, match="a row for each subject"):
+        Resampler(moved(KERNELS["gehan"].kernel(merged), merged))
