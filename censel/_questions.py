@@ -210,8 +210,8 @@ class Questions:
             return (
                 f"is {'a single point' if low == high else 'empty'}: the statistic rejects the "
                 "values around the estimate. With tied times and discrete covariates the "
-                "equations can jump across zero. Use finer times if there are any, or another "
-                "statistic."
+                "equations can jump across zero. Use finer times if there are any, or "
+                'method="buckley-james", whose jumps are smaller.'
             )
         if cutoff == np.inf and isinstance(law, Resampled):
             return (

@@ -27,25 +27,20 @@ cdef Py_ssize_t pad_block(double *block, Py_ssize_t width, Py_ssize_t used) noex
 
 cdef vectorised lower_gram(const double *block, Py_ssize_t width, Py_ssize_t length,
                            double *gram) noexcept nogil:
-    """Three entries of a row at a time, since one alone waits on its own additions."""
     cdef Py_ssize_t i, j, k, m
-    cdef double lane[3][LANES]
+    cdef double lane[LANES]
     cdef const double *a
-    cdef const double *b[3]
+    cdef const double *b
     for i in range(width):
-        a = block + i * BLOCK
-        for j in range(0, i + 1, 3):
-            for k in range(3):
-                b[k] = block + min(j + k, i) * BLOCK
-                for m in range(LANES):
-                    lane[k][m] = 0.0
+        for j in range(i + 1):
+            a = block + i * BLOCK
+            b = block + j * BLOCK
+            for m in range(LANES):
+                lane[m] = 0.0
             for k in range(length // LANES):
                 for m in range(LANES):
-                    lane[0][m] += a[k * LANES + m] * b[0][k * LANES + m]
-                    lane[1][m] += a[k * LANES + m] * b[1][k * LANES + m]
-                    lane[2][m] += a[k * LANES + m] * b[2][k * LANES + m]
-            for k in range(min(3, i + 1 - j)):
-                gram[i * width + j + k] += across(lane[k])
+                    lane[m] += a[k * LANES + m] * b[k * LANES + m]
+            gram[i * width + j] += across(lane)
 
 
 cdef void add_gram(double *block, Py_ssize_t width, Py_ssize_t used, double *gram) noexcept nogil:

@@ -225,20 +225,26 @@ cdef class Descent:
         self.lowest = INFINITY
         return 0
 
-    cdef int gauss_newton_steps(self) except -1 nogil:
-        cdef Py_ssize_t m = self.size, iteration, j
-        cdef double gain = 1.0, square
-        for iteration in range(4 if self.radii.shape[0] else 8):
+    cdef int gauss_newton_steps(self, bint last) except -1 nogil:
+        """If this is the `last` stage, what one more step would gain is taken off the answer."""
+        cdef Py_ssize_t m = self.size, limit = 8 if last or self.smooth else 4, iteration, j
+        cdef double gain = 1.0, square, left = 0.0
+        cdef bint kept = True
+        for iteration in range(limit + 1):
             square = multiply(self.gauss_newton, &self.statistic.mean[0], self.step)
+            left = square if kept else left
             if iteration and (dot(self.step, self.previous, m)
                               < -0.5 * dot(self.previous, self.previous, m)):
                 gain /= 2.0
-            if self.lowest <= self.enough or not gain * sqrt(square) >= self.negligible:
+            if (iteration == limit or self.lowest <= self.enough
+                    or not gain * sqrt(square) >= self.negligible):
                 break
             for j in range(m):
                 self.z[j] += gain * self.step[j]
                 self.previous[j] = self.step[j]
-            self.keep(self.evaluate())
+            kept = self.keep(self.evaluate())
+        if last and left < INFINITY:
+            self.lowest = max(self.lowest - left, 0.0)
         return 0
 
     cdef int follow(self, const double *origin, const double *move,
@@ -270,7 +276,7 @@ cdef class Descent:
         self.keep(self.evaluate())
         if far and not thorough:
             return 0
-        self.gauss_newton_steps()
+        self.gauss_newton_steps(not thorough)
         while self.lowest == INFINITY and radius <= 4.0:  # look ever further for a finite value
             self.pattern_step(radius)
             radius *= 2.0

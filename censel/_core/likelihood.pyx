@@ -143,7 +143,7 @@ cdef class Likelihood:
                 return NAN
             # The objective is self-concordant, so half the decrement is what remains to be
             # gained, up to its 3/2 power.
-            if decrement * sqrt(decrement) <= 1e-11 * min(value, 1e3) or decrement < 1e-20:
+            if decrement * sqrt(decrement) <= 1e-11 * value or decrement < 1e-20:
                 shortfall = 0.0  # count * (1 - the sum of the weights)
                 for j in range(width):
                     shortfall += self.multiplier[j] * self.gradient[j]

@@ -20,12 +20,12 @@ cdef struct Groups:  # an Ordering's arrays, for loops to hold in registers
 cdef class Ordering:
     cdef readonly Py_ssize_t n, p, n_groups, subjects
     cdef readonly bint merged
-    cdef bint summed
+    cdef bint summed, arranged
     cdef double slack, tolerance
     cdef const double[:, ::1] x
     cdef const double[::1] y, blur, given_copies
     cdef const unsigned char[::1] observed
-    cdef double[::1] value, spare, total, copies, risk
+    cdef double[::1] value, spare, slopes, total, copies, risk
     cdef uint32_t[::1] index, start, tally
     cdef unsigned char[::1] event
 

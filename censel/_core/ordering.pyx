@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport uint32_t
+from libc.string cimport memcmp, memcpy
 
 from .platform cimport prefetch
 from .sorting cimport sort_into, tally_size
@@ -41,7 +42,8 @@ cdef class Ordering:
         self.index, self.start = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
         self.event = np.empty(n, np.uint8)
         self.tally = np.empty(tally_size(n), np.uint32)
-        self.total, self.merged, self.subjects = np.zeros(self.p), copies is not None, n
+        self.total, self.slopes = np.zeros((2, self.p))
+        self.merged, self.subjects = copies is not None, n
         if self.merged:
             if copies.shape[0] != n:
                 raise ValueError("copies needs one entry for each row")
@@ -59,6 +61,9 @@ cdef class Ordering:
         cdef uint32_t *start = &self.start[0]
         cdef unsigned char *event = &self.event[0]
         cdef double fitted, tolerance = self.slack + self.blur[p]
+        if self.arranged and memcmp(&self.slopes[0], slopes, p * sizeof(double)) == 0:
+            return  # as when only an intercept has moved
+        memcpy(&self.slopes[0], slopes, p * sizeof(double))
         for j in range(p):
             tolerance += self.blur[j] * fabs(slopes[j])
         while first < n:
@@ -72,7 +77,7 @@ cdef class Ordering:
             if not self.summed:
                 self.add_rows(first, end)
             first = end
-        self.summed = True
+        self.summed = self.arranged = True
         sort_into(spare, start, value, index, n, &self.tally[0])
         for i in range(n):
             event[i] = index[i] & 1
@@ -119,7 +124,7 @@ cdef class Ordering:
                 even += x[index[2 * k] * p + j]
                 odd += x[index[2 * k + 1] * p + j]
             self.total[j] = even + odd
-        self.summed = False
+        self.summed = self.arranged = False
 
     cdef Groups groups(self) noexcept nogil:
         cdef Groups groups
@@ -138,7 +143,7 @@ cdef class Ordering:
             self.event[i] = self.observed[i]
             self.start[g] = <uint32_t>i
             g += i == 0 or self.y[i] != self.y[i - 1] or stratum[i] != stratum[i - 1]
-        self.n_groups = g
+        self.n_groups, self.arranged = g, False
         self.start[g] = <uint32_t>self.n
 
     cdef void gather(self, const double[:, ::1] source, double[:, ::1] rows,

@@ -4,11 +4,9 @@ R_i = sum over j of k(x_i - x_j) [d_i 1(e_j > e_i) - d_j 1(e_i > e_j)], where k 
 (Gehan) or the sign (Kendall) and d the event flag.
 """
 
-from libc.string cimport memcpy, memset
-
 from .dense cimport finish_gram, gram_of
 from .ordering cimport Groups, Ordering, at_risk, copies_at, events_in, fetch
-from .rows cimport Rows
+from .rows cimport store
 
 import numpy as np
 
@@ -84,6 +82,13 @@ cdef void gehan_scores(Ordering ordering, double factor) noexcept nogil:
         events_below += events_in(&groups, g)
 
 
+cdef struct Sums:  # of one covariate
+    double above  # over the subjects above
+    double below  # over the events below
+    double here  # over the events of this tie group
+    double rows  # of R so far
+
+
 cdef class GehanRows(PairRows):
     """Gehan's rows, from running sums over the ordered residuals."""
 
@@ -97,12 +102,10 @@ cdef class GehanRows(PairRows):
         cdef const double *covariates = &self.ordering.x[0, 0]
         cdef const double *x
         cdef double *out = &self.out[0, 0]
-        cdef double *above = total + p  # the sums of x above, of events below, and of these events
-        cdef double *below = above + p
-        cdef double *here = below + p
+        cdef Sums *sums = <Sums *>(total + p)
         cdef double events_below = 0.0, copies, flag, score, value, rest, row
-        memset(total, 0, 4 * p * sizeof(double))
-        memcpy(above, &self.ordering.total[0], p * sizeof(double))
+        for j in range(p):
+            sums[j] = Sums(self.ordering.total[j], 0.0, 0.0, 0.0)
         for g in range(groups.count):
             first, end = groups.start[g], groups.start[g + 1]
             if end == first + 1 and end < n and groups.copies == NULL:
@@ -110,28 +113,32 @@ cdef class GehanRows(PairRows):
                 score = flag * (n - end) - events_below
                 for j in range(p):
                     value = x[j]
-                    rest = above[j] - value
-                    row = score * value - flag * rest + below[j]
-                    above[j], below[j], total[j] = rest, below[j] + flag * value, total[j] + row
-                    out[j * n + first] = row
+                    rest = sums[j].above - value
+                    row = score * value - flag * rest + sums[j].below
+                    sums[j].above = rest
+                    sums[j].below += flag * value
+                    sums[j].rows += row
+                    store(out + j * n + first, row)
                 events_below += flag
                 continue
             for k in range(first, end):
                 x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
                 for j in range(p):
-                    above[j] = above[j] - copies * x[j] if end < n else 0.0
+                    sums[j].above = sums[j].above - copies * x[j] if end < n else 0.0
             for k in range(first, end):
                 x, copies = covariates + groups.index[k] * p, copies_at(&groups, k)
                 flag = groups.event[k]
                 score = flag * at_risk(&groups, g + 1) - events_below
                 for j in range(p):
-                    row = score * x[j] - flag * above[j] + below[j]
-                    here[j] += copies * flag * x[j]
-                    total[j] += copies * row
-                    out[j * n + k] = row
+                    row = score * x[j] - flag * sums[j].above + sums[j].below
+                    sums[j].here += copies * flag * x[j]
+                    sums[j].rows += copies * row
+                    store(out + j * n + k, row)
             for j in range(p):
-                below[j], here[j] = below[j] + here[j], 0.0
+                sums[j].below, sums[j].here = sums[j].below + sums[j].here, 0.0
             events_below += events_in(&groups, g)
+        for j in range(p):
+            total[j] = sums[j].rows
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:

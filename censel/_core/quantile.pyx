@@ -1,12 +1,12 @@
 """The rows of Yang's censored quantile regression."""
 
 from libc.math cimport log1p
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcpy, memset
 
 from .dense cimport finish_gram
 from .ordering cimport AHEAD, Groups, Ordering, copies_at, events_in, fetch
 from .platform cimport poll, prefetch
-from .rows cimport Rows
+from .rows cimport Rows, store
 
 import numpy as np
 
@@ -19,27 +19,15 @@ cdef class QuantileRows(Rows):
     """
 
     cdef const double[::1] lowest
-    cdef double[::1] sums, slopes
+    cdef double[::1] sums
     cdef double target
-    cdef bint ordered
 
     def __init__(self, Ordering ordering, const double[::1] lowest, double quantile):
         self.allocate(ordering, ordering.p + 1, ordering.p + 1, True)
         if lowest.shape[0] != ordering.p:
             raise ValueError("lowest needs one entry for each column")
         self.lowest, self.target = lowest, -log1p(-quantile)
-        self.sums, self.slopes = np.empty(self.width * self.width), np.empty(ordering.p)
-
-    cdef void locate(self) noexcept nogil:
-        """Often only the intercept has moved, and the order stands."""
-        cdef size_t size = self.ordering.p * sizeof(double)
-        if not self.ordered or memcmp(&self.slopes[0], &self.parameters[1], size):
-            memcpy(&self.slopes[0], &self.parameters[1], size)
-            self.ordering.arrange(&self.slopes[0])
-            self.ordered = True
-
-    cdef void reordered(self) noexcept nogil:
-        self.filled = self.ordered = False
+        self.sums = np.empty(self.width * self.width)
 
     cdef Py_ssize_t groups_below(self) noexcept nogil:
         """The number of tie groups whose residual is at most 0."""
@@ -82,7 +70,7 @@ cdef class QuantileRows(Rows):
                     left[j] -= copies * weight
                     hazard[j] += copies * part
                     if out != NULL:
-                        out[j * n + k] = subjects * part - target
+                        store(out + j * n + k, subjects * part - target)
 
     cdef int write(self) except -1 nogil:
         cdef Py_ssize_t j, k, above = self.ordering.start[self.groups_below()]

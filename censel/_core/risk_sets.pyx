@@ -1,14 +1,20 @@
 """Rows built from risk-set sums: the weighted log-rank function, and Buckley and James's."""
 
 from libc.math cimport sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from .dense cimport BLOCK, add_gram, finish_gram, gram_of, sum_of
 from .ordering cimport AHEAD, Groups, Ordering, at_risk, copies_at, count_events, events_in, fetch
 from .platform cimport prefetch
-from .rows cimport Rows
+from .rows cimport Rows, store
 
 import numpy as np
+
+
+cdef struct Sums:  # of one covariate
+    double left  # over the risk set
+    double mean  # over the risk set
+    double drift  # of that mean times the weighted hazard, so far
 
 
 cdef class LogRankRows(Rows):
@@ -33,13 +39,11 @@ cdef class LogRankRows(Rows):
         cdef const double *weight = &self.ordering.spare[0]
         cdef const double *x
         cdef double *out = &self.out[0, 0]
-        cdef double *left = &self.block[0]  # the sum of x over the risk set
-        cdef double *mean = left + p
-        cdef double *hazard_mean = mean + p
+        cdef Sums *sums = <Sums *>&self.block[0]
         cdef double hazard = 0.0, share, jump, flag, copies, value, centre, drift
         self.weigh()
-        memcpy(left, &self.ordering.total[0], p * sizeof(double))
-        memset(hazard_mean, 0, p * sizeof(double))
+        for j in range(p):
+            sums[j] = Sums(self.ordering.total[j], 0.0, 0.0)
         for g in range(groups.count):
             first, end = groups.start[g], groups.start[g + 1]
             share = 1.0 / at_risk(&groups, g)
@@ -48,21 +52,22 @@ cdef class LogRankRows(Rows):
             if end == first + 1 and groups.copies == NULL:
                 x, flag = fetch(&groups, covariates, p, first), groups.event[first] * weight[g]
                 for j in range(p):
-                    value, centre = x[j], left[j] * share
-                    drift = hazard_mean[j] + jump * centre
-                    left[j], hazard_mean[j] = left[j] - value, drift
-                    out[j * n + first] = flag * (value - centre) - (value * hazard - drift)
+                    value, centre = x[j], sums[j].left * share
+                    drift = sums[j].drift + jump * centre
+                    sums[j].left, sums[j].drift = sums[j].left - value, drift
+                    store(out + j * n + first, flag * (value - centre) - (value * hazard - drift))
                 continue
             for j in range(p):
-                mean[j] = left[j] * share
-                hazard_mean[j] += jump * mean[j]
+                sums[j].mean = sums[j].left * share
+                sums[j].drift += jump * sums[j].mean
             for k in range(first, end):
                 x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
                 flag = groups.event[k] * weight[g]
                 for j in range(p):
                     value = x[j]
-                    left[j] -= copies * value
-                    out[j * n + k] = flag * (value - mean[j]) - (value * hazard - hazard_mean[j])
+                    sums[j].left -= copies * value
+                    centre, drift = sums[j].mean, sums[j].drift
+                    store(out + j * n + k, flag * (value - centre) - (value * hazard - drift))
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:

@@ -1,4 +1,5 @@
 from .ordering cimport Ordering
+from .platform cimport prefetch
 
 
 cdef class Rows:
@@ -17,3 +18,9 @@ cdef class Rows:
     cdef int fill(self) except -1 nogil
     cdef int average(self, double *mean) except -1 nogil
     cdef int spread(self, double *variance) except -1 nogil
+
+
+cdef inline void store(double *entry, double value) noexcept nogil:
+    """Write into one of several runs, fetching ahead: a store that misses holds up all others."""
+    prefetch(<const void *>(<size_t>entry + 512))
+    entry[0] = value

@@ -93,7 +93,7 @@ class Sample:
         blur[:p] = _EPSILON * (256 * np.sqrt(covariance.diagonal()) + 4 * np.abs(shift * scale))
         blur[p] = _EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
         return cls(
-            x, y, flags[order], order, stratum, auxiliary,
+            x, y, flags.take(order), order, stratum, auxiliary,
             shift, scale, lowest, covariance, slopes, spread, blur,
         )  # fmt: skip
 
@@ -147,8 +147,8 @@ class Sample:
             self,
             x=take_rows(self.x, index),
             y=take_rows(self.y[:, None], index)[:, 0],
-            event=self.event[index],
-            position=self.position[index],
+            event=self.event.take(index),
+            position=self.position.take(index),
             stratum=None if self.stratum is None else self.stratum[index],
             auxiliary=None if self.auxiliary is None else take_rows(self.auxiliary, index),
         )

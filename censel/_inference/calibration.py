@@ -64,7 +64,7 @@ def bootstrap_laws(
     chunks = [slice(first, first + size) for first in range(0, len(seeds), size)]
     ratios = np.hstack(Crew(prepare, workers, work * size).map(run, chunks))
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
-    if procedure.search_gain and profiles[0].nuisance.size:
+    if procedure.search_gain and profiles[0].radii.size:
         weights = np.array([[_weights(profile).mean()] for profile in profiles])
         ratios = (
             np.maximum(np.sqrt(ratios.clip(0)) - procedure.search_gain * np.sqrt(weights), 0) ** 2

@@ -60,11 +60,11 @@ def find_end(
     if profile.is_rough:
         cheap = not profile.nuisance.size and profile.metric.n <= SMALL_SAMPLE
         margin = min(max(2 * profile.metric.roughness, 0.1), 0.5)
-        cell, passes = (1 / 32, 5) if cheap else (1 / 16, 3)
+        cell, passes = (1 / 32, 5) if cheap else (1 / 16, 1 if profile.is_costly else 3)
         distance = _outermost(height, target, floor, cell, passes, margin)
     else:
         exact = profile.is_smooth and profile.metric.n <= SMALL_SAMPLE
-        tolerance = 1e-5 if exact else max(0.02, profile.metric.roughness / 2)
+        tolerance = 1e-5 if exact else min(max(0.02, profile.metric.roughness / 2), 0.15)
         distance = _secant(height, target, floor, tolerance)
     return float(profile.centre[0]) + (origin + side * distance) * profile.unit
 

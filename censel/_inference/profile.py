@@ -16,10 +16,23 @@ from censel._inference.statistics import Procedure
 from censel._inference.tasks import checkpoint
 
 _RADII = np.array([0.5, 0.25, 0.12])
+_ONE_RADIUS = np.array([0.3])
+# A pattern search for every coefficient costs rows times parameters cubed. At the first of these
+# sizes a full one takes seconds, and at the second even a brief one does.
+_COSTLY, _TOO_COSTLY = 2e6, 1e7
 
 # From a hypothesis's value less the estimate: the lowest statistic found under it, or the first
 # at or below the second argument.
 Evaluator = Callable[[Floats, float], float]
+
+
+def _visible(n: int, size: int) -> float:
+    """The roughness below which U is treated as smooth."""
+    if n * size**3 > _TOO_COSTLY:
+        return max(0.3, 0.25 * size**0.5)
+    if n > SMALL_SAMPLE:
+        return 0.3
+    return 0.15 if n * size**3 > _COSTLY else 0.04 if n > 1_000 else 0.0
 
 
 class Profile:
@@ -44,14 +57,18 @@ class Profile:
         self._toward = metric.root @ basis[:, :k] @ self._standardise
         self.nuisance = metric.root @ basis[:, k:]
         """Directions that keep the hypothesis, each one standard error long."""
-        # What the hypothesis fixes stays fixed to the bit, so a kernel can see that it has not moved.
+        # What the hypothesis fixes stays fixed to the bit, so that no sort is repeated for it.
         self.nuisance[np.abs(self.nuisance) < 1e-13 * np.abs(metric.root).max(axis=1)[:, None]] = 0
         self.df = len(metric.mean) - (size - k)
         self._drift = metric.whitener @ metric.slope @ self.nuisance  # orthonormal columns
-        visible = 0.0 if metric.n <= 1_000 else 0.04 if metric.n <= SMALL_SAMPLE else 0.3
         self.is_smooth = metric.roughness == 0
-        self.is_rough = metric.roughness > visible
+        self.is_rough = metric.roughness > _visible(metric.n, size)
         """Whether the statistic's steps are large enough to need searching around."""
+        self.is_costly = metric.n * size**3 > _COSTLY
+        self.radii = _RADII[:0]
+        """Those of the pattern search over the nuisance parameters; none if there is no search."""
+        if self.is_rough and size > k and metric.n * size**3 <= _TOO_COSTLY:
+            self.radii = _ONE_RADIUS if self.is_costly else _RADII
 
     @property
     def unit(self) -> float:
@@ -84,8 +101,8 @@ class Profile:
 
         if not self.nuisance.size:
             return plain
-        radii, span = _RADII if self.is_rough else _RADII[:0], 0
-        if self.is_rough and self.nuisance.shape[1] == 1:
+        radii, span = self.radii, 0
+        if radii.size and self.nuisance.shape[1] == 1:
             # A step of U can undercut the minimum only this far from it.
             reach = min(max(3.5 * self.metric.roughness**0.5, 0.4), 2.0)
             span = 12 if reach < 1.2 else 24

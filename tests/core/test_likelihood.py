@@ -87,3 +87,26 @@ def test_a_kernels_plain_and_adjusted_ratios(name):
     assert 0 < ratio < np.inf
     assert_allclose(solver.ratio(rows), ratio, rtol=1e-9)
     assert_allclose(solver.ratio(rows, True), literal.adjusted_ratio(expected, variance), rtol=1e-9)
+
+
+@pytest.mark.parametrize("shift", [0.2, 1.0, 3.0])
+@pytest.mark.parametrize("tails", ["normal", "laplace"])
+def test_many_rows_far_from_zero(shift, tails):
+    """These start from a sketch."""
+    rows = getattr(np.random.default_rng(0), tails)(size=(3, 40_000))
+    rows[0] += shift
+    ratio, multiplier = solve_dual(rows)
+    divisors = 1 + multiplier @ rows
+    assert divisors.min() > 0
+    scaled = rows / divisors  # Newton's decrement bounds what another multiplier could gain
+    gradient = scaled.sum(axis=1)
+    assert gradient @ np.linalg.solve(scaled @ scaled.T, gradient) < 1e-11 * ratio
+    assert ratio == pytest.approx(2 * np.log(divisors).sum(), rel=1e-10)
+
+
+def test_many_rows_beyond_zero():
+    rows = np.random.default_rng(0).normal(size=(2, 40_000))
+    rows[0] = np.abs(rows[0]) + 1e-3 - rows[1]
+    assert solve_dual(rows)[0] == np.inf
+    rows[:, 1] = -1e-3, 0.0  # one subject, whom the sketch's sample passes over
+    assert solve_dual(rows)[0] < np.inf

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from censel._data.sample import Sample
+from censel._inference.linear import mean_at
 from cohorts import ASYMPTOTIC, METHODS, cohort
 
 DATA = cohort(0, 25_000, binary=1)
@@ -43,6 +45,39 @@ def test_gehans_minimum_is_within_a_thousandth_of_a_standard_error(tied):
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     ring = 1e-3 * fit.std_err * np.column_stack([np.cos(angles), np.sin(angles)])
     assert min(loss(fit.coef + step) for step in ring) >= loss(fit.coef)
+
+
+@pytest.mark.parametrize("method", ITERATIVE)
+def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
+    data = DATA.take(slice(4000)).in_months()
+    data = data.but(x=data.x.round())
+    merged = data.fit(method)
+    assert merged._model.sample.merges
+    terms = ["Intercept", 0, 1][method != "median" :]
+    value = np.r_[merged.intercept, merged.coef + merged.std_err / 3][method != "median" :]
+    found = [
+        merged.test(value, terms=terms, **how)
+        for how in (ASYMPTOTIC, {"calibration": "bootstrap", "n_resamples": 9})
+    ]
+    influence = merged.influence()
+    monkeypatch.setattr(Sample, "merges", False)
+    plain = data.fit(method)
+    assert (np.abs(plain.coef - merged.coef) < 0.05 * plain.std_err).all()
+    assert_allclose(influence, plain.influence(), atol=0.05 * np.abs(influence).max())
+    expected = plain.test(value, terms=terms, **ASYMPTOTIC).statistic
+    assert_allclose([result.statistic for result in found], expected, rtol=1e-8)
+
+
+def test_the_slope_of_buckley_and_james_equations_with_their_intercept():
+    fit = DATA.fit("buckley-james")
+    procedure = fit._model.method.procedure("censored-el")
+    linear, rows = procedure.linear, procedure.kernel()
+    for step in 4 * linear.root.T:
+        rise = (mean_at(rows, linear.point + step) - mean_at(rows, linear.point - step)) / 2
+        assert_allclose(linear.whitener @ rise, linear.whitener @ linear.slope @ step, atol=0.1)
+    for end in fit.conf_int(terms="Intercept", statistic="censored-el")[0]:
+        pvalue = fit.test(end, terms="Intercept", statistic="censored-el").pvalue
+        assert pvalue == pytest.approx(0.05, abs=0.001)
 
 
 @pytest.mark.parametrize("method", METHODS)
