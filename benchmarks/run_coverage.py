@@ -9,7 +9,6 @@ The whole study takes hours; each cell is saved as it ends, and --resume carries
 from __future__ import annotations
 
 import argparse
-import csv
 import os
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -23,11 +22,10 @@ import coverage_report
 import numpy as np
 from coverage_analysis import Analysis
 from coverage_cells import ALL_DESIGNS, PARTS, Cell
+from result_tables import RESULTS, Row, append, read
 from tqdm import tqdm
 
 from censel.simulate._replicate import replicate
-
-Row = dict[str, Any]
 
 
 def _average(widths: np.ndarray, how: Any) -> str:
@@ -81,15 +79,6 @@ def run_cell(cell: Cell, samples: int) -> tuple[list[Row], list[Row]]:
     return comparison, coverage
 
 
-def append(path: Path, rows: list[Row]) -> None:
-    if rows:
-        with path.open("a", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-            if file.tell() == 0:
-                writer.writeheader()
-            writer.writerows(rows)
-
-
 def remaining(part: str, folder: Path, resume: bool) -> list[Cell]:
     """The part's cells that are still to run. Unless resuming, its tables start again."""
     table = folder / f"coverage_{part}.csv"
@@ -97,8 +86,7 @@ def remaining(part: str, folder: Path, resume: bool) -> list[Cell]:
         table.unlink(missing_ok=True)
         if part == "papers":
             (folder / "coverage_published.csv").unlink(missing_ok=True)
-    rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else []
-    done = {(row["design"], int(row["n"]), float(row["censoring"])) for row in rows}
+    done = {(row["design"], row["n"], row["censoring"]) for row in read(table)}
     return [cell for cell in PARTS[part]() if (cell.design, cell.n, cell.censoring) not in done]
 
 
@@ -107,7 +95,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="*", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--samples", type=int, default=4000, help="in each cell")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument("--out", type=Path, default=RESULTS)
     parser.add_argument("--resume", action="store_true", help="keep the cells already in --out")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)

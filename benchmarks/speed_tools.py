@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 Data = tuple[np.ndarray, np.ndarray, np.ndarray]
-Row = dict[str, Any]
 
 SLOPE = 0.5
 METHODS = ("gehan", "buckley-james", "logrank", "median", "kendall", "koul", "leurgans", "stute")

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import literal
 import numpy as np
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-import literal
 from censel._core.kendall import KendallRows
 from censel._core.ordering import Ordering
 from censel._core.pairs import GehanRows

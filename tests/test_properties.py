@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-
 from cohorts import ASYMPTOTIC, METHODS, PAIRS, RESAMPLED, STATISTICS, cohort
+from numpy.testing import assert_allclose, assert_array_equal
 
 UNTIED = cohort(0, 70, binary=1)
 DATA = {"untied": UNTIED, "tied": UNTIED.but(x=UNTIED.x.round(1)).in_months()}

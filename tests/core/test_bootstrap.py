@@ -1,11 +1,11 @@
+import literal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from problems import KERNELS, assert_close, moved, problem
 from scipy.stats import chisquare
 
-import literal
 from censel._core.bootstrap import Resampler
-from problems import KERNELS, assert_close, moved, problem
 
 
 @pytest.mark.parametrize("name", KERNELS)

@@ -1,14 +1,14 @@
 from dataclasses import replace
 
+import literal
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
+from problems import SIZES, moved, problem, problems
 
-import literal
 from censel._core.censored_likelihood import CensoredLikelihood
 from censel._core.event_rows import ImputedEventRows, RankEventRows, WeightedEventRows
-from problems import SIZES, assert_close, moved, problem, problems
 
 pytestmark = pytest.mark.parametrize("name", ["gehan", "logrank", "buckley-james", "stute"])
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from problems import assert_close
 from scipy.optimize import linprog
 
 from censel._core.cuts import Planes
-from problems import assert_close
 
 
 @settings(max_examples=25)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from problems import SIZES, assert_close, problem
 
 from censel._core.dense import quadratic_form, standardise, weighted_moments
-from problems import SIZES, assert_close, problem
 
 
 @pytest.mark.parametrize("n", SIZES)

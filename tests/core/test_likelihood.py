@@ -1,12 +1,12 @@
+import literal
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-
-import literal
-from censel._core.likelihood import Likelihood, solve_dual
 from problems import KERNELS, SIZES, assert_close, moved, problem
+
+from censel._core.likelihood import Likelihood, solve_dual
 
 seeds = st.integers(0, 2**20)
 

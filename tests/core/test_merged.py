@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from problems import KERNELS, assert_close, by_subject, moved, problem, problems
 
 from censel._core.bootstrap import Resampler
 from censel._core.likelihood import Likelihood
-from problems import KERNELS, assert_close, by_subject, moved, problem, problems
 
 MERGING = [
     *("gehan", "gehan-jackknife", "kendall", "kendall-jackknife"),

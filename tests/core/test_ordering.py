@@ -1,11 +1,11 @@
+import literal
 import numpy as np
 import pytest
 from hypothesis import given
 from numpy.testing import assert_array_equal
-
-import literal
-from censel._core.ordering import Ordering
 from problems import SIZES, assert_close, problem, problems
+
+from censel._core.ordering import Ordering
 
 
 def check(q):

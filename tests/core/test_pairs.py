@@ -1,12 +1,12 @@
 from dataclasses import replace
 
+import literal
 import numpy as np
 import pytest
 from hypothesis import given
-
-import literal
-from censel._core.pairs import gehan_loss, pair_loop
 from problems import KERNELS, SIZES, assert_close, by_subject, moved, problem, problems
+
+from censel._core.pairs import gehan_loss, pair_loop
 
 
 def fast_sums(name, q):

@@ -1,10 +1,9 @@
 """Every estimating function's rows, mean and variance against its literal twin."""
 
+import literal
 import numpy as np
 import pytest
 from hypothesis import given, settings
-
-import literal
 from problems import KERNELS, SIZES, SYNTHETIC, assert_close, by_subject, moved, problem, problems
 
 

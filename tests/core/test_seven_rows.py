@@ -7,12 +7,12 @@ x         1  0  2  2  0  1  1          mean x at risk   1   7/6   1   3/2   2
                                        its variance    4/7 17/36 1/2  1/4   0
 """
 
+import literal
 import numpy as np
 import pytest
-
-import literal
-from censel._core.pairs import gehan_loss
 from problems import KERNELS, Problem, assert_close, by_subject, moved
+
+from censel._core.pairs import gehan_loss
 
 SEVEN = Problem(
     x=np.array([[1.0], [0], [2], [2], [0], [1], [1]]),

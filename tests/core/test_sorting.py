@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from problems import problems
 
 from censel._core.sorting import canonical_order, dense_ranks, distinct_rows, take_rows
-from problems import problems
 
 KEYS = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from cohorts import ASYMPTOTIC, METHODS, PAIRS, RESAMPLED, cohort
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import censel
-from cohorts import ASYMPTOTIC, METHODS, PAIRS, RESAMPLED, cohort
 
 BOOTSTRAP = {"calibration": "bootstrap", "n_resamples": 99}
 ABLE = [pair for pair in PAIRS if pair[1] in RESAMPLED]

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from cohorts import ASYMPTOTIC, METHODS, Cohort, cohort
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
 import censel
-from cohorts import ASYMPTOTIC, METHODS, Cohort, cohort
 
 RANKED = ["gehan", "kendall", "logrank", "buckley-james"]
 

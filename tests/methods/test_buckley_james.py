@@ -1,12 +1,12 @@
+import literal
 import numpy as np
 import pytest
+from cohorts import ASYMPTOTIC, bundled, cohort
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from scipy.stats import chi2
 
 import censel
-import literal
-from cohorts import ASYMPTOTIC, bundled, cohort
 
 
 def iterate(data, slopes, steps):

@@ -1,11 +1,10 @@
 """Koul's, Leurgans's and Stute's methods, and what they share with Buckley and James's."""
 
+import literal
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-
-import literal
 from cohorts import ASYMPTOTIC, Cohort, bundled, cohort
+from numpy.testing import assert_allclose
 
 
 def least_squares(z, y, weight=1.0):

@@ -1,11 +1,11 @@
+import literal
 import numpy as np
 import pytest
+from cohorts import cohort
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import censel
-import literal
-from cohorts import cohort
 
 
 @pytest.mark.parametrize("quantile", [0.1, 0.25, 0.5, 0.75])

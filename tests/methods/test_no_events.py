@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from cohorts import ASYMPTOTIC, METHODS, cohort
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
-from cohorts import ASYMPTOTIC, METHODS, cohort
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 LEVEL = np.arange(90) % 9 // 4  # 40, 40 and 10 subjects

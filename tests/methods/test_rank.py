@@ -1,10 +1,10 @@
+import literal
 import numpy as np
 import pytest
+from cohorts import Cohort, bundled, cohort
 from numpy.testing import assert_allclose
 
 import censel
-import literal
-from cohorts import Cohort, bundled, cohort
 
 
 def check_minimum(data):

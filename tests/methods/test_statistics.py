@@ -1,12 +1,11 @@
 """Each public statistic, at a whole parameter vector, against its formula on the user's data."""
 
+import literal
 import numpy as np
 import pytest
+from cohorts import ASYMPTOTIC, PAIRS, cohort
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
-
-import literal
-from cohorts import ASYMPTOTIC, PAIRS, cohort
 
 DATA = cohort(0, 50).in_months()
 DATA = DATA.but(x=DATA.x * [3, 0.2] + [10, -1])
