@@ -7,12 +7,14 @@ interval is really computed, unless the truth's p-value is clearly above 0.05 (s
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from coverage_cells import ALL_DESIGNS, COLUMNS, Cell
+from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
 
 import censel
+from censel._inference.laws import ChiSquare
 from censel._questions import N_RESAMPLES, Questions
 
 CLEAR = 0.08
@@ -25,6 +27,16 @@ def converged_fit(data: tuple[np.ndarray, ...], method: str) -> censel.Fit | Non
     except ValueError:
         return None
     return fit if fit.converged else None
+
+
+def _uncentred_pvalue(fit: censel.Fit, slopes: np.ndarray) -> float:
+    """`elsd` with x as it was drawn: a regression through the origin, which is valid only because
+    x has mean zero in these designs. Fang et al.'s coverages of ELSD are those of this test."""
+    koul = fit._model.method
+    sample = replace(koul.sample, x=koul.sample.x + koul.sample.origin)
+    kernel = partial(type(koul)(sample, koul.options)._corrected, intercept=False)
+    statistic = replace(koul.procedure("elsd"), kernel=kernel).statistic()
+    return ChiSquare(len(slopes)).pvalue(statistic(slopes / sample.scale))
 
 
 def _is_clear(fit: censel.Fit, statistic: str, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +88,8 @@ class Analysis:
         if (fit := fits[method]) is None:
             return True, False, math.nan
         how = {"statistic": statistic, "calibration": "asymptotic"}
+        if column == UNCENTRED:
+            return False, _uncentred_pvalue(fit, np.array(design.coef)) > 1 - level, math.nan
         if column not in pvalues:
             if method == "median":  # Zhao and Yang's regions hold the intercept too
                 test = fit.test([design.intercept, *design.coef], terms=["Intercept", 0], **how)

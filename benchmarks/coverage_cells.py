@@ -14,9 +14,11 @@ from censel.simulate import DESIGNS, Design
 
 PUBLISHED = Path(__file__).with_name("published_coverage.csv")
 PREFIXES = {"fang-2013": "fang", "zhao-yang-2008": "zhao-yang", "bouadoumou-2011": "bouadoumou"}
+UNCENTRED = "ELSD, x not centred"
 COLUMNS = {  # a table's column, as (method, statistic)
     "ELEE": ("buckley-james", "elee"),
     "ELSD": ("koul", "elsd"),
+    UNCENTRED: ("koul", "elsd"),
     "NA": ("median", "score"),
     "EL": ("median", "el"),
     "Wald": ("kendall", "wald"),
@@ -75,7 +77,8 @@ def paper_cells() -> list[Cell]:
     with PUBLISHED.open(newline="") as file:
         for row in csv.DictReader(file):
             design = f"{PREFIXES[row['paper']]}-{row['model']}"
-            rows[design, int(row["n"]), float(row["censoring"])].append(row)
+            cell = rows[design, int(row["n"]), float(row["censoring"])]
+            cell += [row, row | {"column": UNCENTRED}] if row["column"] == "ELSD" else [row]
     cells = []
     for key, published in rows.items():
         methods = ("gehan", "kendall", "buckley-james")

@@ -11,7 +11,7 @@ import numpy as np
 from censel._arguments import as_count, as_seed
 from censel._data import check_memory, choose
 from censel._data.sample import Floats
-from censel._inference.calibration import Bootstrap, few_events
+from censel._inference.calibration import AUTO_CEILING, Bootstrap, few_events
 from censel._inference.engine import Engine
 from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
@@ -74,7 +74,8 @@ class Questions:
         if statistic is not None:
             self.statistic = choose(statistic, method.statistics, f"statistic for {method.name!r}")
         calibration = choose(calibration, ("auto", "asymptotic", "bootstrap"), "calibration")
-        bootstrap = Bootstrap(as_seed(rng), as_count(n_resamples, "n_resamples", 1))
+        ceiling = AUTO_CEILING if calibration == "auto" else np.inf
+        bootstrap = Bootstrap(as_seed(rng), as_count(n_resamples, "n_resamples", 1), ceiling)
         check_memory(32.0 * n_resamples * method.sample.p, f"{n_resamples} resamples")
         able = method.procedure(self.statistic).resamples
         if calibration == "bootstrap" and not able:

@@ -64,7 +64,8 @@ cdef class Descent:
         self.base, self.best, self.z = &self.space[0, 0], &self.space[1, 0], &self.space[2, 0]
         self.step, self.previous = &self.space[3, 0], &self.space[4, 0]
         self.gradient, self.whitened = &self.space[5, 0], &self.space[6, 0]
-        self.plus, self.minus, self.earlier = &self.space[7, 0], &self.space[8, 0], &self.space[9, 0]
+        self.plus, self.minus = &self.space[7, 0], &self.space[8, 0]
+        self.earlier = &self.space[9, 0]
 
     cdef int go(self) except -1 nogil:
         """Move the rows to z."""

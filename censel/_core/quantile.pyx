@@ -42,7 +42,7 @@ cdef class QuantileRows(Rows):
         return low
 
     cdef inline void add_hazards(self, double *hazard, double *out) noexcept nogil:
-        """Set `hazard` to the weighted hazards up to 0, and write those subjects' rows, if asked."""
+        """Set `hazard` to the weighted hazards up to 0, and if asked write those subjects' rows."""
         cdef Groups groups = self.ordering.groups()
         cdef Py_ssize_t n = self.count, p = self.ordering.p, g, j, k
         cdef const double *covariates = &self.ordering.x[0, 0]

@@ -111,7 +111,8 @@ cdef class LogRankRows(Rows):
         memset(variance, 0, p * p * sizeof(double))
         memset(total, 0, p * sizeof(double))
         for g in range(groups.count - 1, -1, -1):
-            for k in range(<Py_ssize_t>groups.start[g + 1] - 1, <Py_ssize_t>groups.start[g] - 1, -1):
+            for k in range(<Py_ssize_t>groups.start[g + 1] - 1,
+                           <Py_ssize_t>groups.start[g] - 1, -1):
                 if k >= AHEAD:
                     prefetch(&self.ordering.x[groups.index[k - AHEAD], 0])
                 x, copies = &self.ordering.x[groups.index[k], 0], copies_at(&groups, k)

@@ -14,11 +14,17 @@ from censel._inference.profile import Profile
 from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew, checkpoint
 
+# A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
+# tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within
+# this multiple of the asymptotic one. docs/calibration.md has the measurements.
+AUTO_CEILING = 4.5
+
 
 @dataclass(frozen=True)
 class Bootstrap:
     seed: int
     n_resamples: int
+    ceiling: float
 
 
 def asymptotic_law(profile: Profile) -> Law:
@@ -70,7 +76,10 @@ def bootstrap_laws(
             np.maximum(np.sqrt(ratios.clip(0)) - procedure.search_gain * np.sqrt(weights), 0) ** 2
         )
     ratios.sort()
-    return [Resampled(profile.df, row) for profile, row in zip(profiles, ratios, strict=True)]
+    return [
+        Resampled(asymptotic_law(profile), row, bootstrap.ceiling)
+        for profile, row in zip(profiles, ratios, strict=True)
+    ]
 
 
 def few_events(n: int, n_events: int, p: int) -> bool:

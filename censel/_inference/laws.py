@@ -97,8 +97,14 @@ def weighted_chi_square(weights: Floats) -> Law:
 class Resampled:
     """The statistics of resamples, in order. The data count as one more of them."""
 
-    df: int
+    asymptotic: Law
     statistics: Floats
+    ceiling: float = math.inf
+    """No cut-off exceeds this multiple of the asymptotic one."""
+
+    @property
+    def df(self) -> int:
+        return self.asymptotic.df
 
     @property
     def n_infinite(self) -> int:
@@ -108,8 +114,13 @@ class Resampled:
         if math.isnan(statistic):
             return math.nan
         count = len(self.statistics)
-        return (1 + count - int(self.statistics.searchsorted(statistic))) / (1 + count)
+        share = (1 + count - int(self.statistics.searchsorted(statistic))) / (1 + count)
+        if self.ceiling == math.inf:
+            return share
+        return min(share, max(self.asymptotic.pvalue(statistic / self.ceiling), 1 / (1 + count)))
 
     def cutoff(self, level: float) -> float:
         rank = math.ceil(level * (len(self.statistics) + 1) - 1e-9)
-        return float(self.statistics[rank - 1]) if rank <= len(self.statistics) else math.inf
+        if rank > len(self.statistics):
+            return math.inf
+        return min(float(self.statistics[rank - 1]), self.ceiling * self.asymptotic.cutoff(level))

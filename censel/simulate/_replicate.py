@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor, as_completed
 from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,20 +37,20 @@ def replicate(
     executor: Executor | None,
 ) -> list[Result]:
     """``analysis(X, time, event)`` of each sample, in order."""
-    shared = (analysis, design, n, censoring_constant(design, n, censoring), seed)
+    run = partial(_run, analysis, design, n, censoring_constant(design, n, censoring), seed)
     size = 1 if executor is None else max(1, min(50, n_samples // 16, 100_000 // n))
     chunks = [range(first, min(first + size, n_samples)) for first in range(0, n_samples, size)]
     results: list[Result] = []
     with closing(Progress("Simulating", n_samples, " samples")) as meter:
         if executor is None:
             for chunk in chunks:
-                results += _run(*shared, chunk)
+                results += run(chunk)
                 meter.advance()
             return results
         futures = []
         try:
             for chunk in chunks:
-                futures.append(executor.submit(_run, *shared, chunk))
+                futures.append(executor.submit(run, chunk))
             for future in as_completed(futures):
                 meter.advance(len(future.result()))
         except BaseException:

@@ -85,7 +85,7 @@ def test_buckley_james(evaluate):
 
 
 def test_median(evaluate):
-    # B, D and F are the events up to the intercept, 2. At 1 and at 2, x sums to 7 over those at risk.
+    # B, D and F are the events up to the intercept, 2. At 1 and 2, x sums to 7 over those at risk.
     hazards = np.array([[0, 1 / 7, 0, 1 / 6, 0, 1 / 6, 0], [0, 0, 0, 2 / 7, 0, 1 / 7, 0]])
     assert_close(evaluate("median")[0], 7 * hazards.T - np.log(2))
 

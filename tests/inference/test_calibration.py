@@ -87,3 +87,14 @@ def test_auto_gives_the_answer_of_the_calibration_that_it_names(method):
     fit = cohort(0, 30, 1).fit(method)
     result = fit.test(0.3)
     assert result == fit.test(0.3, calibration=result.calibration)
+
+
+def test_auto_gives_a_finite_interval_where_too_many_resamples_are_infinite():
+    data = censel.simulate.DESIGNS["fang-A"].sample(50, censoring=0.75, rng=12)
+    fit = censel.fit(*data, method="buckley-james")
+    with pytest.warns(censel.IntervalWarning, match="resamples had an infinite statistic"):
+        assert np.isinf(fit.conf_int(calibration="bootstrap")).all()
+    for end in fit.conf_int()[0]:
+        assert fit.test(end + 1e-3 * (fit.coef[0] - end)).pvalue > 0.05
+        assert fit.test(end - 1e-3 * (fit.coef[0] - end)).pvalue < 0.05
+    assert fit.test().n_infinite == fit.test(calibration="bootstrap").n_infinite > 50

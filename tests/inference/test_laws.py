@@ -52,7 +52,16 @@ def test_cutoffs_invert_the_tail_and_extremes_are_handled(law):
 
 
 def test_resampled_law_counts_the_data_ties_and_infinities():
-    law = Resampled(1, np.array([1, 2, 2, 3, 4, 5, 6, np.inf, np.inf]))
+    law = Resampled(ChiSquare(1), np.array([1, 2, 2, 3, 4, 5, 6, np.inf, np.inf]))
     assert law.n_infinite == 2
     assert_allclose([law.pvalue(x) for x in (0, 2, 2.5, 7, np.inf)], [1, 0.9, 0.7, 0.3, 0.3])
     assert [law.cutoff(level) for level in (0.3, 0.7, 0.71, 0.95)] == [2, 6, np.inf, np.inf]
+
+
+def test_a_ceiling_bounds_the_cutoff_and_the_pvalue_follows():
+    law = Resampled(ChiSquare(1), np.r_[np.linspace(0, 9, 79), np.full(20, np.inf)], 4.5)
+    assert law.cutoff(0.1) == pytest.approx(4.5 * 0.015790774)
+    assert law.cutoff(0.79) == pytest.approx(4.5 * 1.2535654**2)
+    assert law.cutoff(0.95) == pytest.approx(4.5 * 3.8414588)
+    assert law.pvalue(law.cutoff(0.95)) == pytest.approx(0.05)
+    assert (law.pvalue(np.inf), law.cutoff(0.995)) == (0.01, np.inf)
