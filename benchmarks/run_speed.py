@@ -26,7 +26,7 @@ import numpy as np
 import speed_peers
 import speed_plot
 from result_tables import RESULTS, Row, append, show
-from speed_tools import METHODS, SHAPES, SLOPE, Data, draw, seconds, unit
+from speed_tools import METHODS, SHAPES, SLOPE, Data, draw, seconds, shortest
 
 import censel
 
@@ -41,6 +41,7 @@ def analyse(data: Data, method: str) -> None:
 def ratios(methods: list[str]) -> Iterator[Row]:
     """A million rows, in units of one np.argsort of as many doubles"""
     data, truth = draw(MILLION), np.full(5, SLOPE)
+    keys = np.random.default_rng(0).standard_normal(MILLION)
     for method in methods:
         one, two = (censel.fit(*data, method=method, workers=count) for count in (1, 2))
         if not np.array_equal(one.conf_int(), two.conf_int()):
@@ -53,12 +54,12 @@ def ratios(methods: list[str]) -> Iterator[Row]:
         }
         if method in ("gehan", "buckley-james", "logrank", "stute"):
             work["censored-el test"] = partial(one.test, truth, statistic="censored-el")
-        times = {name: seconds(task, 5) for name, task in work.items()}
-        one_unit = unit(MILLION)
-        row = {"method": method} | {name: time / one_unit for name, time in times.items()}
+        others = {"unit": partial(np.argsort, keys), "one": one.conf_int, "two": two.conf_int}
+        times = shortest(work | others, 5)
+        row = {"method": method} | {name: times[name] / times["unit"] for name in work}
         row.setdefault("censored-el test", "")
-        row["2 workers' gain"] = seconds(one.conf_int) / seconds(two.conf_int)
-        yield row | {"unit, ms": 1e3 * one_unit}
+        row["2 workers' gain"] = times["one"] / times["two"]
+        yield row | {"unit, ms": 1e3 * times["unit"]}
 
 
 def _interval(data: Data, method: str) -> None:
@@ -83,8 +84,9 @@ def small(methods: list[str]) -> Iterator[Row]:
 
 def shapes(methods: list[str]) -> Iterator[Row]:
     """A million rows: the fit and five intervals, over their time on the usual data"""
+    data = {shape: draw(MILLION, 5, shape) for shape in SHAPES}
     for method in methods:
-        times = {s: seconds(partial(analyse, draw(MILLION, 5, s), method), 2) for s in SHAPES}
+        times = shortest({s: partial(analyse, data[s], method) for s in SHAPES}, 2)
         yield {"method": method} | {s: times[s] / times["usual"] for s in SHAPES[1:]}
 
 
@@ -96,6 +98,8 @@ def _peak_bytes() -> float:
 
 def _measure(method: str, n: int, p: int) -> Row:
     """In a process of its own, so that the peak of memory is this analysis's."""
+    import scipy.optimize  # noqa: F401  (so that loading it is not counted)
+
     analyse(draw(200), method)
     before, data = _peak_bytes(), draw(n, p)
     fitting = partial(censel.fit, *data, method=method, workers=2)

@@ -46,7 +46,7 @@ def seconds(work: Callable[[], Any], repeats: int = 3, budget: float = 6.0) -> f
     return min(times)
 
 
-def unit(n: int) -> float:
-    """The seconds of one np.argsort of n doubles."""
-    keys = np.random.default_rng(0).standard_normal(n)
-    return seconds(lambda: np.argsort(keys), 5)
+def shortest(tasks: dict[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """Each task's shortest time. They take turns, so that a busy spell does not favour any."""
+    times = [[seconds(task, 1) for task in tasks.values()] for _ in range(rounds)]
+    return dict(zip(tasks, np.min(times, axis=0).tolist(), strict=True))

@@ -136,6 +136,7 @@ cdef class WeightedEventRows(EventRows):
         with nogil:
             ordering.keep_order(stratum)
             self.weigh_events(&stratum[0])
+        ordering.forget()
 
     cdef void locate(self) noexcept nogil:
         pass  # the order is that of y

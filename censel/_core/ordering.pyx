@@ -212,8 +212,15 @@ cdef class Ordering:
         cdef const double[::1] view = np.ascontiguousarray(slopes, float)
         if view.shape[0] != self.p:
             raise ValueError(f"expected {self.p} slopes, got {view.shape[0]}")
+        if self.index is None:
+            raise RuntimeError("this workspace has been freed")
         with nogil:
             self.arrange(&view[0])
+
+    def forget(self):
+        """Free the order, keeping the event flags. The workspace cannot be used to sort again."""
+        self.value = self.spare = self.index = self.start = None
+        self.n_groups = 0
 
     def order(self):
         """The subject at each place."""
