@@ -68,13 +68,51 @@ def as_finite(value: Any, what: str) -> Floats:
     return array
 
 
+def _by_name(value: Any) -> Mapping[str, Any] | None:
+    """The entries of a dict, or of a pandas object that is labelled by text; otherwise None."""
+    if not hasattr(value, "items"):
+        return None
+    entries = dict(value.items())
+    return entries if all(isinstance(name, str) for name in entries) else None
+
+
+def as_values(value: Any, labels: Sequence[str], by_name: bool) -> Floats:
+    """A hypothesis's value, with one number for each label."""
+    named = _by_name(value) if by_name else None
+    if named is not None:
+        if set(named) != set(labels):
+            raise ValueError(
+                f"value is labelled {list(named)}, but the coefficients tested are {labels}. "
+                "Pass terms= to match, or plain numbers in the order of the terms."
+            )
+        value = [named[label] for label in labels]
+    values = as_finite(value, "value")
+    if values.shape not in ((), (1,), (len(labels),)):
+        raise ValueError(
+            f"value has shape {values.shape}, but {len(labels)} coefficient(s) are tested: "
+            f"{', '.join(labels)}. Pass one number for each, or one for all."
+        )
+    return values + np.zeros(len(labels))
+
+
+def _contrast_matrix(contrast: Any, names: Sequence[str]) -> Floats:
+    """A labelled contrast is read by name, and gives zero to the slopes that it leaves out."""
+    named = _by_name(contrast)
+    if not named:
+        return np.atleast_2d(as_finite(contrast, "contrast"))
+    weights = as_finite(list(named.values()), "contrast").reshape(len(named), -1)
+    matrix = np.zeros((weights.shape[1], len(names)))
+    matrix[:, [names.index(choose(name, names, "coefficient")) for name in named]] = weights.T
+    return matrix
+
+
 def select(design: Design, terms: Terms, contrast: Any = None) -> tuple[Floats, list[str]]:
     """The chosen combinations as rows over (intercept, slopes), and a label for each."""
     names = design.names
     if contrast is not None:
         if terms is not None:
             raise ValueError("Pass terms or contrast, not both. A contrast has a column per slope.")
-        matrix = np.atleast_2d(as_finite(contrast, "contrast"))
+        matrix = _contrast_matrix(contrast, names)
         if matrix.ndim != 2 or matrix.shape[1] != len(names) or not matrix.size:
             raise ValueError(
                 f"contrast has shape {matrix.shape}, but needs one row for each combination and "

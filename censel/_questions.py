@@ -72,7 +72,7 @@ class Questions:
         self._model, self._engines = model, dict[int, Engine]()
         self.statistic = method.default_statistic
         if statistic is not None:
-            self.statistic = choose(statistic, method.statistics, f"statistic for {method.name!r}")
+            self.statistic = choose(statistic, method.statistics, f"{method.name} statistic")
         calibration = choose(calibration, ("auto", "asymptotic", "bootstrap"), "calibration")
         ceiling = AUTO_CEILING if calibration == "auto" else np.inf
         bootstrap = Bootstrap(as_seed(rng), as_count(n_resamples, "n_resamples", 1), ceiling)
@@ -130,6 +130,8 @@ class Questions:
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
         """The profiled statistic of each (hypothesis, value)."""
+        if not self._model.solution.exists:
+            return np.full(len(asked), np.nan)
         result = np.zeros(len(asked))
         keys = [
             h.engine if h.side * (value[0] - h.profile.centre[0]) <= 0 else None
@@ -151,7 +153,9 @@ class Questions:
             results.append(
                 TestResult(statistic, law.df, pvalue, self.statistic, self.calibration, *counts)
             )
-            if np.isnan(statistic):
+            if not self._model.solution.exists:
+                warn(f"There is no test. {self._model.solution.note}", ConvergenceWarning)
+            elif np.isnan(statistic):
                 warn(
                     f"The {self.statistic} statistic could not be computed at this value, where "
                     "its variance estimate is not positive definite or its solver failed. Try "
@@ -215,6 +219,8 @@ class Questions:
                 'method="buckley-james", whose jumps are smaller.'
             )
         if cutoff == np.inf and isinstance(law, Resampled):
+            if not law.n_infinite:
+                return "is the whole line: this level needs a larger n_resamples."
             return (
                 f"is the whole line: {law.n_infinite} of {len(law.statistics)} resamples had an "
                 "infinite statistic. The level needs more events, or a larger n_resamples."

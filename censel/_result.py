@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._arguments import Terms, as_count, as_finite, as_fraction, select
+from censel._arguments import Terms, as_count, as_finite, as_fraction, as_values, select
 from censel._cached import cached_property
 from censel._curves import ProfileCurve, Region, span, trace_region
 from censel._data import Design, check_memory, forward_transform, inverse_transform
@@ -164,24 +164,20 @@ class Fit:
         Parameters
         ----------
         value : float or sequence
-            One number is repeated.
+            One number is repeated. A dict or a labelled Series is read by name.
         terms : str, int or a sequence of them, optional
             Names or positions; by default all slopes. A factor's or spline's name stands for
             all its columns. ``"Intercept"`` is valid where the statistic has one.
         contrast : (k, p) array, optional
-            Instead of ``terms``: linear combinations of the slopes.
+            Instead of ``terms``: linear combinations of the slopes. A dict, a labelled Series or
+            a DataFrame is read by name, with zero for the slopes that it leaves out.
         """
         combinations, labels = select(self._design, terms, contrast)
-        values = as_finite(value, "value")
-        if values.shape not in ((), (1,), (len(labels),)):
-            raise ValueError(
-                f"value has shape {values.shape}, but {len(labels)} coefficient(s) are tested: "
-                f"{', '.join(labels)}. Pass one number for each, or one for all."
-            )
+        values = as_values(value, labels, by_name=contrast is None)
         with progress("Testing"):
             questions = Questions(self._model, statistic, calibration, rng, n_resamples)
             (hypothesis,) = questions.hypotheses([combinations])
-            return questions.tests([(hypothesis, values + np.zeros(len(labels)))])[0]
+            return questions.tests([(hypothesis, values)])[0]
 
     def conf_int(
         self,

@@ -178,7 +178,8 @@ def _read_formula(
 ) -> _Model:
     if table is None:
         raise TypeError("A formula needs its columns: pass the frame by keyword, as data=.")
-    formula = Formula(text, table, context)
+    given = [part if isinstance(part, str) else getattr(part, "name", "") for part in (time, event)]
+    formula = Formula(text, table, context, given)
     times: Column | Expression
     events: Column | Expression
     if formula.outcome is None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from censel._data import operators
 from censel._data.choices import listing
 from censel._data.column import Column, plain_level
 from censel._data.limits import check_shape
@@ -73,21 +74,26 @@ class Expression:
         def call(number: int, function: Any, /, *args: Any, **options: Any) -> Any:
             if getattr(function, "__is_stateful_transform__", False):
                 options["_state"] = learnt.setdefault(number, {})
-            return function(*args, **options)
+            return function(*operators.method_arguments(function, args), **options)
 
         vocabulary()  # A missing formulaic is an ImportError, not a fault of the formula.
         names = {alias: _series(inputs[name]) for alias, name in self.columns.items()}
-        tree = ast.fix_missing_locations(_NumberCalls().visit(ast.parse(self.source, mode="eval")))
+        tree = _NumberCalls().visit(ast.parse(self.source, mode="eval"))
+        tree = ast.fix_missing_locations(operators.Operators().visit(tree))
         try:
             names |= {name: resolve(name, binding) for name, binding in self.scope.items()}
             with np.errstate(all="ignore"):
-                return eval(compile(tree, "<formula>", "eval"), names | {_CALL: call})
+                return eval(
+                    compile(tree, "<formula>", "eval"), names | operators.NAMES | {_CALL: call}
+                )
         except Exception as error:
             hint = ""
             if "extrapolation" in str(error):
                 hint = " To go beyond the range of the fit, add extrapolation='extend' to it."
             elif "^" in self.source:
                 hint = " A power is written ** in Python."
+            elif any(sign in self.source for sign in "&|~"):
+                hint = " &, | and ~ take comparisons in brackets, such as (a == 1) & (b == 0)."
             raise ValueError(
                 f"Cannot evaluate {self.label!r}: {str(error).rstrip('.')}.{hint}"
             ) from error

@@ -8,7 +8,7 @@ unseen level as the baseline.
 import ast
 import keyword
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,12 +38,26 @@ _FROM_R = {
 _EXAMPLE = '"Surv(time, status == 2) ~ age + C(sex)"'
 
 
+def _outside_brackets(pattern: str, text: str) -> Iterator[re.Match[str]]:
+    depth = 0
+    for match in re.finditer(rf"{_STRING}|[][(){{}}]|{pattern}", text):
+        token = match.group()
+        if token in "([{)]}":
+            depth += 1 if token in "([{" else -1
+        elif depth == 0 and token[0] not in "'\"":
+            yield match
+
+
 class Formula:
     """A parsed formula. Each variable is a column's name or an `Expression`."""
 
-    def __init__(self, text: str, data: Table, context: Mapping[str, Any]) -> None:
+    def __init__(
+        self, text: str, data: Table, context: Mapping[str, Any], outcome_names: Collection[str]
+    ) -> None:
+        """``outcome_names`` are those of a time and an event that were passed beside it."""
         self._formulaic = require("formulaic", "formula")
         self.text, self._data, self._context = text, data, context
+        self._outcome_names = outcome_names
         self._aliases: dict[str, str] = {}  # Column name -> identifier.
         self._names: dict[str, str] = {}  # Identifier -> column name.
         self._spellings: dict[str, str] = {}  # Identifier -> what the user typed.
@@ -99,17 +113,14 @@ class Formula:
     def _expand_dot(self, match: re.Match[str]) -> str:
         if match.group() != ".":
             return match.group()
-        others = [name for name in self._data.names if name not in self._used]
+        taken = {*self._used, *self._outcome_names}
+        others = [name for name in self._data.names if name not in taken]
         check_shape(self._data.n_rows, len(others), "data")
         return f"({' + '.join(self._alias(name, f'`{name}`') for name in others) or '1'})"
 
     def _split(self, text: str) -> tuple[str, str]:
-        depth = 0
-        for match in re.finditer(rf"{_STRING}|[][(){{}}~]", text):
-            token = match.group()
-            depth += (token in "([{") - (token in ")]}")
-            if token == "~" and depth == 0:
-                return text[: match.start()], text[match.end() :]
+        for match in _outside_brackets("~", text):
+            return text[: match.start()], text[match.end() :]
         raise self._malformed("its brackets do not match, or it has no ~ outside them")
 
     def _malformed(self, reason: str) -> ValueError:
@@ -134,6 +145,12 @@ class Formula:
         return self._variable(given["time"])[1], self._variable(given["event"])[1]
 
     def _parse_terms(self, source: str) -> None:
+        for match in _outside_brackets(r"(\w+)\s*(?:\*\*|\^)\s*(\d+)", source):
+            name = self._spell(match[1])
+            raise ValueError(
+                f"In a formula, a power crosses a term with itself, which leaves just {name}. "
+                f"Write I({name} ** {match[2]})."
+            )
         try:
             parsed = self._formulaic.Formula(source.strip())
         except (self._formulaic.errors.FormulaicError, SyntaxError) as error:

@@ -47,12 +47,13 @@ def as_numbers(column: Column) -> Column:
 def interpret(column: Column, *, is_factor: bool = False) -> Column:
     """Read text as numbers if it is all numbers, and as a factor if it is mostly not.
 
-    With `is_factor` the user has asked for a factor, so labels such as 1, 2 and 3a may stand.
+    With `is_factor` the user has asked for a factor, so labels such as 1, 2 and 3a may stand,
+    and 1.1 stays apart from 1.10.
     """
     if column.kind != "text":
         return column
     numbers = [parse_number(level) for level in column.levels]
-    if None not in numbers:
+    if None not in numbers and not (is_factor and len(set(numbers)) < len(numbers)):
         return replace(column, values=column.spread(numbers, np.nan), kind="number", levels=())
     if not is_factor and _is_damaged(column, numbers):
         message = _not_numbers(column, numbers)

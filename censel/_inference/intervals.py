@@ -16,6 +16,7 @@ from censel._inference.linear import SMALL_SAMPLE
 from censel._inference.profile import Profile
 
 _ENDLESS = 1e5  # an interval that reaches this far has no end
+_FAR = 30.0  # from here on, the search over the nuisance parameters can miss a narrow minimum
 
 # The root of the statistic at a distance. With a second argument, any value at or below that
 # will do.
@@ -66,6 +67,10 @@ def find_end(
         exact = profile.is_smooth and profile.metric.n <= SMALL_SAMPLE
         tolerance = 1e-5 if exact else min(max(0.02, profile.metric.roughness / 2), 0.15)
         distance = _secant(height, target, floor, tolerance)
+    if _FAR < distance < math.inf and any(
+        height(factor * distance, target) <= target for factor in (1.5, 2, 3)
+    ):
+        distance = math.inf
     return float(profile.centre[0]) + (origin + side * distance) * profile.unit
 
 

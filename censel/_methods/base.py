@@ -36,7 +36,7 @@ class Solution:
     note: str = ""
     """What the summary says of the solver, if anything."""
     exists: bool = True
-    """False if the equation has no solution, so that ``linear`` is only a place to test from."""
+    """False if the equation has no solution, so that ``linear`` is only a placeholder."""
     by_influence: bool = False
     """Whether the method's own variance estimate failed, and the influences' stands in for it."""
 

@@ -73,6 +73,8 @@ class Design:
 
 def _checked(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     array = np.asarray(values, dtype=float)
+    if array.ndim == 0 and what == "censoring":  # one time for all, as at the end of a study
+        array = np.full(shape, array)
     if array.shape != shape and not (array.shape == shape[:1] and shape[1:] == (1,)):
         raise ValueError(f"The design's {what} gave shape {array.shape}, but must give {shape}.")
     if np.isnan(array).any():
@@ -102,6 +104,30 @@ def draw(
     return x, np.exp(observed), y == observed
 
 
+def check_intercept(design: Design, n: int, quantile: float | None) -> None:
+    """Refuse to take the design's intercept for the truth unless the errors' mean, or else that
+    quantile of them, is zero."""
+    x, y = _pilot(design, min(n, _PILOT))
+    errors = y - design.intercept - x @ design.coef
+    terms = errors if quantile is None else (errors <= 0) - quantile
+    if abs(terms.mean()) > 5 * terms.std() / len(terms) ** 0.5:
+        what = "mean" if quantile is None else f"{quantile:g} quantile"
+        location = errors.mean() if quantile is None else np.quantile(errors, quantile)
+        raise ValueError(
+            f"The {what} of the errors in the design {design.name!r} is {location:.3g}, not zero, "
+            "so its intercept is not the one that this method estimates. Study the slopes alone, "
+            "or use a design in which that amount is moved from the errors to the intercept."
+        )
+
+
+def _pilot(design: Design, n: int) -> tuple[Floats, Floats]:
+    """Many samples of the size asked for, since a fixed design's covariates depend on it."""
+    rng = np.random.default_rng(0)
+    draws = [_uncensored(design, n, rng) for _ in range(min(-(-_PILOT // n), 10_000))]
+    x, y = (np.concatenate(part) for part in zip(*draws, strict=True))
+    return x, y
+
+
 def censoring_constant(design: Design, n: int, censoring: float) -> float:
     """The ``c`` at which the expected share censored is ``censoring``; infinite for none."""
     n = as_count(n, "n", 1)
@@ -112,10 +138,7 @@ def censoring_constant(design: Design, n: int, censoring: float) -> float:
 
 @functools.lru_cache(maxsize=256)
 def _solve_constant(design: Design, n: int, censoring: float) -> float:
-    rng = np.random.default_rng(0)
-    # Samples of the size asked for, since a fixed design's covariates depend on it.
-    draws = [_uncensored(design, n, rng) for _ in range(min(-(-_PILOT // n), 10_000))]
-    x, y = (np.concatenate(part) for part in zip(*draws, strict=True))
+    x, y = _pilot(design, n)
 
     def excess(constant: float) -> float:
         limit = design.censoring(np.random.default_rng(1), x, constant)

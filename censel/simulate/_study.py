@@ -20,7 +20,7 @@ from censel._fit import fit
 from censel._optional import require
 from censel._questions import N_RESAMPLES
 from censel._warnings import silenced
-from censel.simulate._design import Design
+from censel.simulate._design import Design, check_intercept
 from censel.simulate._published import DESIGNS
 from censel.simulate._replicate import replicate
 
@@ -168,7 +168,7 @@ def study(
     n_samples : int
     method, statistic, calibration, n_resamples, level, terms
         As for `censel.fit` and `Fit.conf_int`. The columns are named ``x0``, ``x1``, ... The true
-        ``"Intercept"`` is the design's, so the errors' mean or fitted quantile should be zero.
+        ``"Intercept"`` is the design's, so the errors' mean or fitted quantile must be zero.
     joint : bool
         Study the joint region of ``terms``, not each one's interval.
     fit_options : dict, optional
@@ -201,6 +201,9 @@ def study(
     with silenced():  # a wrong option must raise here, and not pass for a thousand failed fits
         pilot = design.sample(max(min(n, 1000), 10 * p + 50), censoring=0, rng=0)
         fit(*pilot, **fitting).test(truth, **asking)  # type: ignore[arg-type]
+    if combinations[:, 0].any():
+        quantile = (fit_options or {}).get("quantile", 0.5)
+        check_intercept(design, n, quantile if method == "median" else None)
     outcomes = replicate(analysis, design, n, censoring, n_samples, as_seed(rng), executor)
     return _tally(outcomes, (", ".join(labels),) if joint else tuple(labels), n, p, joint)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from cohorts import ASYMPTOTIC, METHODS, Cohort, cohort
 from numpy.testing import assert_allclose
@@ -125,3 +126,17 @@ def test_a_jump_across_zero_leaves_a_point_or_nothing(method):
         assert np.isnan(unequal.conf_int(**ASYMPTOTIC)).all()
     with pytest.warns(censel.IntervalWarning, match="single point"):
         assert_allclose(equal.conf_int(**ASYMPTOTIC), 0, atol=1e-8)
+
+
+def test_labelled_contrasts_and_values_are_read_by_name():
+    fit = cohort(0, p=3).fit("gehan")
+    expected = fit.test(0.1, contrast=[[1, 0, -2]], **ASYMPTOTIC)
+    weights = {"x2": -2, "x0": 1}
+    for contrast in (weights, pd.Series(weights), pd.DataFrame([weights]), pd.Series([1, 0, -2])):
+        assert fit.test(0.1, contrast=contrast, **ASYMPTOTIC) == expected
+    values = pd.Series([0.1, 0.2, 0.3], fit.names)
+    assert fit.test(values[::-1], **ASYMPTOTIC) == fit.test([0.1, 0.2, 0.3], **ASYMPTOTIC)
+    with pytest.raises(ValueError, match="Unknown coefficient 'x3'"):
+        fit.conf_int(contrast={"x3": 1})
+    with pytest.raises(ValueError, match="value is labelled"):
+        fit.test(values[:1])

@@ -48,4 +48,14 @@ def test_a_quantile_that_censoring_hides(seed):
     assert np.isnan([fit.intercept, *fit.coef, *fit.std_err]).all()
     with pytest.warns(censel.IntervalWarning, match="Choose a lower quantile"):
         assert np.isnan(fit.conf_int()).all()
+    with pytest.warns(censel.ConvergenceWarning, match="There is no test"):
+        assert np.isnan(fit.test().pvalue)
     assert data.fit("median", quantile=0.08).converged
+
+
+@pytest.mark.parametrize("rng", [None, 1, 2])
+def test_a_group_whose_median_may_never_be_reached_has_no_upper_end(rng):
+    data = censel.datasets.load_freireich()
+    fit = censel.fit("treated", "weeks", "event", data=data, method="median")
+    with pytest.warns(censel.IntervalWarning, match="infinite end"):
+        assert fit.conf_int(rng=rng)[0, 1] == np.inf

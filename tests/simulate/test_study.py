@@ -160,3 +160,23 @@ def test_a_slice_of_the_coverage_study(design, options, coverage):
 def test_a_bad_argument_raises_and_is_not_counted_as_failed_fits(change, error, message):
     with pytest.raises(error, match=message):
         study(**{"design": "fang-A", "n": 50, "n_samples": 2} | change)
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "message"),
+    [
+        ("fang-C", {"method": "leurgans"}, "mean of the errors .* is 0.88"),
+        ("bouadoumou-1", {"method": "median"}, "0.5 quantile of the errors .* is -0.3[67]"),
+        ("fang-A", {"method": "median", "fit_options": {"quantile": 0.25}}, "is -0.3[34]"),
+    ],
+)
+def test_an_intercept_that_the_method_does_not_estimate_is_refused(design, options, message):
+    with pytest.raises(ValueError, match=message):
+        study(design, n=50, n_samples=2, terms="Intercept", **options)
+
+
+def test_one_censoring_time_for_all():
+    design = replace(DESIGNS["fang-A"], censoring=lambda rng, x, c: c)
+    _, time, event = design.sample(4000, censoring=0.3, rng=0)
+    assert set(time[~event]) == {time.max()}
+    assert_allclose(event.mean(), 0.7, atol=0.03)

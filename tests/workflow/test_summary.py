@@ -111,7 +111,10 @@ def test_dropped_rows_are_counted(method):
 def test_a_failure_to_converge_is_shown(short_follow_up):
     with pytest.warns(censel.ConvergenceWarning, match="hides the 0.5 quantile"):
         fit = censel.fit(*short_follow_up, method="median")
-    with pytest.warns(censel.IntervalWarning, match="not available"):
+    with (
+        pytest.warns(censel.IntervalWarning, match="not available"),
+        pytest.warns(censel.ConvergenceWarning, match="There is no test"),
+    ):
         summary = fit.summary(statistic="wald")
     assert not fit.converged
     assert np.isnan(summary.conf_int).all()
