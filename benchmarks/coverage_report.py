@@ -73,14 +73,16 @@ def _draw(published: list[Row], defaults: list[Row], path: Path) -> None:
 
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2)
-    names = {"fang-2013": "Fang et al.", "zhao-yang-2008": "Zhao and Yang"}
-    left.fill_between([0, 1], [-AGREEMENT, 1 - AGREEMENT], [AGREEMENT, 1 + AGREEMENT], color="0.9")
-    for ((paper,), rows), marker in zip(grouped(published, "paper").items(), "o^x", strict=False):
-        points = [[row[name] for row in rows] for name in ("coverage", "our_coverage")]
-        left.scatter(*points, 12, marker=marker, alpha=0.6, label=names.get(paper, "Bouadoumou"))
-    lowest = min(min(row["coverage"], row["our_coverage"]) for row in published) - 0.01
-    left.set(xlim=(lowest, 1), ylim=(lowest, 1), xlabel="Published coverage", ylabel="censel's")
-    left.set_title(f"The papers' methods, with a band of ±{AGREEMENT}")
+    names = {"fang-2013": "Fang", "zhao-yang-2008": "Zhao–Yang", "bouadoumou-2011": "Bouadoumou"}
+    columns = grouped((row for row in published if row["model"] != "E"), "paper", "column")
+    left.axvspan(-AGREEMENT, AGREEMENT, color="0.9")
+    for place, cells in enumerate(columns.values()):
+        heights = [place + 0.6 * (k / len(cells) - 0.5) for k in range(len(cells))]
+        left.scatter([row["gap"] for row in cells], heights, 7, color="C0", alpha=0.6)
+    left.set_yticks(range(len(columns)), [f"{names[paper]}: {name}" for paper, name in columns])
+    left.invert_yaxis()
+    left.set(xlabel="censel's coverage less the published one")
+    left.set_title(f"The papers' cells, with a band of ±{AGREEMENT}")
     rows = [row for row in defaults if row["design"] != "fang-E" and row["method"] != "median"]
     events = [row["n"] * (1 - row["censoring"]) for row in rows]
     right.axhspan(0.935, 0.965, color="0.9")
@@ -94,7 +96,7 @@ def _draw(published: list[Row], defaults: list[Row], path: Path) -> None:
     right.set(xscale="log", xlabel="Expected events", ylabel="Coverage of the 95% interval")
     right.set_xticks([10, 25, 50, 100, 200], ["10", "25", "50", "100", "200"])
     right.set_title("Gehan, Kendall and Buckley–James, equal variances")
-    left.legend(frameon=False), right.legend(frameon=False, loc="lower right")
+    right.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=110)
 
 
