@@ -92,7 +92,8 @@ class Match:
 
 
 MATCHES = (
-    Match("SurPyval RankAFT", partial(surpyval_fit, "RankAFT"), "gehan", 5_000, 0.01),
+    # Its search stops short of the minimum, so the losses are compared too.
+    Match("SurPyval RankAFT", partial(surpyval_fit, "RankAFT"), "gehan", 5_000, 0.05),
     Match(
         "SurPyval BuckleyJames", partial(surpyval_fit, "BuckleyJames"), "buckley-james", 10**6, 0.1
     ),
@@ -101,6 +102,12 @@ MATCHES = (
     # Another estimator of the same slopes, which assumes the errors' law.
     Match("lifelines LogNormalAFT", lifelines_fit, "buckley-james", 10**6, 1.0),
 )
+
+
+def gehan_loss(data: Data, slopes: np.ndarray) -> float:
+    X, times, event = data
+    residuals = np.log(times) - X @ slopes
+    return float(np.maximum(residuals - residuals[event, None], 0).sum())
 
 
 def peers(methods: list[str]) -> Iterator[Row]:
@@ -121,6 +128,8 @@ def peers(methods: list[str]) -> Iterator[Row]:
         difference = float(np.max(np.abs(ours - theirs) / fit.std_err))
         if not difference <= match.tolerance:
             raise AssertionError(f"{match.peer} gives {theirs}, and censel {ours}")
+        if match.method == "gehan" and gehan_loss(data, ours) > gehan_loss(data, theirs):
+            raise AssertionError(f"{match.peer} finds a lower loss than censel")
         yield {
             "task": f"{match.method} {'interval' if match.interval else 'fit'}",
             **{"n": match.n, "peer": match.peer, "peer, s": their_time, "censel, s": our_time},
