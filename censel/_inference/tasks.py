@@ -132,22 +132,20 @@ class Crew(Generic[State]):
         results: list[Any] = [None] * len(items)
         queue = list(range(len(items)))[::-1]
         meter = _current.get()
-        # Made on this thread, they reuse the memory that it has freed.
-        states = [self.state(worker) for worker in range(workers)]
 
-        def work(state: State) -> None:
+        def work(worker: int) -> None:
             _current.set(meter)
             while True:
                 try:
                     position = queue.pop()
                 except IndexError:
                     return
-                results[position] = task(state, items[position])
+                results[position] = task(self.state(worker), items[position])
 
         # A pool for each call leaves no thread behind for a fork to lose.
         pool = ThreadPoolExecutor(workers, thread_name_prefix="censel")
         try:
-            pending = {pool.submit(work, state) for state in states}
+            pending = {pool.submit(work, worker) for worker in range(workers)}
             while pending:  # with a timeout, since Windows cannot interrupt an endless wait
                 finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
                 for future in finished:
