@@ -95,7 +95,7 @@ def _draw(published: list[Row], defaults: list[Row], path: Path) -> None:
         )
     right.set(xscale="log", xlabel="Expected events", ylabel="Coverage of the 95% interval")
     right.set_xticks([10, 25, 50, 100, 200], ["10", "25", "50", "100", "200"])
-    right.set_title("Gehan, Kendall and Buckley–James, equal variances")
+    right.set_title("Equal variances: Gehan, Kendall and B–J")
     right.legend(frameon=False, loc="lower right")
     figure.savefig(path, dpi=110)
 
