@@ -19,7 +19,7 @@ else:
     compile_flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
     if DEBUG:
         link_flags = ["-fsanitize=address,undefined,float-cast-overflow"]
-        compile_flags += ["-O1", "-g", "-fno-wrapv", "-fno-sanitize-recover=all", *link_flags]
+        compile_flags += ["-Og", "-g1", "-fno-wrapv", "-fno-sanitize-recover=all", *link_flags]
     else:
         compile_flags += ["-O3", "-g0"]
 
