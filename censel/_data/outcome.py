@@ -1,5 +1,6 @@
 """Check the times and the event indicator."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from censel._data.column import Column, Level, plain_level
 from censel._data.reading import as_float64
 from censel._data.text import check_no_missing_marks, parse_number
 from censel._data.transforms import apply_transform
+from censel._warnings import CenselWarning, warn
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "failed", "relapse", "y", "t")
+_LOGARITHM = re.compile(r"(\w+\.)*log(2|10|1p)?\(")
 
 
 def as_indicator(column: Column, comparison: str) -> Column:
@@ -60,6 +63,12 @@ def transformed_times(time: Column, transform: str) -> np.ndarray:
             f"{time.name!r} is zero or negative in {time.where(values <= 0)}, and "
             f'transform="{transform}" needs positive times. Recode them (a 0 to half the unit of '
             'time, say), drop those rows, or pass transform="identity".'
+        )
+    if transform != "identity" and _LOGARITHM.match(time.name):
+        warn(
+            f'{time.name!r} looks like a logarithm already, and transform="{transform}" is applied '
+            'on top of it. Give the times themselves, or pass transform="identity".',
+            CenselWarning,
         )
     return apply_transform(values, transform)
 

@@ -12,6 +12,7 @@ import pytest
 import scipy.special
 from numpy.testing import assert_allclose, assert_array_equal
 
+from censel import CenselWarning
 from censel._data import Design, prepare
 
 RNG = np.random.default_rng(0)
@@ -146,6 +147,22 @@ def test_outcome_expressions():
         assert_allclose(data.y, expected.y, atol=1e-9)
         assert_array_equal(data.event, expected.event)
     assert_array_equal(prepare("~ age", "time", ~frame.alive, data=frame).x, expected.x)
+
+
+@pytest.mark.parametrize("logged", ["log(time + 2)", "np.log10(time + 2)", "np.log1p(time)"])
+def test_a_time_that_is_logged_twice_warns(logged):
+    formula = f"Surv({logged}, status == 2) ~ age"
+    with pytest.warns(CenselWarning, match='logarithm already.*transform="identity"'):
+        twice = prepare(formula, data=FRAME)
+    once = prepare(formula, data=FRAME, transform="identity")
+    assert_allclose(twice.y, np.log(once.y))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("time", ["login", "login * 1", "np.exp(np.log(time))"])
+def test_a_time_that_is_no_logarithm_does_not_warn(time):
+    data = prepare(f"Surv({time}, status == 2) ~ age", data=FRAME.assign(login=FRAME.time))
+    assert_allclose(data.y, np.log(FRAME.time))
 
 
 def test_the_callers_variables_are_captured():
