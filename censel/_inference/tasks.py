@@ -30,13 +30,26 @@ def _watched() -> bool:
     return bool(getattr(sys.stderr, "isatty", bool)())
 
 
+def _new_bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # no thread outlives a call
+
+        def refresh(self, nolock: bool = False, lock_args: Any = None) -> Any:
+            with self.get_lock():  # tqdm itself keeps its lock if Ctrl-C comes while it draws
+                return super().refresh(nolock=True)
+
+    return Bar(leave=False, miniters=0, **options)
+
+
 class Progress:
-    """Counts steps, and shows them once the work has lasted a while."""
+    """Counts any thread's steps. The one that made it shows them, once the work has lasted."""
 
     def __init__(self, label: str, total: int | None, unit: str) -> None:
         self._label, self._total, self._unit = label, total, unit
         self._due = time.monotonic() + BAR_DELAY
-        self._lock = threading.Lock()
+        self._owner = threading.get_ident()
         self._bar: Any = None
         self.done = 0
         self.closed = False
@@ -45,27 +58,23 @@ class Progress:
         if self.closed:
             raise _Abandoned
         self.done += steps
-        if time.monotonic() >= self._due:
-            with self._lock:
-                self._draw()
+        if time.monotonic() >= self._due and threading.get_ident() == self._owner:
+            self._draw()
 
     def _draw(self) -> None:
         if self._bar is None:
-            if self.closed or not _watched():
+            if not _watched():
                 self._due = float("inf")
                 return
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                desc=self._label, total=self._total, initial=self.done, unit=self._unit, leave=False
+            self._bar = _new_bar(
+                desc=self._label, total=self._total, initial=self.done, unit=self._unit
             )
         self._bar.update(self.done - self._bar.n)
 
     def close(self) -> None:
-        with self._lock:
-            self.closed = True
-            if self._bar is not None:
-                self._bar.close()
+        self.closed = True
+        if self._bar is not None:
+            self._bar.close()
 
 
 _current: ContextVar[Progress | None] = ContextVar("censel_progress", default=None)
@@ -99,11 +108,11 @@ def unwatched() -> Iterator[None]:
         meter.close()
 
 
-def checkpoint() -> None:
-    """Count one evaluation. A worker stops here if its caller was interrupted."""
+def checkpoint(steps: int = 1) -> None:
+    """Count evaluations. A worker stops here if its caller was interrupted."""
     meter = _current.get()
     if meter is not None:
-        meter.advance()
+        meter.advance(steps)
 
 
 class Crew(Generic[State]):
@@ -131,25 +140,28 @@ class Crew(Generic[State]):
 
         results: list[Any] = [None] * len(items)
         queue = list(range(len(items)))[::-1]
-        meter = _current.get()
 
         def work(worker: int) -> None:
-            _current.set(meter)
-            while True:
-                try:
-                    position = queue.pop()
-                except IndexError:
-                    return
-                results[position] = task(self.state(worker), items[position])
+            try:
+                while True:
+                    try:
+                        position = queue.pop()
+                    except IndexError:
+                        return
+                    results[position] = task(self.state(worker), items[position])
+            finally:
+                queue.clear()  # after a failure, the others take nothing more
 
         # A pool for each call leaves no thread behind for a fork to lose.
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="censel")
+        pool = ThreadPoolExecutor(workers - 1, "censel", _current.set, (_current.get(),))
         try:
-            pending = {pool.submit(work, worker) for worker in range(workers)}
+            pending = {pool.submit(work, worker) for worker in range(1, workers)}
+            work(0)  # a new thread's allocator would not reuse the memory that the fit freed
             while pending:  # with a timeout, since Windows cannot interrupt an endless wait
                 finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
+                checkpoint(0)  # to show the others' steps
         except BaseException:
             queue.clear()
             pool.shutdown(wait=False)

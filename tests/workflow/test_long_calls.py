@@ -8,7 +8,6 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from tqdm import tqdm
 
 import censel
 from censel._inference import tasks
@@ -37,7 +36,6 @@ def test_a_bar_needs_a_watcher_and_a_wait(draw, monkeypatch, capsys, stream, she
     errors = stream()
     with monkeypatch.context() as patch:
         patch.setattr(tasks, "BAR_DELAY", delay)
-        patch.setattr(tqdm, "monitor_interval", 0)
         patch.setattr(sys, "stderr", errors)
         patch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
         censel.fit(*draw(50)).conf_int(calibration="asymptotic")
@@ -102,6 +100,35 @@ def test_ctrl_c_stops_a_long_call_and_leaves_the_fit_usable(python_command, work
             child.kill()
     assert output.splitlines()[-1] == "usable True"
     assert child.returncode == 0
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_in_the_middle_of_drawing_leaves_no_lock_held(run_python, workers):
+    code = (
+        LARGE_FIT.format(workers=workers)
+        + """
+    import faulthandler, threading
+    faulthandler.dump_traceback_later(60, exit=True)
+    class Terminal:
+        pressed = False
+        def isatty(self): return True
+        def flush(self): pass
+        def write(self, text):
+            if not self.pressed and threading.current_thread() is threading.main_thread():
+                self.pressed = True
+                raise KeyboardInterrupt
+    sys.stderr, censel._inference.tasks.BAR_DELAY = Terminal(), 0
+    try:
+        fit.conf_int()
+    except KeyboardInterrupt:
+        def again():
+            print((censel.fit(*data, workers=2).conf_int(terms=0) == before).all())
+        thread = threading.Thread(target=again)
+        thread.start()
+        thread.join()
+    """
+    )
+    assert run_python(code) == ["True"]
 
 
 @posix
