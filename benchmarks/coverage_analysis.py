@@ -15,7 +15,7 @@ from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
 
 import censel
 from censel._inference.laws import ChiSquare
-from censel._questions import N_RESAMPLES, Questions
+from censel._results.hypotheses import N_RESAMPLES, Questions
 
 CLEAR = 0.08
 NEEDED = round(0.05 * (N_RESAMPLES + 1))  # resamples at least as extreme, for a test to accept

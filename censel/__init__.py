@@ -3,12 +3,13 @@
 import importlib
 from types import ModuleType
 
-from censel._curves import ProfileCurve, Region
 from censel._fit import fit
-from censel._questions import TestResult
-from censel._residuals import Residuals
-from censel._result import Fit
-from censel._summary import Summary
+from censel._results.fit import Fit
+from censel._results.profile_curve import ProfileCurve
+from censel._results.region import Region
+from censel._results.residuals import Residuals
+from censel._results.summary import Summary
+from censel._results.test_result import TestResult
 from censel._warnings import (
     CenselWarning,
     ConvergenceWarning,

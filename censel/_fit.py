@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from censel._arguments import as_fraction, as_workers
-from censel._data import choose, prepare
-from censel._data.sample import Sample, check_auxiliary
 from censel._inference.tasks import progress
+from censel._input.arguments import as_fraction, as_workers
+from censel._input.choices import choose
 from censel._methods import METHODS, Options
-from censel._model import Model
-from censel._result import Fit
+from censel._methods.model import Model
+from censel._results.fit import Fit
+from censel._sample.dataset import prepare
+from censel._sample.sample import Sample, check_auxiliary
 from censel._warnings import ConvergenceWarning, InfiniteEstimateWarning, warn
 
 

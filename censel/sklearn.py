@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._arguments import as_fraction
 from censel._core.concordance import count_pairs
-from censel._data.column import find_incomplete
-from censel._data.outcome import as_indicator
-from censel._data.reading import as_float64, read_column
-from censel._data.sample import Floats
-from censel._data.text import as_numbers
 from censel._fit import fit
+from censel._input.arguments import as_fraction
+from censel._input.column import find_incomplete
+from censel._input.outcome import as_indicator
+from censel._input.reading import as_float64, read_column
+from censel._input.text import as_numbers
 from censel._optional import require
+from censel._types import Floats
 
 require("sklearn", "sklearn")
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from censel._core.bootstrap import Resampler
-from censel._data.sample import Floats
 from censel._inference.laws import ChiSquare, Law, Resampled, weighted_chi_square
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew, checkpoint
+from censel._types import Floats
 
 # A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
 # tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from censel._core.cuts import Planes
-from censel._data.sample import Floats
 from censel._inference.tasks import checkpoint
+from censel._types import Floats
 
 Oracle = Callable[[Floats], tuple[float, Floats]]
 

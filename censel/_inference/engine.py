@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from censel._core.statistic import Statistic
-from censel._data.sample import Floats
 from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
 from censel._inference.intervals import find_end, find_inside
 from censel._inference.laws import Law
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew
+from censel._types import Floats
 
 
 class Engine:

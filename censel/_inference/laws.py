@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from censel._data.sample import Floats
+from censel._types import Floats
 
 
 class Law(Protocol):

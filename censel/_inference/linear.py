@@ -10,8 +10,8 @@ import numpy as np
 
 from censel._cached import cached_property
 from censel._core.rows import Rows
-from censel._data.sample import Floats
 from censel._inference.tasks import Crew, checkpoint
+from censel._types import Floats
 
 SMALL_SAMPLE = 5_000  # up to here, extra evaluations cost next to nothing
 

@@ -10,10 +10,10 @@ from censel._cached import cached_property
 from censel._core.dense import quadratic_form
 from censel._core.descent import Descent
 from censel._core.statistic import Statistic
-from censel._data.sample import Floats
 from censel._inference.linear import SMALL_SAMPLE, invert, length
 from censel._inference.statistics import Procedure
 from censel._inference.tasks import checkpoint
+from censel._types import Floats
 
 _RADII = np.array([0.5, 0.25, 0.12])
 _ONE_RADIUS = np.array([0.3])

@@ -15,9 +15,9 @@ from censel._core.descent import Descent
 from censel._core.iteration import iterate
 from censel._core.rows import Rows
 from censel._core.statistic import Score
-from censel._data.sample import Floats
 from censel._inference.linear import SMALL_SAMPLE, Linear, invert, length, linearise, mean_at
 from censel._inference.tasks import Crew, checkpoint
+from censel._types import Floats
 
 NEAR_ZERO = 0.1  # standard deviations of U
 _AT_ZERO = 0.01

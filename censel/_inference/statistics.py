@@ -14,8 +14,8 @@ from censel._core.dense import quadratic_form
 from censel._core.event_rows import EventRows
 from censel._core.rows import Rows
 from censel._core.statistic import CensoredRatio, Ratio, Score, Statistic
-from censel._data.sample import Floats
 from censel._inference.linear import Linear, is_variance
+from censel._types import Floats
 
 
 class Form(Enum):

@@ -11,12 +11,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from censel._core.rows import Rows
-from censel._data.sample import Floats, Sample
-from censel._data.separation import events_span
 from censel._inference.linear import Linear, linearise, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.statistics import Form, Procedure, censored_variance
 from censel._inference.tasks import Crew
+from censel._sample.sample import Sample
+from censel._sample.separation import events_span
+from censel._types import Floats
 
 _SUBSAMPLE_FROM = 20_000  # rows from which the first iterations run on every 16th subject
 

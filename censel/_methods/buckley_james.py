@@ -10,10 +10,10 @@ import numpy as np
 from censel._core.event_rows import ImputedEventRows
 from censel._core.risk_sets import ImputedRows, InfluenceRows
 from censel._core.rows import Rows
-from censel._data.sample import Floats
 from censel._inference.linear import SMALL_SAMPLE, invert, length, linearise, mean_at
 from censel._inference.statistics import Form, Procedure, censored_variance
 from censel._methods.base import Iterative, Solution
+from censel._types import Floats
 
 _NARROW = 0.5  # standard errors between a cycle's mean and its furthest point
 _SETTLED = 1e-7  # of a rough standard error

@@ -10,11 +10,11 @@ import numpy as np
 from censel._cached import cached_property
 from censel._core.quantile import QuantileRows
 from censel._core.rows import Rows
-from censel._data.sample import Floats
 from censel._inference.linear import invert, length, linearise
 from censel._inference.statistics import Form, Procedure
 from censel._methods.base import Iterative, Solution
 from censel._methods.rank import Gehan
+from censel._types import Floats
 
 _NEAR = 4.0  # standard errors
 

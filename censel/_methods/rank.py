@@ -15,13 +15,13 @@ from censel._core.pairs import GehanRows, gehan_loss
 from censel._core.risk_sets import LogRankRows
 from censel._core.rows import Rows
 from censel._core.sorting import dense_ranks
-from censel._data.sample import Floats
 from censel._inference.convex import minimise_convex
 from censel._inference.linear import SMALL_SAMPLE, Linear, linearise
 from censel._inference.roots import settle
 from censel._inference.statistics import Form, Procedure
 from censel._inference.tasks import Crew
 from censel._methods.base import Iterative, Solution
+from censel._types import Floats
 
 _CLOSE_ENOUGH = 2e-4  # standard errors; the loss is then exact to about 1e-11 in a large sample
 

@@ -13,10 +13,10 @@ from censel._core.dense import weighted_moments
 from censel._core.event_rows import WeightedEventRows
 from censel._core.rows import Rows
 from censel._core.synthetic import SyntheticRows
-from censel._data.sample import Floats
 from censel._inference.linear import Linear, is_variance
 from censel._inference.statistics import Form, Procedure, censored_variance
 from censel._methods.base import Method, Solution
+from censel._types import Floats
 
 
 class _LeastSquares(Method):

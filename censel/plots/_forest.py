@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._arguments import find_columns, named_columns
-from censel._data import inverse_transform
-from censel._data.sample import Floats
+from censel._input.transforms import inverse_transform
 from censel._optional import require
-from censel._result import Fit
-from censel._summary import SCALES, Summary
-from censel.plots._canvas import GUIDE, axes, legend, literal, percent
+from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent
+from censel._results.fit import Fit
+from censel._results.selection import find_columns, named_columns
+from censel._results.summary import SCALES, Summary
+from censel._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,30 +1,19 @@
-"""Kaplan-Meier curves: of predicted times, and of residuals by group."""
+"""Predicted survival curves."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from censel._data import inverse_transform
-from censel._data.column import plain_level
-from censel._data.reading import read_column
-from censel._data.sample import Floats
-from censel._data.text import interpret
-from censel._residuals import ResidualLaw, Residuals
-from censel._result import Fit
-from censel.plots._canvas import axes, legend, literal
+from censel._input.transforms import inverse_transform
+from censel._results.drawing.canvas import axes, legend, literal
+from censel._results.drawing.residuals import MOST_CURVES, visible_steps
+from censel._results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_CURVES = 20
-_MOST_MARKS = 300  # censoring marks; more would only thicken the curves
-_RESOLUTION = 1000  # steps of a curve between survival 1 and 0
 
 
 def survival(
@@ -47,9 +36,9 @@ def survival(
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be what censel.fit returns, not {type(fit).__name__}.")
     fitted = fit._fitted(new)
-    if not 0 < len(fitted) <= _MOST_CURVES:
+    if not 0 < len(fitted) <= MOST_CURVES:
         raise ValueError(
-            f"The new data have {len(fitted):,} rows, and a plot takes 1 to {_MOST_CURVES}. Pass "
+            f"The new data have {len(fitted):,} rows, and a plot takes 1 to {MOST_CURVES}. Pass "
             "a few typical rows, or use predict_survival."
         )
     if np.isnan(fitted).any():
@@ -64,7 +53,7 @@ def survival(
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
     stop = longest + 0.1 * (longest - start)
-    residuals, heights = _steps(fit._law)
+    residuals, heights = visible_steps(fit._law)
     for centre, label in zip(fitted, labels, strict=True):
         # Off the plot the times are only kept finite, so that the caller can widen it.
         times = inverse_transform(centre + residuals, fit.transform)
@@ -81,80 +70,3 @@ def survival(
     ax.set(xlim=(start, stop), ylim=(0, 1.02), xlabel="Time", ylabel="Predicted survival")
     legend(ax, loc="best", bbox_to_anchor=(0, 0, 0.9, 1))
     return ax
-
-
-def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
-    title, groups = ("", {"": np.ones(len(residuals), bool)})
-    if by is not None:
-        title, groups = _groups(residuals, by)
-    ax = axes(ax)
-    finite = np.isfinite(residuals.values)
-    marked = np.count_nonzero(finite & ~residuals.event) <= _MOST_MARKS
-    start = residuals.values[finite].min(initial=0.0)
-    for label, members in groups.items():
-        values, event = residuals.values[members], residuals.event[members]
-        law = ResidualLaw.estimate(values, event)
-        xs, ys = _steps(law)
-        counts = f"n = {len(values):,}{'' if event.any() else ', no events'}"
-        (line,) = ax.step(
-            np.r_[start, xs], np.r_[1.0, ys], where="post",
-            label=literal(f"{label} ({counts})") if label else None,
-        )  # fmt: skip
-        if marked:
-            censored = values[~event & np.isfinite(values)]
-            ax.plot(censored, law.survival_at(censored), "|", color=line.get_color(), markersize=5)
-    ax.set(ylim=(0, 1.02), xlabel="Residual", ylabel="Kaplan–Meier survival")
-    legend(ax, loc="lower left", title=literal(title) if title else None, alignment="left")
-    return ax
-
-
-def _steps(law: ResidualLaw) -> tuple[Floats, Floats]:
-    """The steps that can be seen in a plot, and the last point."""
-    keep = np.diff(np.ceil(law.survival * _RESOLUTION), prepend=_RESOLUTION) != 0
-    if len(keep) <= _RESOLUTION:
-        keep[:] = True
-    keep[-1] = True
-    return law.values[keep], law.survival[keep]
-
-
-def _groups(residuals: Residuals, by: Any) -> tuple[str, dict[str, NDArray[np.bool_]]]:
-    """The name of ``by``, and the members of each group."""
-    if isinstance(by, str):
-        raise TypeError(f"by takes a label for each row, not a name. Pass data[{by!r}].")
-    name = getattr(by, "name", None)
-    column = interpret(read_column(by, "by"))
-    if len(column) == residuals._n_given:
-        column = column.take(residuals.rows)
-    elif len(column) != len(residuals):
-        lengths = " or ".join(map(str, sorted({len(residuals), residuals._n_given})))
-        raise ValueError(f"by has {len(column)} labels, but needs one for each row: {lengths}.")
-    missing = column.incomplete()
-    if column.is_factor:
-        column = column.without_unused_levels()
-        if len(column.levels) > _MOST_CURVES:
-            raise ValueError(
-                f"by has {len(column.levels):,} levels, and a plot takes {_MOST_CURVES}. "
-                "Merge some."
-            )
-        groups = {str(level): column.values == k for k, level in enumerate(column.levels)}
-    else:
-        if missing is not None:
-            column = replace(column, values=np.where(missing, np.nan, column.values))
-        groups = _numeric_groups(column.values)
-    if missing is not None:
-        groups["missing"] = missing
-    return "" if name is None else str(name), {k: v for k, v in groups.items() if v.any()}
-
-
-def _numeric_groups(values: NDArray[Any]) -> dict[str, NDArray[np.bool_]]:
-    present = values[~np.isnan(values)]
-    distinct = np.unique(present)
-    if len(distinct) <= 6:
-        return {str(plain_level(value)): values == value for value in distinct.tolist()}
-    cuts = np.unique(np.quantile(present, [1 / 3, 2 / 3], method="inverted_cdf"))
-    cuts = np.unique(np.minimum(cuts, distinct[-2]))
-    decimals = max(2 - int(np.floor(np.log10(np.ptp(cuts) or np.ptp(distinct)))), 0)
-    shown = [np.format_float_positional(float(cut), decimals, trim="-") for cut in cuts]
-    labels = [f"≤ {shown[0]}", *(f"{a} to {b}" for a, b in pairwise(shown)), f"> {shown[-1]}"]
-    limits = pairwise([-np.inf, *cuts, np.inf])
-    return {k: (a < values) & (values <= b) for k, (a, b) in zip(labels, limits, strict=True)}

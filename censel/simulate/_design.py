@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from censel._arguments import as_count, as_finite, as_fraction
-from censel._data.sample import Floats
+from censel._input.arguments import as_count, as_finite, as_fraction
+from censel._types import Floats
 
 _PILOT = 200_000  # subjects from which the censoring rate is set, to about 0.001
 _LARGEST_LOG = 700.0  # exp overflows a little beyond

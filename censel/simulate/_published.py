@@ -12,7 +12,7 @@ from types import MappingProxyType
 import numpy as np
 from numpy.random import Generator
 
-from censel._data.sample import Floats
+from censel._types import Floats
 from censel.simulate._design import Design
 
 

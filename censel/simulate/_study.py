@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._arguments import Terms, as_count, as_fraction, as_seed, select
-from censel._data import check_memory, choose
-from censel._data.design import array_design
-from censel._data.sample import Floats
 from censel._fit import fit
+from censel._formula.design import array_design
+from censel._input.arguments import as_count, as_fraction, as_seed
+from censel._input.choices import choose
+from censel._input.limits import check_memory
 from censel._optional import require
-from censel._questions import N_RESAMPLES
+from censel._results.hypotheses import N_RESAMPLES
+from censel._results.selection import Terms, select
+from censel._types import Floats
 from censel._warnings import silenced
 from censel.simulate._design import Design, check_intercept
 from censel.simulate._published import DESIGNS

@@ -5,8 +5,8 @@ import pytest
 from cohorts import ASYMPTOTIC, METHODS, cohort
 from numpy.testing import assert_allclose, assert_array_equal
 
-from censel._data.sample import Sample
 from censel._inference.linear import mean_at
+from censel._sample.sample import Sample
 
 DATA = cohort(0, 25_000, binary=1)
 ITERATIVE = ["gehan", "kendall", "logrank", "buckley-james", "median"]

@@ -1,0 +1,1 @@
+"""A formula to columns, and the same for new rows."""

@@ -1,0 +1,249 @@
+"""Parse a formula into its outcome and terms, and find the columns that it uses.
+
+formulaic supplies the algebra of terms, the transforms and the contrasts. Its model matrices
+are not used: they drop rows silently, learn knots from rows that are then dropped, and code an
+unseen level as the baseline.
+"""
+
+import ast
+import keyword
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from censel._formula.expression import Expression
+from censel._formula.scope import Binding, bind
+from censel._input.column import Column
+from censel._input.limits import check_shape
+from censel._input.reading import read_column
+from censel._input.tables import Table, as_table, is_series
+from censel._input.text import interpret
+from censel._optional import require
+
+_STRING = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_TOKEN = re.compile(rf"{_STRING}|`[^`]*`|(?<![\w.)\]])[^\W\d][\w.]*")
+_DOT = re.compile(rf"{_STRING}|(?<![\w.)\]])\.(?![\w.])")
+_ALIAS = re.compile(r"_column\d+_")
+_OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
+_FROM_R = {
+    "factor": "C(x)",
+    "as.factor": "C(x)",
+    "relevel": "C(x, contr.treatment(baseline))",
+    "ns": "cr(x, df=4)",
+    "rcs": "cr(x, df=4)",
+    "strata": "censoring_strata= for a censoring law in each stratum, or C(x) for a covariate",
+}
+_EXAMPLE = '"Surv(time, status == 2) ~ age + C(sex)"'
+
+
+def _outside_brackets(pattern: str, text: str) -> Iterator[re.Match[str]]:
+    depth = 0
+    for match in re.finditer(rf"{_STRING}|[][(){{}}]|{pattern}", text):
+        token = match.group()
+        if token in "([{)]}":
+            depth += 1 if token in "([{" else -1
+        elif depth == 0 and token[0] not in "'\"":
+            yield match
+
+
+class Formula:
+    """A parsed formula. Each variable is a column's name or an `Expression`."""
+
+    def __init__(
+        self, text: str, data: Table, context: Mapping[str, Any], outcome_names: Collection[str]
+    ) -> None:
+        """``outcome_names`` are those of a time and an event that were passed beside it."""
+        self._formulaic = require("formulaic", "formula")
+        self.text, self._data, self._context = text, data, context
+        self._outcome_names = outcome_names
+        self._aliases: dict[str, str] = {}  # Column name -> identifier.
+        self._names: dict[str, str] = {}  # Identifier -> column name.
+        self._spellings: dict[str, str] = {}  # Identifier -> what the user typed.
+        self._used: dict[str, Column] = {}
+        self._factors: set[str] = set()
+        self.variables: dict[str, str | Expression] = {}
+        self.terms: list[tuple[str, ...]] = []
+
+        left, right = self._split(_TOKEN.sub(self._protect, text))
+        self.outcome = self._parse_outcome(left) if left.strip() else None
+        self._parse_terms(_DOT.sub(self._expand_dot, right))
+
+    def columns(self, variables: Any) -> dict[str, Column]:
+        """The columns behind some variables, with text read as numbers or as factors."""
+        names = dict.fromkeys(
+            name
+            for variable in variables
+            for name in ([variable] if isinstance(variable, str) else variable.columns.values())
+        )
+        return {n: interpret(self._used[n], is_factor=n in self._factors) for n in names}
+
+    def raw_column(self, name: str) -> Column:
+        return self._used[name]
+
+    def _alias(self, name: str, spelling: str) -> str:
+        """An identifier that Python and formulaic both leave alone."""
+        if name.isascii() and name.isidentifier() and not keyword.iskeyword(name):
+            return name
+        alias = self._aliases.setdefault(name, f"_column{len(self._aliases)}_")
+        self._names[alias] = name
+        self._spellings.setdefault(alias, spelling)
+        return alias
+
+    def _protect(self, match: re.Match[str]) -> str:
+        """Replace column names such as ph.ecog, lambda and `blood pressure` by identifiers."""
+        token = match.group()
+        if token[0] == "`":
+            return self._alias(token[1:-1], token)
+        if token[0] in "'\"" or token in _OPERATORS:
+            return token
+        if token == "as.factor":
+            raise ValueError(f"A formula has no function 'as.factor'. Use {_FROM_R[token]}.")
+        name = token
+        if match.string[match.end() :].lstrip().startswith("("):
+            name = token.rpartition(".")[0]  # A method of a column, or a function.
+        while name and name not in self._data.names:
+            name = name.rpartition(".")[0]
+        return self._alias(name, name) + token[len(name) :] if name else token
+
+    def _spell(self, source: str) -> str:
+        return _ALIAS.sub(lambda match: self._spellings.get(match.group(), match.group()), source)
+
+    def _expand_dot(self, match: re.Match[str]) -> str:
+        if match.group() != ".":
+            return match.group()
+        taken = {*self._used, *self._outcome_names}
+        others = [name for name in self._data.names if name not in taken]
+        check_shape(self._data.n_rows, len(others), "data")
+        return f"({' + '.join(self._alias(name, f'`{name}`') for name in others) or '1'})"
+
+    def _split(self, text: str) -> tuple[str, str]:
+        for match in _outside_brackets("~", text):
+            return text[: match.start()], text[match.end() :]
+        raise self._malformed("its brackets do not match, or it has no ~ outside them")
+
+    def _malformed(self, reason: str) -> ValueError:
+        return ValueError(
+            f"Cannot read the formula {self.text!r}: {reason}. Write it like {_EXAMPLE}, with "
+            "backticks around a column name that has spaces or signs."
+        )
+
+    def _parse_outcome(self, source: str) -> tuple[str | Expression, str | Expression]:
+        try:
+            call = ast.parse(source.strip(), mode="eval").body
+        except SyntaxError as error:
+            raise self._malformed(f"its left side is not valid Python ({error.msg})") from None
+        if not isinstance(call, ast.Call) or ast.unparse(call.func) != "Surv":
+            raise self._malformed("its left side must be Surv(time, event)")
+        given: dict[str | None, ast.expr] = dict(zip(("time", "event"), call.args, strict=False))
+        given |= {option.arg: option.value for option in call.keywords}
+        if set(given) != {"time", "event"} or len(call.args) + len(call.keywords) != 2:
+            raise self._malformed(
+                "Surv takes a time and an event indicator, since only right censoring is handled"
+            )
+        return self._variable(given["time"])[1], self._variable(given["event"])[1]
+
+    def _parse_terms(self, source: str) -> None:
+        for match in _outside_brackets(r"(\w+)\s*(?:\*\*|\^)\s*(\d+)", source):
+            name = self._spell(match[1])
+            raise ValueError(
+                f"In a formula, a power crosses a term with itself, which leaves just {name}. "
+                f"Write I({name} ** {match[2]})."
+            )
+        try:
+            parsed = self._formulaic.Formula(source.strip())
+        except (self._formulaic.errors.FormulaicError, SyntaxError) as error:
+            raise self._malformed(self._spell(str(error).splitlines()[0]).rstrip(".")) from None
+        if not isinstance(parsed, self._formulaic.SimpleFormula):
+            raise self._malformed("it must have one ~ and no |")
+        if not any(str(term) == "1" for term in parsed):
+            raise ValueError(
+                f"Remove '- 1' or '+ 0' from the formula {self.text!r}. The errors have an "
+                "unknown location, so the model cannot do without its intercept, and each factor "
+                "needs a baseline."
+            )
+        for term in parsed:
+            if str(term) == "1":
+                continue
+            labels = []
+            for factor in term.factors:
+                try:
+                    node = ast.parse(factor.expr, mode="eval").body
+                except SyntaxError:
+                    raise self._data.absent(self._spell(factor.expr)) from None
+                label, self.variables[label] = self._variable(node)
+                labels.append(label)
+            self.terms.append(tuple(labels))
+
+    def _variable(self, node: ast.expr) -> tuple[str, str | Expression]:
+        source = ast.unparse(node)
+        label = self._spell(source)
+        if isinstance(node, ast.Name):
+            name = self._names.get(node.id, node.id)
+            if not self._find_column(name):
+                raise self._data.absent(name)
+            return name, name
+        node = _QuotedNames(self).visit(node)
+        parts = list(ast.walk(node))
+        called = {id(part.func) for part in parts if isinstance(part, ast.Call)}
+        names = [part for part in parts if isinstance(part, ast.Name)]
+        local = {part.arg for part in parts if isinstance(part, ast.arg)}
+        local |= {part.id for part in names if isinstance(part.ctx, ast.Store)}
+        columns: dict[str, str] = {}
+        scope: dict[str, Binding] = {}
+        for part in names:
+            if part.id in local:
+                continue
+            name, is_called = self._names.get(part.id, part.id), id(part) in called
+            if not is_called and self._find_column(name):
+                part.id = f"_{part.id}_data"  # A column may share its name with a function.
+                columns[part.id] = name
+            elif (binding := bind(name, self._context, called=is_called)) is not None:
+                scope[part.id] = binding
+            elif is_called:
+                remedy = f"Use {_FROM_R[name]}" if name in _FROM_R else "Define or import it first"
+                raise ValueError(f"A formula has no function {name!r}. {remedy}.")
+            else:
+                dotted = re.search(rf"(?<![\w.]){re.escape(name)}(\.\w+)+(?![\w(])", label)
+                raise self._data.absent(dotted.group() if dotted else name)
+        if not columns:
+            raise self._malformed(f"{label!r} uses no column of the data")
+        for call in parts:
+            if isinstance(call, ast.Call) and ast.unparse(call.func) == "C" and call.args:
+                self._factors.add(columns.get(ast.unparse(call.args[0]), ""))
+        return label, Expression(label, ast.unparse(node), columns, scope)
+
+    def _find_column(self, name: str) -> bool:
+        """Read the column of this name from the data, or else from the caller's variables."""
+        if name in self._used:
+            return True
+        if name in self._data.names:
+            self._used[name] = self._data.column(name)
+            return True
+        value = self._context.get(name)
+        if value is None or name in ("np", "contr") or isinstance(value, Mapping):
+            return False
+        if as_table(value, name) is not None:
+            raise ValueError(
+                f"The formula uses the frame {name!r}. Pass it as data=, and name its columns "
+                "directly."
+            )
+        is_vector = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+        if (is_vector or is_series(value, name)) and len(value) == self._data.n_rows:
+            self._used[name] = read_column(value, name)
+            return True
+        return False
+
+
+class _QuotedNames(ast.NodeTransformer):
+    """Rewrite ``Q("a name")`` as that column."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula = formula
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+                return ast.Name(self.formula._alias(name, f"`{name}`"), ast.Load())
+        return self.generic_visit(node)

@@ -1,0 +1,116 @@
+"""What the names in a formula stand for, and how that is saved as plain data.
+
+A binding is a pair: ("builtin", name), ("value", plain data), ("import", "module:attribute"),
+or ("object", anything). Only the last cannot be saved, and is saved as ("lost", None).
+"""
+
+import builtins
+import copy
+import functools
+import importlib
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from censel._input.reading import is_pandas
+from censel._optional import require
+
+Binding = tuple[str, Any]
+
+_RESERVED = ("C", "contr", "np")
+_FROM_FORMULAIC = (
+    *("I", "bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize", "contr"),
+    *("Treatment", "Sum", "Helmert", "Diff", "Poly", "log", "log2", "log10", "exp", "exp2"),
+)
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """What ``C(values, contrasts, levels=...)`` gives in a formula."""
+
+    values: Any
+    contrasts: Any = None
+    levels: Any = None
+
+
+@functools.cache
+def vocabulary() -> Mapping[str, Any]:
+    """The names that every formula knows."""
+    transforms = require("formulaic.transforms", "formula").TRANSFORMS
+    known = {name: transforms[name] for name in _FROM_FORMULAIC}
+    return known | {"C": Categorical, "np": np, "sqrt": np.sqrt}
+
+
+def bind(name: str, context: Mapping[str, Any], *, called: bool) -> Binding | None:
+    """Look a name up. A caller's number named `scale` does not hide the function `scale`."""
+    if name not in _RESERVED and name in context and (callable(context[name]) or not called):
+        return _capture(context[name])
+    if name in vocabulary() or hasattr(builtins, name):
+        return ("builtin", name)
+    return None
+
+
+def _capture(value: Any) -> Binding:
+    if isinstance(value, ModuleType):
+        return ("import", f"{value.__name__}:")
+    try:
+        return ("value", to_plain(value))
+    except TypeError:
+        pass
+    name = getattr(value, "__name__", "")
+    for module in (getattr(value, "__module__", None), "numpy", "scipy.special"):
+        # A script may redefine its own functions, so those are held on to until saved.
+        if module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is value:
+            return ("import", f"{module}:{name}")
+    return ("object", value)
+
+
+def resolve(name: str, binding: Binding) -> Any:
+    """The object that a binding stands for."""
+    kind, target = binding
+    if kind == "builtin":
+        return vocabulary()[target] if target in vocabulary() else getattr(builtins, target)
+    if kind == "value":
+        return copy.deepcopy(target)
+    if kind == "object":
+        return target
+    if kind == "import":
+        module_name, attribute = target.split(":")
+        module = importlib.import_module(module_name)
+        return getattr(module, attribute) if attribute else module
+    raise ValueError(
+        f"{name!r} could not be saved with the fit. Define it at the top level of a module, or "
+        "add its result to the data as a column, and fit again"
+    )
+
+
+def save(binding: Binding) -> Binding:
+    """A binding as plain data."""
+    kind, target = binding
+    if kind != "object":
+        return (kind, copy.deepcopy(target))
+    name = getattr(target, "__name__", "")
+    if getattr(sys.modules.get("__main__"), name, None) is target:
+        return ("import", f"__main__:{name}")
+    return ("lost", None)
+
+
+def to_plain(value: Any) -> Any:
+    """A copy made of built-in values and arrays; a TypeError if there can be none."""
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        return value.item()
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return np.array(value)
+    if isinstance(value, np.ndarray | range) or is_pandas(value, "Index"):
+        return [to_plain(item) for item in value]
+    if type(value) in (list, tuple):
+        return type(value)(map(to_plain, value))
+    if type(value) is dict:
+        return {to_plain(key): to_plain(item) for key, item in value.items()}
+    raise TypeError(f"{type(value).__name__} is not plain data")

@@ -1,0 +1,63 @@
+"""Checks on the small arguments of the public functions."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+
+from censel._types import Floats
+
+
+def as_fraction(value: Any, what: str, example: float) -> float:
+    """A number strictly between 0 and 1."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{what} must be a number between 0 and 1, such as {example}: {value!r}.")
+    number = float(value)
+    if not 0 < number < 1:
+        hint = f" For {number:g}%, pass {number / 100:g}." if 1 < number < 100 else ""
+        raise ValueError(
+            f"{what} must lie strictly between 0 and 1, such as {example}, not {number:g}.{hint}"
+        )
+    return number
+
+
+def as_count(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{what} must be at least {least}, not {value}.")
+    return int(value)
+
+
+def as_workers(workers: Any) -> int:
+    """Each worker has a workspace the size of the data, so the default stops at two."""
+    if workers is not None and workers != -1:
+        return as_count(workers, "workers (or -1 for every core)", 1)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 2) if workers is None else cores or 1
+
+
+def as_seed(rng: Any) -> int:
+    """A whole number from what numpy accepts as ``rng``. None is a fixed seed."""
+    if rng is None:
+        return 20110801
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a whole number from 0, a SeedSequence or a Generator: {rng!r}."
+        ) from None
+
+
+def as_finite(value: Any, what: str) -> Floats:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        hint = " To name coefficients, pass terms=." if what == "value" else ""
+        raise TypeError(f"{what} must be numbers, not {value!r}.{hint}") from None
+    if not (np.abs(array) < 1e100).all():
+        raise ValueError(f"{what} must be finite numbers of moderate size, not {value!r}.")
+    return array

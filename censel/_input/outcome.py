@@ -1,0 +1,84 @@
+"""Check the times and the event indicator."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from censel._input.choices import count, listing
+from censel._input.column import Column, Level, plain_level
+from censel._input.reading import as_float64
+from censel._input.text import check_no_missing_marks, parse_number
+from censel._input.transforms import apply_transform
+from censel._warnings import CenselWarning, warn
+
+_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "failed", "relapse", "y", "t")
+_LOGARITHM = re.compile(r"(\w+\.)*log(2|10|1p)?\(")
+
+
+def as_indicator(column: Column, comparison: str) -> Column:
+    """The event column as zeros and ones, with missing values kept.
+
+    `comparison` shows how to compare the column with a code, which stands in for its ``{}``.
+    """
+    if column.kind == "date":
+        raise TypeError(
+            f"{column.name!r} holds dates, but the event indicator must be true or false. "
+            "Pass whether each date is present, such as column.notna() in pandas."
+        )
+    values = column.values
+    if column.is_factor:
+        check_no_missing_marks(column)
+        numbers = [_WORDS.get(str(level).lower(), parse_number(level)) for level in column.levels]
+        values = column.spread([-1.0 if number is None else number for number in numbers], np.nan)
+    offending = (values != 0) & (values != 1) & np.isfinite(values)
+    if not offending.any():
+        return replace(column, values=values, kind="number", levels=())
+
+    found: list[Level] = list(column.levels)
+    if not column.is_factor:
+        found = np.unique(values[np.isfinite(values)]).tolist()
+        found[:12] = map(plain_level, found[:12])
+    code = next((v for v in found[:12] if str(v).lower() in _EVENT_WORDS), plain_level(found[-1]))
+    remedy = (
+        f"Say which value is the event: if it is {code!r}, pass "
+        f"`{comparison.replace('{}', repr(code))}`."
+    )
+    if len(found) > 12:
+        remedy = "Check that time and event are not swapped."
+    elif column.incomplete() is not None and not comparison.startswith("Surv("):
+        remedy += " Drop the rows where it is missing first, or they will count as censored."
+    raise ValueError(
+        f"The event indicator must be 0/1, true/false or yes/no, but {column.name!r} has the "
+        f"values {listing(found)}, with another code in {column.where(offending)}. {remedy}"
+    )
+
+
+def transformed_times(time: Column, transform: str) -> np.ndarray:
+    """Finite times, on the scale of the model."""
+    values = as_float64(time.values)
+    if transform != "identity" and values.min() <= 0:
+        raise ValueError(
+            f"{time.name!r} is zero or negative in {time.where(values <= 0)}, and "
+            f'transform="{transform}" needs positive times. Recode them (a 0 to half the unit of '
+            'time, say), drop those rows, or pass transform="identity".'
+        )
+    if transform != "identity" and _LOGARITHM.match(time.name):
+        warn(
+            f'{time.name!r} looks like a logarithm already, and transform="{transform}" is applied '
+            'on top of it. Give the times themselves, or pass transform="identity".',
+            CenselWarning,
+        )
+    return apply_transform(values, transform)
+
+
+def observed_events(event: Column) -> np.ndarray:
+    """A complete indicator as booleans, at least one of them true."""
+    seen = event.values != 0
+    if not seen.any():
+        raise ValueError(
+            f"There are 0 events in {count(len(seen), 'row')}: {event.name!r} marks every time "
+            "as censored. It must be true, or 1, where the event was seen."
+        )
+    return seen

@@ -1,0 +1,1 @@
+"""`Fit`, and each thing that it returns."""

@@ -1,0 +1,1 @@
+"""The drawing behind the results' ``plot`` methods. matplotlib is imported on first use."""

@@ -1,0 +1,369 @@
+"""What `censel.fit` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._cached import cached_property
+from censel._formula.design import Design
+from censel._inference.linear import SMALL_SAMPLE
+from censel._inference.tasks import progress
+from censel._input.arguments import as_count, as_finite, as_fraction
+from censel._input.limits import check_memory
+from censel._input.transforms import forward_transform, inverse_transform
+from censel._methods.model import Model
+from censel._methods.synthetic import Synthetic
+from censel._results.hypotheses import N_RESAMPLES, Questions
+from censel._results.profile_curve import ProfileCurve, span
+from censel._results.region import Region, trace_region
+from censel._results.residual_law import ResidualLaw
+from censel._results.residuals import Residuals
+from censel._results.selection import Terms, as_values, select
+from censel._results.summary import Summary, summarise
+from censel._results.test_result import TestResult
+from censel._types import Floats
+from censel._warnings import PredictionWarning, warn
+
+_STATE_VERSION = 1
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def _frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Fit:
+    """A fitted model, made by `censel.fit`. It is immutable, thread-safe and can be pickled.
+
+    `test`, `conf_int`, `profile`, `region` and `summary` share these options.
+
+    statistic : str, optional
+        One of the method's statistics; by default its first.
+    calibration : {"auto", "asymptotic", "bootstrap"}
+        ``"auto"`` resamples when events are few and the statistic allows it.
+    rng : int, SeedSequence or Generator, optional
+        For the bootstrap. The default is a fixed seed, so answers are reproducible.
+    n_resamples : int
+
+    Attributes
+    ----------
+    coef, std_err : ndarray
+        The slopes, on the transformed time, and their sandwich standard errors.
+    cov : ndarray
+    names : tuple of str
+    intercept : float
+        For methods whose equations have none, the mean of the residuals' Kaplan-Meier law.
+    converged : bool
+        Whether there is a finite estimate and the solver found it.
+    message : str
+        What there is to say about that; often nothing.
+    n_obs, n_events, n_dropped : int
+        The rows fitted, the events among them, and the incomplete rows left out.
+    method, transform : str
+    """
+
+    coef: Floats
+    std_err: Floats
+    cov: Floats
+    names: tuple[str, ...]
+    converged: bool
+    message: str
+    n_obs: int
+    n_events: int
+    n_dropped: int
+    method: str
+    transform: str
+    _model: Model
+    _design: Design
+    _kept: NDArray[np.intp] | None
+
+    def __init__(self) -> None:
+        raise TypeError("A Fit is made by censel.fit().")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > _STATE_VERSION:
+            raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
+        model, design = Model.from_state(state["model"]), Design.from_state(state["design"])
+        made = self._assemble(model, design, state["transform"], state["kept"], state["n_dropped"])
+        self.__dict__.update(made.__dict__)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Built-in values and arrays only, so that no private class is part of the format."""
+        return {
+            "version": _STATE_VERSION,
+            "model": self._model.to_state(),
+            "design": self._design.to_state(),
+            "transform": self.transform,
+            "kept": self._kept,
+            "n_dropped": self.n_dropped,
+        }
+
+    @classmethod
+    def _assemble(
+        cls,
+        model: Model,
+        design: Design,
+        transform: str,
+        kept: NDArray[np.intp] | None,
+        n_dropped: int,
+    ) -> Fit:
+        coef, cov = model.slopes()
+        notes, n_events = [model.solution.note], model.sample.n_events
+        if model.separation is not None:
+            notes.insert(0, model.separation_note(design.names))
+            n_events -= len(model.separation.recoded)
+        self = object.__new__(cls)
+        self.__dict__.update(
+            coef=_frozen(coef),
+            std_err=_frozen(np.sqrt(cov.diagonal())),
+            cov=_frozen(cov),
+            names=design.names,
+            converged=model.solution.converged and model.separation is None,
+            message=" ".join(notes).strip(),
+            n_obs=model.sample.n,
+            n_events=n_events,
+            n_dropped=n_dropped,
+            method=model.method.name,
+            transform=transform,
+            _model=model,
+            _design=design,
+            _kept=kept,
+        )
+        return self
+
+    def __repr__(self) -> str:
+        slopes = ", ".join(f"{n}={c:.4g}" for n, c in zip(self.names, self.coef, strict=True))
+        state = "" if self.converged else ", not converged"
+        return (
+            f"<censel.Fit {self.method}, {self.transform} time, {self.n_obs} rows, "
+            f"{self.n_events} events{state}: {slopes}>"
+        )
+
+    @property
+    def intercept(self) -> float:
+        return float(self._model.fitted(np.zeros((1, len(self.names))))[0])
+
+    def _estimate(self, combination: Floats) -> float:
+        """The value of a row of `select` that picks one parameter."""
+        place = int(combination.argmax())
+        return float(self.coef[place - 1]) if place else self.intercept
+
+    def test(
+        self,
+        value: Any = 0.0,
+        *,
+        terms: Terms = None,
+        contrast: Any = None,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> TestResult:
+        """Test that some coefficients jointly equal ``value``, the others profiled out.
+
+        Parameters
+        ----------
+        value : float or sequence
+            One number is repeated. A dict or a labelled Series is read by name.
+        terms : str, int or a sequence of them, optional
+            Names or positions; by default all slopes. A factor's or spline's name stands for
+            all its columns. ``"Intercept"`` is valid where the statistic has one.
+        contrast : (k, p) array, optional
+            Instead of ``terms``: linear combinations of the slopes. A dict, a labelled Series or
+            a DataFrame is read by name, with zero for the slopes that it leaves out.
+        """
+        combinations, labels = select(self._design, terms, contrast)
+        values = as_values(value, labels, by_name=contrast is None)
+        with progress("Testing"):
+            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
+            (hypothesis,) = questions.hypotheses([combinations])
+            return questions.tests([(hypothesis, values)])[0]
+
+    def conf_int(
+        self,
+        *,
+        level: float = 0.95,
+        terms: Terms = None,
+        contrast: Any = None,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Floats:
+        """A (k, 2) array of profile intervals: one for each slope, term or row of ``contrast``.
+
+        An end that does not exist is infinite and an empty set is NaN, each with an
+        `IntervalWarning`.
+        """
+        level = as_fraction(level, "level", 0.95)
+        combinations, labels = select(self._design, terms, contrast)
+        with progress("Intervals"):
+            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
+            hypotheses = questions.hypotheses(list(combinations[:, None]))
+            return questions.intervals(hypotheses, labels, level)
+
+    def profile(
+        self,
+        term: str | int,
+        *,
+        values: Any = None,
+        level: float = 0.95,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> ProfileCurve:
+        """The statistic along one coefficient, at ``values`` or across its interval."""
+        level = as_fraction(level, "level", 0.95)
+        combination, labels = select(self._design, term)
+        if len(labels) != 1:
+            raise ValueError(f"A profile is of one coefficient. Choose one of {labels}.")
+        grid = None if values is None else as_finite(values, "values").ravel()
+        if grid is not None and not grid.size:
+            raise ValueError("values is empty. Pass one or more, or leave it out.")
+        with progress("Profile"):
+            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
+            (hypothesis,) = questions.hypotheses([combination])
+            (ends,) = questions.intervals([hypothesis], labels, level)
+            if grid is None:
+                grid = span(hypothesis, ends, 121 if self.n_obs <= SMALL_SAMPLE else 31)
+            curve = questions.statistics([(hypothesis, point) for point in grid[:, None]])
+        return ProfileCurve(
+            labels[0], grid, curve, self._estimate(combination[0]), tuple(ends.tolist()),
+            hypothesis.law.cutoff(level), level, questions.statistic, questions.calibration,
+        )  # fmt: skip
+
+    def region(
+        self,
+        terms: Terms = None,
+        *,
+        level: float = 0.95,
+        n_points: int | None = None,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Region:
+        """The joint confidence region of two coefficients, on a grid ``n_points`` a side."""
+        level = as_fraction(level, "level", 0.95)
+        combinations, labels = select(self._design, terms)
+        if len(labels) != 2:
+            raise ValueError(f"A region is of exactly two coefficients, but terms gives {labels}.")
+        if n_points is None:
+            n_points = 51 if self.n_obs <= SMALL_SAMPLE else 15
+        n_points = as_count(n_points, "n_points", 4)
+        check_memory(300.0 * n_points**2, f"A grid of {n_points} by {n_points} points")
+        with progress("Region"):
+            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
+            x, y, grid, cutoff = trace_region(questions, combinations, level, n_points)
+        first, second = (self._estimate(row) for row in combinations)
+        return Region(
+            (labels[0], labels[1]), x, y, grid, (first, second),
+            cutoff, level, questions.statistic, questions.calibration,
+        )  # fmt: skip
+
+    def summary(
+        self,
+        *,
+        level: float = 0.95,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Summary:
+        """Each coefficient with its time ratio, interval and p-value; each factor's joint test."""
+        level = as_fraction(level, "level", 0.95)
+        with progress("Summary"):
+            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
+            return summarise(self, questions, level)
+
+    @cached_property
+    def _law(self) -> ResidualLaw:
+        return ResidualLaw.estimate(self._model.residuals(), self._model.observed())
+
+    def _fitted(self, new: Any) -> Floats:
+        """``intercept + x @ coef`` for new rows."""
+        return self._model.fitted(self._design.encode(new))
+
+    def predict(self, new: Any, *, quantile: Any = None) -> Floats:
+        """A quantile of time for each new row, on the original scale.
+
+        Parameters
+        ----------
+        new : array, data frame or dict
+            Covariates, in the form used for the fit.
+        quantile : float or sequence, optional
+            By default the median, or for ``method="median"`` the quantile that was fitted. A
+            sequence gives one column for each.
+
+        Warns
+        -----
+        PredictionWarning
+            If a quantile lies beyond the data. It is then NaN.
+        """
+        fitted_quantile = self._model.method.options.quantile
+        asked = fitted_quantile if quantile is None else quantile
+        fractions = [as_fraction(q, "quantile", 0.5) for q in np.ravel(asked).tolist()]
+        fitted = self._fitted(new)
+        check_memory(16.0 * len(fitted) * len(fractions), "These predictions")
+        own = fitted_quantile if "quantile" in self._model.method.accepts else None
+        offsets = np.array([0.0 if q == own else self._law.quantile(q) for q in fractions])
+        if not self._model.solution.exists:
+            warn(f"There is no estimate to predict from. {self.message}", PredictionWarning)
+        elif hidden := [q for q, o in zip(fractions, offsets, strict=True) if np.isnan(o)]:
+            warn(
+                f"The {', '.join(f'{q:g}' for q in hidden)} quantile lies beyond the data and is "
+                f"NaN: censoring hides every quantile above {1 - self._law.survival[-1]:.3f}. "
+                "Ask for a lower one, or use predict_survival.",
+                PredictionWarning,
+            )
+        times = inverse_transform(fitted[:, None] + offsets, self.transform)
+        return times if np.ndim(asked) else times[:, 0]
+
+    def predict_survival(self, new: Any, times: Any) -> Floats:
+        """The probability of outliving each of ``times``: one row for each new row.
+
+        It comes from the residuals' Kaplan-Meier law. Beyond the largest residual that law is
+        unknown, and its last value, an upper bound, is carried on.
+        """
+        fitted = self._fitted(new)
+        y = np.atleast_1d(forward_transform(times, self.transform))
+        if y.ndim > 1:
+            raise ValueError(f"times must be one number or a list of them, not shape {y.shape}.")
+        check_memory(8.0 * len(fitted) * len(y), f"{len(fitted)} curves at {len(y)} times")
+        result = np.empty((len(fitted), len(y)))
+        block = max(1, max(2**20, self.n_obs // 4) // max(len(y), 1))
+        with np.errstate(invalid="ignore"):  # time 0 under a log, beyond a separation
+            for first in range(0, len(fitted), block):
+                residuals = y - fitted[first : first + block, None]
+                residuals[:, y == -np.inf] = -np.inf
+                result[first : first + block] = self._law.survival_at(residuals)
+        return result
+
+    def residuals(self) -> Residuals:
+        """The residuals, with their event flags and the martingale residuals."""
+        values, event = self._model.residuals(), self._model.observed()
+        rows = np.arange(self.n_obs) if self._kept is None else self._kept.copy()
+        martingale = event - self._law.hazard_at(values)
+        return Residuals(values, event, martingale, rows, self.n_obs + self.n_dropped)
+
+    def influence(self) -> Floats:
+        """An (n_obs, p) array: to first order, ``coef`` less its value without that row."""
+        return self._model.influence()
+
+    def synthetic_responses(self) -> Floats:
+        """For ``"koul"`` and ``"leurgans"``: each row's response, on the transformed scale."""
+        method = self._model.method
+        if not isinstance(method, Synthetic):
+            raise ValueError(
+                f"method={self.method!r} has no synthetic responses. Use 'koul' or 'leurgans'."
+            )
+        sample = method.sample
+        observed = sample.with_events(self._model.observed()[sample.position])
+        return sample.in_user_order(type(method)(observed, method.options).responses())

@@ -1,0 +1,108 @@
+"""Which coefficients, or combinations of them, a call asks about."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from censel._formula.design import Design
+from censel._input.arguments import as_finite
+from censel._input.choices import choose
+from censel._types import Floats
+
+INTERCEPT = "Intercept"
+Terms = str | int | Sequence[str | int] | None
+
+
+def _by_name(value: Any) -> Mapping[str, Any] | None:
+    """The entries of a dict, or of a pandas object that is labelled by text; otherwise None."""
+    if not hasattr(value, "items"):
+        return None
+    entries = dict(value.items())
+    return entries if all(isinstance(name, str) for name in entries) else None
+
+
+def as_values(value: Any, labels: Sequence[str], by_name: bool) -> Floats:
+    """A hypothesis's value, with one number for each label."""
+    named = _by_name(value) if by_name else None
+    if named is not None:
+        if set(named) != set(labels):
+            raise ValueError(
+                f"value is labelled {list(named)}, but the coefficients tested are {labels}. "
+                "Pass terms= to match, or plain numbers in the order of the terms."
+            )
+        value = [named[label] for label in labels]
+    values = as_finite(value, "value")
+    if values.shape not in ((), (1,), (len(labels),)):
+        raise ValueError(
+            f"value has shape {values.shape}, but {len(labels)} coefficient(s) are tested: "
+            f"{', '.join(labels)}. Pass one number for each, or one for all."
+        )
+    return values + np.zeros(len(labels))
+
+
+def _contrast_matrix(contrast: Any, names: Sequence[str]) -> Floats:
+    """A labelled contrast is read by name, and gives zero to the slopes that it leaves out."""
+    named = _by_name(contrast)
+    if not named:
+        return np.atleast_2d(as_finite(contrast, "contrast"))
+    weights = as_finite(list(named.values()), "contrast").reshape(len(named), -1)
+    matrix = np.zeros((weights.shape[1], len(names)))
+    matrix[:, [names.index(choose(name, names, "coefficient")) for name in named]] = weights.T
+    return matrix
+
+
+def select(design: Design, terms: Terms, contrast: Any = None) -> tuple[Floats, list[str]]:
+    """The chosen combinations as rows over (intercept, slopes), and a label for each."""
+    names = design.names
+    if contrast is not None:
+        if terms is not None:
+            raise ValueError("Pass terms or contrast, not both. A contrast has a column per slope.")
+        matrix = _contrast_matrix(contrast, names)
+        if matrix.ndim != 2 or matrix.shape[1] != len(names) or not matrix.size:
+            raise ValueError(
+                f"contrast has shape {matrix.shape}, but needs one row for each combination and "
+                f"{len(names)} column(s), for {', '.join(map(repr, names))}."
+            )
+        if not matrix.any(axis=1).all():
+            raise ValueError("A row of contrast is all zero, so it says nothing. Remove it.")
+        labels = [f"contrast {i}" for i in range(len(matrix))]
+        return np.hstack([np.zeros((len(matrix), 1)), matrix]), labels
+    if terms is None:
+        return np.eye(len(names) + 1)[1:], list(names)
+    listed = list(terms) if np.iterable(terms) and not isinstance(terms, str) else [terms]
+    places = [place for term in listed for place in _places(design, term)]
+    labels = [(INTERCEPT, *names)[place] for place in places]
+    if not places or len(set(places)) < len(places):
+        raise ValueError(f"terms must name one or more coefficients, each once, not {labels}.")
+    return np.eye(len(names) + 1)[places], labels
+
+
+def _places(design: Design, term: Any) -> list[int]:
+    names = design.names
+    if isinstance(term, numbers.Integral) and not isinstance(term, bool):
+        if not -len(names) <= int(term) < len(names):
+            raise ValueError(
+                f"There is no term at position {term}. The positions are 0 to {len(names) - 1}, "
+                f"for {', '.join(map(repr, names))}."
+            )
+        return [int(term) % len(names) + 1]
+    known = {INTERCEPT: [-1]} | named_columns(names, design.terms)
+    return [j + 1 for j in find_columns(known, term)]
+
+
+def named_columns(names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> dict[str, list[int]]:
+    """The columns that each term's name and each column's name stand for."""
+    known = {name: list(columns) for name, columns in terms.items()}
+    return known | {name: [j] for j, name in enumerate(names)}
+
+
+def find_columns(known: Mapping[str, list[int]], term: Any) -> list[int]:
+    if isinstance(term, str) and term not in known:  # spacing in a formula's term is immaterial
+        term = next(
+            (name for name in known if name.replace(" ", "") == term.replace(" ", "")), term
+        )
+    return known[choose(term, list(known), "term")]

@@ -1,0 +1,236 @@
+"""The table of a fit, as text, HTML and a data frame."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from censel._input.transforms import inverse_transform
+from censel._optional import require
+from censel._results.hypotheses import Questions
+from censel._results.test_result import TestResult
+from censel._types import Floats
+
+if TYPE_CHECKING:
+    from censel._results.fit import Fit
+
+SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
+_FEW_EVENTS = 5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """From `Fit.summary`. Print it, show it in a notebook, or call `to_pandas`.
+
+    Attributes
+    ----------
+    names : tuple of str
+    coef, std_err, pvalue : ndarray
+    conf_int : (p, 2) ndarray
+    joint : dict of str to TestResult
+        The test of each term that has several columns.
+    level : float
+    statistic_name, calibration : str
+        Those that were used.
+    """
+
+    names: tuple[str, ...]
+    coef: Floats
+    std_err: Floats
+    conf_int: Floats
+    pvalue: Floats
+    joint: Mapping[str, TestResult]
+    level: float
+    statistic_name: str
+    calibration: str
+    _tests: tuple[TestResult, ...]
+    _method: str
+    _transform: str
+    _terms: Mapping[str, tuple[int, ...]]
+    _title: str
+    _facts: tuple[tuple[str, str], ...]
+    _notes: tuple[str, ...]
+
+    def to_pandas(self) -> Any:
+        """One row for each coefficient. ``attrs`` holds the facts printed above the table."""
+        low, high = self.conf_int.T
+        columns = {"coef": self.coef, "std_err": self.std_err, "lower": low, "upper": high}
+        if self._transform != "identity":
+            ratios = (inverse_transform(v, self._transform) for v in (self.coef, low, high))
+            columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
+        columns["statistic"] = np.array([test.statistic for test in self._tests])
+        columns["pvalue"] = self.pvalue
+        pandas = require("pandas")
+        frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
+        frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
+        return frame
+
+    def _tables(self) -> list[list[list[str]]]:
+        """The cells of each table, the heading first."""
+        interval = f"{100 * self.level:g}% interval"
+        heading = ["", "coef", "std err", interval]
+        heading += [] if self._transform == "identity" else ["time ratio", interval]
+        table = [[*heading, "p-value"]]
+        for name, coef, std_err, ends, test in zip(
+            self.names, self.coef, self.std_err, self.conf_int, self._tests, strict=True
+        ):
+            estimates = _numbers([coef, std_err, *ends], std_err)
+            row = [name, *estimates[:2], _interval(*estimates[2:])]
+            if self._transform != "identity":
+                ratios = inverse_transform(np.array([coef, *ends]), self._transform)
+                precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
+                ratio, *limits = _ratios(ratios.tolist(), precision)
+                row += [ratio, _interval(*limits)]
+            table.append([*row, _pvalue(test)])
+        if not self.joint:
+            return [table]
+        joint = [
+            [name, f"{t.statistic:.2f}", str(t.df), _pvalue(t)] for name, t in self.joint.items()
+        ]
+        return [table, [["Joint tests", "statistic", "df", "p-value"], *joint]]
+
+    def __repr__(self) -> str:
+        width = max(len(label) for label, _ in self._facts) + 1
+        lines = [self._title, *(f"{label + ':':{width}} {text}" for label, text in self._facts)]
+        for table in self._tables():
+            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+            lines.append("")
+            for name, *cells in table:
+                padded = (cell.rjust(w) for cell, w in zip(cells, widths[1:], strict=True))
+                lines.append("  ".join([name.ljust(widths[0]), *padded]))
+        if self._notes:
+            lines += ["", *(textwrap.fill(note, 88) for note in self._notes)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        def cell(tag: str, text: str, align: str, style: str = "") -> str:
+            style = f"text-align:{align};padding:.25em .7em;white-space:nowrap;{style}"
+            if tag == "td":
+                text = text.replace("inf", "∞").replace("<=", "≤").replace("-", "−")
+            return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
+
+        rule = "border-bottom:1px solid currentColor"
+        facts = "<br>".join(f"{html.escape(a)}: {html.escape(b)}" for a, b in self._facts)
+        parts = [f"<p><strong>{html.escape(self._title)}</strong><br>{facts}</p>"]
+        for heading, *rows in self._tables():
+            head = cell("th", heading[0], "left", rule)
+            head += "".join(cell("th", text, "right", rule) for text in heading[1:])
+            body = "".join(
+                f"<tr>{cell('th', name, 'left', 'font-weight:normal')}"
+                f"{''.join(cell('td', text, 'right') for text in cells)}</tr>"
+                for name, *cells in rows
+            )
+            parts.append(
+                '<table style="border-collapse:collapse;margin:.8em 0;border:solid currentColor;'
+                'border-width:2px 0;color:inherit;font:inherit;font-variant-numeric:tabular-nums">'
+                f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+            )
+        parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self._notes]
+        # The classes stop notebooks from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _numbers(values: list[float], precision: float) -> list[str]:
+    """With the decimals that show ``precision`` to three digits."""
+    if not 0 < precision < math.inf:
+        return [f"{value:.4g}" for value in values]
+    decimals = max(2 - math.floor(math.log10(precision)), 0)
+    return [f"{v:.3e}" if decimals > 8 or abs(v) >= 1e7 else f"{v:.{decimals}f}" for v in values]
+
+
+def _ratios(values: list[float], precision: float) -> list[str]:
+    """As `_numbers`, but a small ratio keeps two digits and so never reads as zero."""
+    return [
+        f"{value:#.2g}" if value > 0 and len(text.lstrip("0.")) < 2 else text
+        for value, text in zip(values, _numbers(values, precision), strict=True)
+    ]
+
+
+def _interval(low: str, high: str) -> str:
+    return "none" if low == "nan" else f"({low}, {high})"
+
+
+def _pvalue(test: TestResult) -> str:
+    if test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1.5:
+        return f"<={test.pvalue:.2g}"  # no resample was as extreme
+    return "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.{3 + (test.pvalue < 1e-3)}f}"
+
+
+def _sparse_terms(fit: Fit) -> list[str]:
+    """The binary covariates and factors that have a level with only a few events.
+
+    A level's own scatter is all that the statistics know of its error, so with one subject they
+    see none, and the interval is narrow where it should be widest.
+    """
+    sample, sparse = fit._model.sample, []
+    event = sample.event.view(bool)
+    if fit._model.separation is not None:
+        event = fit._model.observed()[sample.position]
+    for name, columns in fit._design.terms.items():
+        if any(len(np.unique(sample.x[:: 1 + sample.n // 64, j])) > 2 for j in columns):
+            continue
+        x = sample.x[:, list(columns)]
+        high = x == x.max(axis=0)
+        if not (high | (x == x.min(axis=0))).all():
+            continue
+        events = high[event]
+        counts = [*events.sum(axis=0), np.count_nonzero(~events.any(axis=1))]
+        if any(0 < count < _FEW_EVENTS for count in counts):
+            sparse.append(name)
+    return sparse
+
+
+def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
+    design, method, p = fit._design, fit._model.method, len(fit.names)
+    slopes = np.eye(p + 1)[1:]
+    wide = {name: list(columns) for name, columns in design.terms.items() if len(columns) > 1}
+    hypotheses = questions.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
+    intervals = questions.intervals(hypotheses[:p], fit.names, level)
+    tests = questions.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
+
+    title = f"{method.title[0].upper()}{method.title[1:]} regression of {SCALES[fit.transform]}"
+    settings = [f"method={fit.method!r}"]
+    settings += [
+        f"{name}={getattr(method.options, name)!r}"
+        for name in ("quantile", "censoring_ties")
+        if name in method.accepts
+    ]
+    if method.sample.stratum is not None:
+        settings.append(f"{method.sample.stratum.max() + 1} censoring strata")
+    if method.sample.auxiliary is not None:
+        settings.append(f"{method.sample.auxiliary.shape[1]} auxiliary means")
+    calibration = f"{questions.calibration} calibration"
+    if tests[0].n_resamples:
+        infinite = max(test.n_infinite for test in tests)
+        calibration += f" ({tests[0].n_resamples} resamples"
+        calibration += f", up to {infinite} with an infinite statistic)" if infinite else ")"
+    censored = 1 - fit.n_events / fit.n_obs
+    facts = [
+        ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored:.0%} censored); "
+                 f"{fit.n_dropped} dropped as incomplete"),
+        ("Statistic", f"{questions.statistic}, {calibration}"),
+        ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
+    ]  # fmt: skip
+    if design.formula is not None:
+        facts.insert(0, ("Formula", " ".join(design.formula.split())))
+    notes = [fit.message] if fit.message else []
+    if sparse := _sparse_terms(fit):
+        notes.append(
+            f"Fewer than {_FEW_EVENTS} events in a level of: {', '.join(sparse)}. Intervals and "
+            "p-values that involve such a level are unreliable. Merge it with another."
+        )
+    if design.baselines:
+        baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
+        notes.append(f"Baselines: {baselines}.")
+    return Summary(
+        fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
+        dict(zip(wide, tests[p:], strict=True)), level, questions.statistic, questions.calibration,
+        tuple(tests[:p]), fit.method, fit.transform, dict(design.terms),
+        f"{title} ({', '.join(settings)})", tuple(facts), tuple(notes),
+    )  # fmt: skip

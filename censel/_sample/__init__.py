@@ -1,0 +1,1 @@
+"""The checked numbers that every method works on."""

@@ -1,0 +1,110 @@
+"""Directions in which the data bound a coefficient from one side only.
+
+If all events share one value of x'd, and no censored subject lies below it, then moving the
+slopes along d only lengthens the times of subjects who were never seen to fail. Nothing stops
+it. The usual cause is a level of a factor without events.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.dense import weighted_moments
+from censel._sample.sample import Sample, null_directions
+from censel._types import Floats
+
+_ZERO = 1e-7
+
+
+@dataclass(frozen=True)
+class Separation:
+    """Vectors here are (intercept, slopes) on the sample's own scale."""
+
+    direction: Floats
+    """Along it the estimate goes to infinity."""
+    unidentified: Floats
+    """Columns spanning the directions that the other subjects say nothing about."""
+    beyond: NDArray[np.bool_]
+    """In the user's order: the censored subjects whose fitted times go to infinity."""
+    recoded: NDArray[np.uint32]
+    """The fewest of those, longest first, who would make the estimate finite as events."""
+
+    def sides(self, combinations: Floats) -> NDArray[np.int_]:
+        """For each row: 0 if that combination is finite, else the sign of its infinity."""
+        zero = _ZERO * np.abs(combinations).max(axis=1)
+        finite = np.abs(combinations @ self.unidentified).max(axis=1) <= zero
+        return np.where(finite, 0, np.where(combinations @ self.direction < -zero, -1, 1))
+
+
+def flat_directions(sample: Sample, chosen: NDArray[np.generic]) -> tuple[Floats, Floats]:
+    """The mean of x over the chosen subjects, and the directions in which x does not vary."""
+    moments = weighted_moments(sample.x, sample.y, chosen.astype(float))
+    mean = moments[0, 1:-1] / moments[0, 0]
+    sd = np.sqrt(sample.covariance.diagonal())
+    covariance = moments[1:-1, 1:-1] / moments[0, 0] - mean * mean[:, None]
+    return mean, null_directions(covariance, sd) / sd[:, None]
+
+
+def events_span(sample: Sample) -> bool:
+    """Whether the events' covariates vary in every direction."""
+    return bool(sample.event.any()) and not flat_directions(sample, sample.event)[1].size
+
+
+def find_separation(sample: Sample) -> Separation | None:
+    """The separation in the data, if there is one."""
+    if sample.n > 20_000:  # a few rows nearly always settle it
+        few = np.arange(0, sample.n, sample.n // 5_000, dtype=np.uint32)
+        if events_span(sample.take(few)):
+            return None
+    mean, flat = flat_directions(sample, sample.event)
+    if not flat.size:
+        return None
+    heights = sample.x @ flat - mean @ flat
+    heights[np.abs(heights) < _ZERO] = 0.0
+    combination = _widest_direction(heights[heights.any(axis=1)])
+    beyond = heights @ combination > _ZERO
+    if not beyond.any():
+        return None
+    _, free = flat_directions(sample, ~beyond)
+
+    candidates = np.flatnonzero(beyond)
+    candidates = candidates[np.argsort(-sample.y[candidates], kind="stable")]
+    remainder = (sample.x[candidates] - mean) @ free
+    recoded = []
+    for _ in range(free.shape[1]):
+        first = int(np.argmax(np.abs(remainder).max(axis=1) > _ZERO))
+        recoded.append(candidates[first])
+        unit = remainder[first] / np.linalg.norm(remainder[first])
+        remainder -= np.outer(remainder @ unit, unit)
+
+    def with_intercept(slopes: Floats) -> Floats:
+        vectors = np.vstack([-mean @ slopes, slopes])
+        return vectors / np.abs(vectors).max(axis=0)
+
+    direction = with_intercept((flat @ combination)[:, None])[:, 0]
+    return Separation(
+        direction, with_intercept(free), sample.in_user_order(beyond), sample.position[recoded]
+    )
+
+
+def _widest_direction(heights: Floats) -> Floats:
+    """A d with heights @ d >= 0 that makes as many of them positive as can be; else zero."""
+    if heights.shape[1] == 1:
+        return np.array([float(heights.min() > 0) - float(heights.max() < 0)])
+    from scipy.optimize import linprog
+    from scipy.sparse import hstack, identity
+
+    rays = np.unique((heights / np.abs(heights).max(axis=1)[:, None]).round(12), axis=0)
+    m, r = rays.shape
+    result = linprog(
+        np.r_[np.zeros(r), -np.ones(m)],
+        A_ub=hstack([-rays, identity(m)]),
+        b_ub=np.zeros(m),
+        bounds=[(None, None)] * r + [(0, 1)] * m,
+    )
+    if not result.success:
+        raise RuntimeError(f"Could not tell whether the estimate is finite: {result.message}")
+    return np.asarray(result.x[:r])
