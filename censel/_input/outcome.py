@@ -9,7 +9,6 @@ from censel._input.choices import count, listing
 from censel._input.column import Column, Level, plain_level
 from censel._input.reading import as_float64
 from censel._input.text import check_no_missing_marks, parse_number
-from censel._input.transforms import apply_transform
 from censel._warnings import CenselWarning, warn
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -55,14 +54,19 @@ def as_indicator(column: Column, comparison: str) -> Column:
     )
 
 
-def transformed_times(time: Column, transform: str) -> np.ndarray:
-    """Finite times, on the scale of the model."""
+def checked_times(time: Column, transform: str, zeros: bool) -> np.ndarray:
+    """Finite times that the transform can take; with `zeros`, also those rounded to zero."""
     values = as_float64(time.values)
-    if transform != "identity" and values.min() <= 0:
+    if transform != "identity" and (values.min() < 0 or (values.min() == 0 and not zeros)):
+        rounding = (
+            " If times were recorded in whole units, zeros are valid once you say how they were "
+            'rounded: pass rounding="down" or rounding="nearest".'
+        )
         raise ValueError(
-            f"{time.name!r} is zero or negative in {time.where(values <= 0)}, and "
-            f'transform="{transform}" needs positive times. Recode them (a 0 to half the unit of '
-            'time, say), drop those rows, or pass transform="identity".'
+            f"{time.name!r} is {'' if zeros else 'zero or '}negative in "
+            f"{time.where(values < 0 if zeros else values <= 0)}, and "
+            f'transform="{transform}" needs positive times. Recode them, drop those rows, or pass '
+            f'transform="identity".{rounding if values.min() == 0 else ""}'
         )
     if transform != "identity" and _LOGARITHM.match(time.name):
         warn(
@@ -70,7 +74,7 @@ def transformed_times(time: Column, transform: str) -> np.ndarray:
             'on top of it. Give the times themselves, or pass transform="identity".',
             CenselWarning,
         )
-    return apply_transform(values, transform)
+    return values
 
 
 def observed_events(event: Column) -> np.ndarray:

@@ -13,7 +13,7 @@ from censel._formula.terms import assemble
 from censel._input.choices import choose, count
 from censel._input.column import Column, check_alignment, find_incomplete
 from censel._input.limits import check_memory, check_shape
-from censel._input.outcome import as_indicator, observed_events, transformed_times
+from censel._input.outcome import as_indicator, observed_events, checked_times
 from censel._input.reading import as_array, as_float64
 from censel._input.tables import Table, as_table, read_columns, read_one
 from censel._input.text import as_numbers, interpret
@@ -24,10 +24,10 @@ _DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """The complete rows, in the user's order. `x` and `y` may share the user's memory."""
+    """The complete rows, in the user's order. `x` and `time` may share the user's memory."""
 
     x: np.ndarray  # (n, p) float64, C-contiguous.
-    y: np.ndarray  # (n,) float64, the transformed times.
+    time: np.ndarray  # (n,) float64, as recorded.
     event: np.ndarray  # (n,) bool.
     transform: str
     design: Design
@@ -35,6 +35,11 @@ class Dataset:
     kept: np.ndarray | None = None  # Positions in the user's input, if any row was dropped.
     strata: np.ndarray | None = None  # (n,) int32 codes from 0.
     auxiliary: np.ndarray | None = None  # (n, r) float64, C-contiguous.
+
+    @property
+    def y(self) -> np.ndarray:
+        """The times on the scale of the model."""
+        return apply_transform(self.time, self.transform)
 
 
 @dataclass
@@ -61,17 +66,19 @@ def prepare(
     missing: str = "raise",
     censoring_strata: Any = None,
     auxiliary: Any = None,
+    zeros: bool = False,
     context: Mapping[str, Any] | None = None,
 ) -> Dataset:
     """Read and check the data of a fit.
 
     `X` is an array, a frame, the names of columns of `data`, or a formula, which may use the
-    variables in `context`. The other columns are arrays, series or names.
+    variables in `context`. The other columns are arrays, series or names. With `zeros`, a time
+    of zero is one that was rounded to it, and is valid under a log.
     """
     choose(transform, TRANSFORMS, "transform")
     choose(missing, ("raise", "drop"), "missing option")
     only_arrays = data is None and censoring_strata is None and auxiliary is None
-    if only_arrays and (dataset := _from_clean_arrays(X, time, event, transform)) is not None:
+    if only_arrays and (dataset := _clean_arrays(X, time, event, transform, zeros)) is not None:
         return dataset
 
     table = None if data is None else as_table(data, "data")
@@ -107,7 +114,7 @@ def prepare(
     events = _evaluate(model.event, model, kept)
     if isinstance(model.event, Expression):
         events = as_indicator(events, f"Surv({times.name}, ({events.name}) == {{}})")
-    y, seen = transformed_times(times, transform), observed_events(events)
+    recorded, seen = checked_times(times, transform, zeros), observed_events(events)
 
     inputs = {name: column.take(kept) for name, column in model.inputs.items()}
     design, variables = learn_design(
@@ -122,7 +129,7 @@ def prepare(
     if known:
         recipes = [(("", j),) for j in range(len(known))]
         moments = assemble(recipes, {"": [column.take(kept) for column in known]}, n_rows)
-    return Dataset(x, y, seen, transform, design, n_given - n_rows, kept, codes, moments)
+    return Dataset(x, recorded, seen, transform, design, n_given - n_rows, kept, codes, moments)
 
 
 def _is_numeric_array(value: Any) -> bool:
@@ -135,7 +142,7 @@ def _check_room(n_rows: int, n_columns: int) -> None:
     check_memory(n_rows * (8 * n_columns + 17), "the covariates, times and events")
 
 
-def _from_clean_arrays(X: Any, time: Any, event: Any, transform: str) -> Dataset | None:
+def _clean_arrays(X: Any, time: Any, event: Any, transform: str, zeros: bool) -> Dataset | None:
     """The common case, quickly. Anything amiss gives None, and the general path words it."""
     if not (_is_numeric_array(X) and _is_numeric_array(time) and _is_numeric_array(event)):
         return None
@@ -146,14 +153,15 @@ def _from_clean_arrays(X: Any, time: Any, event: Any, transform: str) -> Dataset
     _check_room(n_rows, n_columns)
     x, times = as_float64(X).reshape(n_rows, n_columns), as_float64(time)
     seen = np.asarray(event) == 1
+    floor = -np.inf if transform == "identity" else np.nextafter(0, -1) if zeros else 0
     # NaN fails every comparison, and min and max need no temporary array.
     if not (
         0 < np.count_nonzero(seen) == np.count_nonzero(event)
         and -np.inf < x.min() <= x.max() < np.inf
-        and (-np.inf if transform == "identity" else 0) < times.min() <= times.max() < np.inf
+        and floor < times.min() <= times.max() < np.inf
     ):
         return None
-    return Dataset(x, apply_transform(times, transform), seen, transform, array_design(n_columns))
+    return Dataset(x, times, seen, transform, array_design(n_columns))
 
 
 def _read_outcome(time: Any, event: Any, table: Table | None, data: Any) -> tuple[Column, Column]:
