@@ -35,12 +35,12 @@ def extension(name: str, source: Path) -> Extension:
     )
 
 
-kernels = sorted(Path("censel/_core").glob("*.pyx"))
+kernels = sorted(Path("censel/_core").rglob("*.pyx"))
 (BUILD / "censel/_core").mkdir(parents=True, exist_ok=True)
 setup(
     ext_modules=cythonize(
         [extension(SHARED, BUILD / "censel/_core/_views.c")]
-        + [extension(f"censel._core.{path.stem}", path) for path in kernels],
+        + [extension(".".join(path.with_suffix("").parts), path) for path in kernels],
         build_dir=BUILD.as_posix(),
         shared_utility_qualified_name=SHARED,
         compiler_directives={

@@ -15,7 +15,7 @@ from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
 
 import censel
 from censel._inference.laws import ChiSquare
-from censel._results.hypotheses import N_RESAMPLES, Questions
+from censel._results.inference import N_RESAMPLES, Inference
 
 CLEAR = 0.08
 NEEDED = round(0.05 * (N_RESAMPLES + 1))  # resamples at least as extreme, for a test to accept
@@ -35,7 +35,7 @@ def _uncentred_pvalue(fit: censel.Fit, slopes: np.ndarray) -> float:
     koul = fit._model.method
     sample = replace(koul.sample, x=koul.sample.x + koul.sample.origin)
     kernel = partial(type(koul)(sample, koul.options)._corrected, intercept=False)
-    statistic = replace(koul.procedure("elsd"), kernel=kernel).statistic()
+    statistic = replace(koul.test("elsd"), kernel=kernel).statistic()
     return ChiSquare(len(slopes)).pvalue(statistic(slopes / sample.scale))
 
 
@@ -46,13 +46,13 @@ def _is_clear(fit: censel.Fit, statistic: str, truth: np.ndarray) -> tuple[np.nd
     the default test accepts whatever the others are.
     """
     slopes = np.eye(len(truth) + 1)[1:, None]
-    questions = Questions(fit._model, statistic, "asymptotic", None, 1)
-    tests = questions.tests(list(zip(questions.hypotheses(slopes), truth[:, None], strict=True)))
+    inference = Inference(fit._model, statistic, "asymptotic", None, 1)
+    tests = inference.tests(list(zip(inference.hypotheses(slopes), truth[:, None], strict=True)))
     pvalues = np.array([test.pvalue for test in tests])
     clear = pvalues > CLEAR
     if clear.any():
         count = min(math.ceil(1.4 * NEEDED / pvalues[clear].min()), N_RESAMPLES)
-        short = Questions(fit._model, statistic, "auto", None, count)
+        short = Inference(fit._model, statistic, "auto", None, count)
         if short.calibration == "bootstrap":
             for j, posed in zip(
                 np.flatnonzero(clear), short.hypotheses(slopes[clear]), strict=True

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._core.concordance import count_pairs
+from censel._core.order.concordance import count_pairs
 from censel._fit import fit
 from censel._input.arguments import as_fraction
 from censel._input.column import find_incomplete

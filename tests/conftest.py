@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 # `python -m pytest` puts the clone first on the path. Unless its kernels were compiled in place,
 # test the installed package instead.
 ROOT = Path(__file__).resolve().parents[1]
-if not any(p.suffix in (".so", ".pyd") for p in (ROOT / "censel" / "_core").glob("ordering.*")):
+if not any(p.suffix in (".so", ".pyd") for p in (ROOT / "censel" / "_core").glob("dense.*")):
     sys.path[:] = [entry for entry in sys.path if Path(entry or ".").resolve() != ROOT]
 
 settings.register_profile(

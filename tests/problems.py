@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from censel._core.kendall import KendallRows
-from censel._core.ordering import Ordering
-from censel._core.pairs import GehanRows
-from censel._core.quantile import QuantileRows
-from censel._core.risk_sets import ImputedRows, InfluenceRows, LogRankRows
-from censel._core.sorting import dense_ranks
-from censel._core.synthetic import SyntheticRows
+from censel._core.equations.kendall import KendallEquations
+from censel._core.equations.pairs import GehanEquations
+from censel._core.equations.quantile import QuantileEquations
+from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquations, LogRankEquations
+from censel._core.equations.synthetic import SyntheticEquations
+from censel._core.order.ordering import Ordering
+from censel._core.order.sorting import dense_ranks
 
 # The kernels work in blocks of 128.
 SIZES = (1, 2, 3, 4, 5, 8, 25, 127, 128, 129, 257)
@@ -104,8 +104,8 @@ class Pairs:
 
     def kernel(self, q):
         if self.sign:
-            return KendallRows(q.ordering(), self.jackknife, *dense_ranks(q.x))
-        return GehanRows(q.ordering(), self.jackknife)
+            return KendallEquations(q.ordering(), self.jackknife, *dense_ranks(q.x))
+        return GehanEquations(q.ordering(), self.jackknife)
 
     def twin(self, q):
         if self.jackknife:
@@ -122,7 +122,7 @@ class Martingale:
         self.imputing = imputing
 
     def kernel(self, q):
-        return (InfluenceRows if self.imputing else LogRankRows)(q.ordering())
+        return (InfluenceEquations if self.imputing else LogRankEquations)(q.ordering())
 
     def twin(self, q):
         weight = q.e - literal.mean_beyond(q.e, q.d) if self.imputing else np.ones(q.n)
@@ -139,7 +139,7 @@ class Imputed:
     def kernel(self, q):
         origin = np.full(len(q.slopes), self.origin)
         auxiliary = q.auxiliary if self.auxiliary else None
-        return ImputedRows(q.ordering(), origin, self.published, auxiliary)
+        return ImputedEquations(q.ordering(), origin, self.published, auxiliary)
 
     def twin(self, q):
         e = q.y - (q.x + self.origin) @ q.slopes
@@ -159,7 +159,7 @@ class Quantile:
         self.quantile = quantile
 
     def kernel(self, q):
-        return QuantileRows(q.ordering(), q.lowest, self.quantile)
+        return QuantileEquations(q.ordering(), q.lowest, self.quantile)
 
     def twin(self, q):
         arguments = (literal.with_ones(q.x - q.lowest), q.e - q.beta[0], q.d)
@@ -174,7 +174,9 @@ class Synthetic:
         self.kind, self.simultaneous, self.intercept = kind, simultaneous, intercept
 
     def kernel(self, q):
-        return SyntheticRows(q.ordering(), q.stratum, self.kind, self.simultaneous, self.intercept)
+        return SyntheticEquations(
+            q.ordering(), q.stratum, self.kind, self.simultaneous, self.intercept
+        )
 
     def arguments(self, q):
         z, beta = (q.z, q.beta) if self.intercept else (q.x, q.slopes)

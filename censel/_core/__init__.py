@@ -6,7 +6,7 @@ serves one thread.
 
 from importlib.util import find_spec
 
-if find_spec("censel._core.ordering") is None:
+if find_spec("censel._core.dense") is None:
     raise ImportError(
         f"censel was imported from {__path__[0]}, a source folder whose kernels are not compiled. "
         "Python finds that folder first when it starts in the root of the clone. Run "

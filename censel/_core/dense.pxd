@@ -1,4 +1,4 @@
-from .platform cimport prefetch
+from censel._core.platform cimport prefetch
 
 # A block holds BLOCK subjects, one run of BLOCK numbers for each coordinate.
 cdef enum:

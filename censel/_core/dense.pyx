@@ -7,7 +7,7 @@ compiler reordering anything.
 from libc.math cimport NAN, log, sqrt
 from libc.string cimport memcpy, memset
 
-from .platform cimport vectorised
+from censel._core.platform cimport vectorised
 
 import numpy as np
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from censel._core.cuts import Planes
+from censel._core.searches.cuts import Planes
 from censel._inference.tasks import checkpoint
 from censel._types import Floats
 

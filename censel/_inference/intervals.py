@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from censel._core.statistic import Statistic
+from censel._core.likelihoods.statistic import Statistic
 from censel._inference.linear import SMALL_SAMPLE
 from censel._inference.profile import Profile
 

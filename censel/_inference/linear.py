@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from censel._cached import cached_property
-from censel._core.rows import Rows
-from censel._inference.tasks import Crew, checkpoint
+from censel._core.equations.base import Equations
+from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
 SMALL_SAMPLE = 5_000  # up to here, extra evaluations cost next to nothing
@@ -95,18 +95,18 @@ def length(vector: Floats) -> float:
     return float(vector @ vector) ** 0.5
 
 
-def mean_at(rows: Rows, parameters: Floats) -> Floats:
+def mean_at(equations: Equations, parameters: Floats) -> Floats:
     checkpoint()
-    rows.move(parameters)
-    return rows.mean()
+    equations.move(parameters)
+    return equations.mean()
 
 
 def linearise(
-    crew: Crew[Rows],
+    pool: Workers[Equations],
     point: Floats,
     root: Floats,
     *,
-    variance_of: Callable[[Rows], Floats] = Rows.variance,
+    variance_of: Callable[[Equations], Floats] = Equations.variance,
     reach: float = 1.0,
     trusted: bool = False,
 ) -> Linear:
@@ -119,21 +119,21 @@ def linearise(
     In a large sample U is straight for many standard errors, so the differences widen to average
     over more of its steps. In a small one with large steps, they are taken in more directions.
     """
-    rows = crew.state()
-    rows.move(point)
-    variance, mean = variance_of(rows), rows.mean()
-    n, size = rows.n, len(point)
+    equations = pool.state()
+    equations.move(point)
+    variance, mean = variance_of(equations), equations.mean()
+    n, size = equations.n, len(point)
     if not is_variance(variance):  # all residuals tie at the point; look beside it
         for step in root.T:
-            rows.move(point + step)
-            variance = variance + variance_of(rows) / size
+            equations.move(point + step)
+            variance = variance + variance_of(equations) / size
     whitener = symmetric_power(variance / n, -0.5).T
     shrinkings, reach = 0, reach * min(max(n / (2_000 * size), 1.0), 16.0) ** 0.5
 
     def differences(directions: Floats) -> tuple[Floats, Floats]:
         """Half the first and second differences of whitened U, along rows in standard errors."""
         steps = directions @ root.T
-        means = np.array(crew.map(mean_at, list(np.concatenate([point + steps, point - steps]))))
+        means = np.array(pool.map(mean_at, list(np.concatenate([point + steps, point - steps]))))
         plus, minus = ((means - mean) @ whitener.T / 2).reshape(2, len(steps), -1)
         return plus - minus, plus + minus
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from censel._cached import cached_property
 from censel._core.dense import quadratic_form
-from censel._core.descent import Descent
-from censel._core.statistic import Statistic
+from censel._core.likelihoods.statistic import Statistic
+from censel._core.searches.descent import Descent
 from censel._inference.linear import SMALL_SAMPLE, invert, length
-from censel._inference.statistics import Procedure
+from censel._inference.statistics import TestStatistic
 from censel._inference.tasks import checkpoint
 from censel._types import Floats
 
@@ -42,9 +42,9 @@ class Profile:
     why tests, curves and intervals agree with each other, on any number of threads.
     """
 
-    def __init__(self, procedure: Procedure, constraint: Floats) -> None:
-        self.procedure, self.constraint = procedure, constraint
-        self.metric = metric = procedure.metric
+    def __init__(self, test: TestStatistic, constraint: Floats) -> None:
+        self.test, self.constraint = test, constraint
+        self.metric = metric = test.metric
         self.centre = constraint @ metric.point
         whitened = constraint @ metric.root
         k, size = whitened.shape
@@ -86,7 +86,7 @@ class Profile:
     @cached_property
     def cov(self) -> Floats:
         """The sandwich covariance of the combinations."""
-        return self.constraint @ self.procedure.linear.cov @ self.constraint.T
+        return self.constraint @ self.test.linear.cov @ self.constraint.T
 
     def wald(self, value: Floats) -> float:
         return quadratic_form(self.cov, value - self.centre)

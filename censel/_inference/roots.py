@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from censel._core.descent import Descent
-from censel._core.iteration import iterate
-from censel._core.rows import Rows
-from censel._core.statistic import Score
+from censel._core.equations.base import Equations
+from censel._core.likelihoods.statistic import Score
+from censel._core.searches.descent import Descent
+from censel._core.searches.iteration import iterate
 from censel._inference.linear import SMALL_SAMPLE, Linear, invert, length, linearise, mean_at
-from censel._inference.tasks import Crew, checkpoint
+from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
 NEAR_ZERO = 0.1  # standard deviations of U
@@ -26,7 +26,7 @@ _NEARBY = 0.25  # standard errors
 
 
 def settle(
-    rows: Rows, linear: Linear, start: Floats, tolerance: float, max_steps: int
+    equations: Equations, linear: Linear, start: Floats, tolerance: float, max_steps: int
 ) -> tuple[Floats, float]:
     """Newton's method with a given slope. A step that overshoots shortens the later ones.
 
@@ -36,9 +36,9 @@ def settle(
     whitener, root = linear.whitener, linear.root
     newton = -invert(whitener @ linear.slope @ root)
     point = best = start
-    residual = whitener @ (linear.mean if start is linear.point else mean_at(rows, start))
+    residual = whitener @ (linear.mean if start is linear.point else mean_at(equations, start))
     size = least = length(residual)
-    gain, growth, reach = 1.0, 2.0, max(4.0, 0.5 * math.sqrt(rows.n))
+    gain, growth, reach = 1.0, 2.0, max(4.0, 0.5 * math.sqrt(equations.n))
     for _ in range(max_steps):
         step = gain * (newton @ residual)
         distance = length(step)
@@ -48,7 +48,7 @@ def settle(
             step, distance, reach = step * (reach / distance), reach, 2 * reach
         point = point + root @ step
         previous, previous_size = residual, size
-        residual = whitener @ mean_at(rows, point)
+        residual = whitener @ mean_at(equations, point)
         size = length(residual)
         if size < least * (1 + 1e-9):
             best, least = point, size
@@ -75,7 +75,7 @@ def _nearest_average(residuals: Floats) -> Floats:
     return weights @ residuals / weights.sum()
 
 
-def _slide(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
+def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """Newton steps of a fixed gain bounce across U's jumps, and so slide along them to a root.
 
     The gain falls whenever the values met in one stage surround zero. Returns a point, its
@@ -88,7 +88,9 @@ def _slide(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bo
     gain, push, least, solved = 1.0, 1.0, math.inf, False
     for _ in range(20):
         checkpoint()
-        path, residuals = iterate(rows, start, root, whitener, newton, z, gain, steps, _AT_ZERO)
+        path, residuals = iterate(
+            equations, start, root, whitener, newton, z, gain, steps, _AT_ZERO
+        )
         if (misfit := length(residuals[-1])) <= _AT_ZERO:
             return start + root @ path[-1], misfit, True
         path, residuals = path[steps // 4 :], residuals[steps // 4 :]
@@ -113,13 +115,13 @@ def _slide(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bo
     return start + root @ answer, least, solved
 
 
-def _crossing(rows: Rows, linear: Linear, start: Floats) -> Floats | None:
+def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | None:
     """For one parameter: where U changes sign, or the middle of a stretch where it is zero."""
     unit, whitener = linear.root[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
 
     @functools.cache
     def at(t: float) -> float:
-        return whitener * float(mean_at(rows, start + t * unit)[0])
+        return whitener * float(mean_at(equations, start + t * unit)[0])
 
     def edge(low: float, high: float, threshold: float) -> float:
         """Bisect for where U comes to exceed ``threshold``."""
@@ -143,57 +145,57 @@ def _crossing(rows: Rows, linear: Linear, start: Floats) -> Floats | None:
     return start + found * unit
 
 
-def _polish(rows: Rows, linear: Linear, point: Floats) -> tuple[Floats, float]:
+def _polish(equations: Equations, linear: Linear, point: Floats) -> tuple[Floats, float]:
     """Look over the neighbouring steps of U for the one that is nearest zero."""
     root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
     radii, nowhere = np.array([0.12, 0.06, 0.03]), np.zeros_like(root)
-    score = Score(rows, linear.variance)
+    score = Score(equations, linear.variance)
     descent = Descent(score, root, nowhere, whitener, math.inf, radii, 0, False, checkpoint)
     misfit = descent.minimise(point, nowhere[0], 0.0, _AT_ZERO**2) ** 0.5
     return point + root @ descent.position(), misfit
 
 
-def _attempt(rows: Rows, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
+def _attempt(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """One search from a start: the point found, its misfit, and whether it is a solution."""
-    small = rows.n <= SMALL_SAMPLE
+    small = equations.n <= SMALL_SAMPLE
     if not small:
-        start, misfit = settle(rows, linear, start, 2e-3, 20)
+        start, misfit = settle(equations, linear, start, 2e-3, 20)
         if misfit <= (_AT_ZERO if len(start) == 1 else NEAR_ZERO):
             return start, misfit, True
     if len(start) == 1:
-        crossing = _crossing(rows, linear, start)
+        crossing = _crossing(equations, linear, start)
         return (start, math.inf, False) if crossing is None else (crossing, 0.0, True)
-    point, misfit, solved = _slide(rows, linear, start)
+    point, misfit, solved = _slide(equations, linear, start)
     if small and misfit > NEAR_ZERO / 2:
-        polished, lower = _polish(rows, linear, point)
+        polished, lower = _polish(equations, linear, point)
         if lower <= NEAR_ZERO:
             return polished, lower, True
     return point, misfit, solved
 
 
-def find_root(crew: Crew[Rows], guide: Linear, start: Floats) -> tuple[Linear, bool]:
-    """Solve from ``start``, steering by ``guide``'s slope at first.
+def find_root(pool: Workers[Equations], pilot: Linear, start: Floats) -> tuple[Linear, bool]:
+    """Solve from ``start``, steering by ``pilot``'s slope at first.
 
     Returns the linear approximation at the answer, and whether that is a solution. After a
     failure it tries a fresh slope, wider differences, and then other starting points.
     """
-    rows = crew.state()
-    point, least, solved = _attempt(rows, guide, start)
-    root = guide.root
+    equations = pool.state()
+    point, least, solved = _attempt(equations, pilot, start)
+    root = pilot.root
     for reach in (1.0, 2.0, 4.0):
         if solved:
             break
-        fresh = linearise(crew, point, root, reach=reach, trusted=True)
-        found, _, solved = _attempt(rows, fresh, point)
-        misfit = length(guide.whitener @ mean_at(rows, found))
+        fresh = linearise(pool, point, root, reach=reach, trusted=True)
+        found, _, solved = _attempt(equations, fresh, point)
+        misfit = length(pilot.whitener @ mean_at(equations, found))
         if solved or misfit < 0.9 * least:
             point, least = found, misfit
-    if not solved and rows.n <= SMALL_SAMPLE:
+    if not solved and equations.n <= SMALL_SAMPLE:
         axes = np.concatenate([root.T, -root.T])[:20]
         for offset in (*axes, *(2.5 * axes)):
-            found, misfit, solved = _attempt(rows, guide, start + offset)
+            found, misfit, solved = _attempt(equations, pilot, start + offset)
             if solved or misfit < 0.9 * least:
                 point, least = found, misfit
             if solved:
                 break
-    return linearise(crew, point, root), solved
+    return linearise(pool, point, root), solved

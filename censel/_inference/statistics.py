@@ -9,11 +9,11 @@ from enum import Enum, auto
 from typing import cast
 
 from censel._cached import cached_property
-from censel._core.censored_likelihood import CensoredLikelihood
 from censel._core.dense import quadratic_form
-from censel._core.event_rows import EventRows
-from censel._core.rows import Rows
-from censel._core.statistic import CensoredRatio, Ratio, Score, Statistic
+from censel._core.equations.base import Equations
+from censel._core.equations.events import EventEquations
+from censel._core.likelihoods.censored_likelihood import CensoredLikelihood
+from censel._core.likelihoods.statistic import CensoredRatio, Ratio, Score, Statistic
 from censel._inference.linear import Linear, is_variance
 from censel._types import Floats
 
@@ -37,11 +37,11 @@ class Form(Enum):
 
 
 @dataclass(frozen=True)
-class Procedure:
+class TestStatistic:
     """All that the shared engine knows of a method's statistic."""
 
     form: Form
-    kernel: Callable[[], Rows]
+    kernel: Callable[[], Equations]
     linear: Linear
     """At the estimate."""
     published: bool = False
@@ -49,7 +49,7 @@ class Procedure:
     search_gain: float = 0.0
     """What profiling takes off the statistic's root just by picking the most favourable of U's
     random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
-    unmerged: Callable[[], Rows] | None = None
+    unmerged: Callable[[], Equations] | None = None
     """If ``kernel`` may merge identical subjects, the same with a row for each."""
 
     @property
@@ -68,21 +68,26 @@ class Procedure:
         """The linear approximation, with the variance in which the statistic measures U."""
         if self.form is not Form.WEIGHTED_RATIO and is_variance(self.linear.variance):
             return self.linear
-        rows, linear = self.kernel(), self.linear
-        rows.move(linear.point)
+        equations, linear = self.kernel(), self.linear
+        equations.move(linear.point)
         return Linear(
-            linear.point, linear.mean, linear.slope, rows.second_moment(), rows.n, linear.roughness
+            linear.point,
+            linear.mean,
+            linear.slope,
+            equations.second_moment(),
+            equations.n,
+            linear.roughness,
         )
 
     def statistic(self) -> Statistic:
-        rows = self.kernel()
+        equations = self.kernel()
         if self.form is Form.CENSORED_RATIO:
-            return CensoredRatio(cast(EventRows, rows))
+            return CensoredRatio(cast(EventEquations, equations))
         if self.form in (Form.SCORE, Form.FIXED_SCORE):
-            return Score(rows, self.linear.variance if self.form is Form.FIXED_SCORE else None)
-        return Ratio(rows, self.form is Form.ADJUSTED_RATIO)
+            return Score(equations, self.linear.variance if self.form is Form.FIXED_SCORE else None)
+        return Ratio(equations, self.form is Form.ADJUSTED_RATIO)
 
 
-def censored_variance(rows: Rows) -> Floats:
+def censored_variance(equations: Equations) -> Floats:
     """V for event rows: the one by which their likelihood ratio measures U."""
-    return CensoredLikelihood(cast(EventRows, rows)).variance()
+    return CensoredLikelihood(cast(EventEquations, equations)).variance()

@@ -115,7 +115,7 @@ def checkpoint(steps: int = 1) -> None:
         meter.advance(steps)
 
 
-class Crew(Generic[State]):
+class Workers(Generic[State]):
     """Workspaces, made when first needed, and the threads that use them.
 
     A task's result must depend on its item alone, so that the number of workers changes nothing.

@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from censel._core.rows import Rows
+from censel._core.equations.base import Equations
 from censel._inference.linear import Linear, linearise, symmetric_power
 from censel._inference.roots import find_root, settle
-from censel._inference.statistics import Form, Procedure, censored_variance
-from censel._inference.tasks import Crew
+from censel._inference.statistics import Form, TestStatistic, censored_variance
+from censel._inference.tasks import Workers
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
 from censel._types import Floats
@@ -55,7 +55,7 @@ class Method(ABC):
 
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options = sample, options
-        self._procedures: dict[str, Procedure] = {}
+        self._tests: dict[str, TestStatistic] = {}
 
     def solved(self) -> Self:
         """Solve, keep the solution, and return this object."""
@@ -63,31 +63,31 @@ class Method(ABC):
         return self
 
     @abstractmethod
-    def rows(self, merged: bool) -> Rows:
+    def equations(self, merged: bool) -> Equations:
         """A new workspace for the rows that define the estimate.
 
         With ``merged``, it may hold one row for each set of identical subjects.
         """
 
-    def kernel(self) -> Rows:
-        return self.rows(self.sample.merges)
+    def kernel(self) -> Equations:
+        return self.equations(self.sample.merges)
 
     @abstractmethod
     def solve(self) -> Solution: ...
 
     @abstractmethod
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         """How to compute one of ``statistics``."""
 
     @property
     def default_statistic(self) -> str:
         return self.statistics[0]
 
-    def procedure(self, statistic: str) -> Procedure:
+    def test(self, statistic: str) -> TestStatistic:
         # Threads that race here build equal procedures, so no lock is needed.
-        if statistic not in self._procedures:
-            self._procedures[statistic] = self.build(statistic)
-        return self._procedures[statistic]
+        if statistic not in self._tests:
+            self._tests[statistic] = self.build(statistic)
+        return self._tests[statistic]
 
     @property
     def slopes(self) -> Floats:
@@ -104,29 +104,33 @@ class Method(ABC):
 
     def influence(self) -> Floats:
         """Each subject's first-order effect on the slopes, in the sample's order."""
-        linear, rows = self.solution.linear, self.rows(False)
-        rows.move(linear.point)
-        effects = rows.influence() @ (np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n)
+        linear, equations = self.solution.linear, self.equations(False)
+        equations.move(linear.point)
+        effects = equations.influence() @ (
+            np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n
+        )
         effects -= effects.mean(axis=0)
         result = np.empty_like(effects)
-        result[rows.ordering.order()] = effects
+        result[equations.ordering.order()] = effects
         return result
 
-    def crew(self, kernel: Callable[[], Rows] | None = None) -> Crew[Rows]:
-        return Crew(kernel or self.kernel, self.options.workers, self.sample.x.size)
+    def pool(self, kernel: Callable[[], Equations] | None = None) -> Workers[Equations]:
+        return Workers(kernel or self.kernel, self.options.workers, self.sample.x.size)
 
-    def plain(self, form: Form, rows: Callable[[bool], Rows] | None = None) -> Procedure:
+    def plain(
+        self, form: Form, equations: Callable[[bool], Equations] | None = None
+    ) -> TestStatistic:
         """A statistic of the rows that define the estimate, or of others with the same sum."""
-        rows = rows or self.rows
-        kernel, unmerged = partial(rows, self.sample.merges), partial(rows, False)
-        return Procedure(form, kernel, self.solution.linear, unmerged=unmerged)
+        equations = equations or self.equations
+        kernel, unmerged = partial(equations, self.sample.merges), partial(equations, False)
+        return TestStatistic(form, kernel, self.solution.linear, unmerged=unmerged)
 
-    def censored(self, kernel: Callable[[], Rows]) -> Procedure:
+    def censored(self, kernel: Callable[[], Equations]) -> TestStatistic:
         """The censored-data EL of event rows that add up to the same U."""
-        linear, rows = self.solution.linear, kernel()
-        rows.move(linear.point)
-        variance = censored_variance(rows)
-        return Procedure(Form.CENSORED_RATIO, kernel, replace(linear, variance=variance))
+        linear, equations = self.solution.linear, kernel()
+        equations.move(linear.point)
+        variance = censored_variance(equations)
+        return TestStatistic(Form.CENSORED_RATIO, kernel, replace(linear, variance=variance))
 
 
 class Iterative(Method):
@@ -142,35 +146,35 @@ class Iterative(Method):
         return sample.least_squares, root
 
     def solve(self) -> Solution:
-        guide = self._guide_from_subsample()
-        if guide is None:
-            crew = self.crew()
-            return self.refine(crew, self.first_guide(crew))
+        pilot = self._pilot_from_subsample()
+        if pilot is None:
+            pool = self.pool()
+            return self.refine(pool, self.first_pilot(pool))
         # Every later evaluation has nearly this order, and so reads memory nearly in sequence.
         ordering = self.sample.ordering()
-        ordering.sort(guide.point[-self.sample.p :])
+        ordering.sort(pilot.point[-self.sample.p :])
         order = ordering.order()
         del ordering
         self.sample = self.sample.take(order)
         del order
-        crew = self.crew()
-        rows = crew.state()
-        rows.move(guide.point)
-        return self.refine(crew, replace(guide, mean=rows.mean()))
+        pool = self.pool()
+        equations = pool.state()
+        equations.move(pilot.point)
+        return self.refine(pool, replace(pilot, mean=equations.mean()))
 
-    def first_guide(self, crew: Crew[Rows]) -> Linear:
+    def first_pilot(self, pool: Workers[Equations]) -> Linear:
         """A linear approximation within a few standard errors of the solution."""
         point, root = self.start()
-        guide = linearise(crew, point, root, trusted=self.trusts_start)
+        pilot = linearise(pool, point, root, trusted=self.trusts_start)
         for _ in range(4):
-            if guide.misfit < 5:
+            if pilot.misfit < 5:
                 break
-            point, _ = settle(crew.state(), guide, guide.point, 0.5, 20)
-            guide = linearise(crew, point, guide.root, trusted=self.trusts_start)
-        return guide
+            point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
+            pilot = linearise(pool, point, pilot.root, trusted=self.trusts_start)
+        return pilot
 
-    def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
-        linear, solved = find_root(crew, guide, guide.point)
+    def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
+        linear, solved = find_root(pool, pilot, pilot.point)
         if solved:
             return Solution(linear)
         return Solution(
@@ -181,7 +185,7 @@ class Iterative(Method):
             'method="gehan", which always has a solution.',
         )
 
-    def _guide_from_subsample(self) -> Linear | None:
+    def _pilot_from_subsample(self) -> Linear | None:
         sample = self.sample
         if sample.n < _SUBSAMPLE_FROM or sample.merges:
             return None

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from censel._core.event_rows import ImputedEventRows
-from censel._core.risk_sets import ImputedRows, InfluenceRows
-from censel._core.rows import Rows
+from censel._core.equations.base import Equations
+from censel._core.equations.events import ImputedEventEquations
+from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquations
 from censel._inference.linear import SMALL_SAMPLE, invert, length, linearise, mean_at
-from censel._inference.statistics import Form, Procedure, censored_variance
+from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.base import Iterative, Solution
 from censel._types import Floats
 
@@ -28,22 +28,22 @@ class BuckleyJames(Iterative):
     def default_statistic(self) -> str:
         return "influence-el" if self.sample.auxiliary is None else "adjusted-el"
 
-    def rows(self, merged: bool) -> Rows:
-        return InfluenceRows(self.sample.ordering(merged))
+    def equations(self, merged: bool) -> Equations:
+        return InfluenceEquations(self.sample.ordering(merged))
 
-    def _imputed(self, published: bool) -> Rows:
+    def _imputed(self, published: bool) -> Equations:
         sample = self.sample
-        return ImputedRows(sample.ordering(), sample.origin, published, sample.auxiliary)
+        return ImputedEquations(sample.ordering(), sample.origin, published, sample.auxiliary)
 
     def solve(self) -> Solution:
         """The classical iteration. In a large sample its cycles are far narrower than a standard
         error, and Newton's method reaches the same place in a few steps."""
         if self.sample.n > SMALL_SAMPLE and self.sample.n_events < self.sample.n:
             return super().solve()
-        crew = self.crew()
+        pool = self.pool()
         start, root = self.start()
-        orbit, closed = self._iterate(crew.state(), start, root)
-        linear = linearise(crew, orbit.mean(axis=0), root)
+        orbit, closed = self._iterate(pool.state(), start, root)
+        linear = linearise(pool, orbit.mean(axis=0), root)
         if len(orbit) == 1:
             return Solution(linear)
         offsets = np.linalg.solve(linear.root, (orbit - linear.point).T)
@@ -51,7 +51,7 @@ class BuckleyJames(Iterative):
         # The steps around a cycle cancel; those of a slow drift do not.
         drift = linear.whitener @ self.sample.covariance @ (orbit[-1] - orbit[0]) / len(orbit)
         if not closed and length(drift) > 0.01:
-            return self.refine(crew, linear)
+            return self.refine(pool, linear)
         what = f"a cycle of {len(orbit)} points" if closed else "an irregular cycle"
         note = (
             f"The iteration ended in {what}, within {width:.2g} standard errors of their mean, "
@@ -61,7 +61,7 @@ class BuckleyJames(Iterative):
             note += ' That is too wide to call converged: compare method="gehan".'
         return Solution(linear, converged=width <= _NARROW, note=note)
 
-    def _iterate(self, rows: Rows, point: Floats, root: Floats) -> tuple[Floats, bool]:
+    def _iterate(self, equations: Equations, point: Floats, root: Floats) -> tuple[Floats, bool]:
         """The fixed point or cycle that the iteration ends in, by Brent's method, and whether it
         closed. If it did not, the latter half of the path."""
         update = invert(self.sample.covariance)
@@ -72,7 +72,7 @@ class BuckleyJames(Iterative):
         for limit in (8, 16, 32, 64, 128, 256):
             landmark, orbit = z, []
             for _ in range(limit):
-                step = whitened_update @ mean_at(rows, root @ z)
+                step = whitened_update @ mean_at(equations, root @ z)
                 z = z + step
                 orbit.append(z)
                 if step @ step < _SETTLED**2:
@@ -81,7 +81,7 @@ class BuckleyJames(Iterative):
                     return np.array(orbit) @ root.T, True
         return np.array(orbit) @ root.T, False
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         linear = self.solution.linear
         if statistic in ("adjusted-el", "elee") or self.sample.auxiliary is not None:
             forms = {"adjusted-el": Form.ADJUSTED_RATIO, "elee": Form.ADJUSTED_RATIO}
@@ -92,28 +92,32 @@ class BuckleyJames(Iterative):
                     f"{', '.join(map(repr, forms))}, or fit without auxiliary."
                 )
             kernel = partial(self._imputed, statistic == "elee")
-            rows = kernel()
-            rows.move(linear.point)
-            slope = np.vstack([np.zeros((rows.width - rows.size, rows.size)), linear.slope])
-            linear = replace(linear, variance=rows.variance(), mean=rows.mean(), slope=slope)
-            return Procedure(forms[statistic], kernel, linear, published=statistic == "elee")
+            equations = kernel()
+            equations.move(linear.point)
+            slope = np.vstack(
+                [np.zeros((equations.width - equations.size, equations.size)), linear.slope]
+            )
+            linear = replace(
+                linear, variance=equations.variance(), mean=equations.mean(), slope=slope
+            )
+            return TestStatistic(forms[statistic], kernel, linear, published=statistic == "elee")
         if statistic == "censored-el":
             return self._with_intercept()
         forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])
 
-    def _with_intercept(self) -> Procedure:
+    def _with_intercept(self) -> TestStatistic:
         sample, linear = self.sample, self.solution.linear
 
-        def kernel() -> Rows:
-            return ImputedEventRows(sample.ordering())
+        def kernel() -> Equations:
+            return ImputedEventEquations(sample.ordering())
 
         root = np.zeros((sample.p + 1, sample.p + 1))
         root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, linear.root
         point = np.concatenate([[self.intercept()], linear.point])
         if sample.n <= SMALL_SAMPLE:
-            wider = linearise(self.crew(kernel), point, root, variance_of=censored_variance)
-            return Procedure(Form.CENSORED_RATIO, kernel, wider)
+            wider = linearise(self.pool(kernel), point, root, variance_of=censored_variance)
+            return TestStatistic(Form.CENSORED_RATIO, kernel, wider)
         # x is centred, so only the intercept's own equation, the residuals' mean, is new.
         slope = np.zeros_like(root)
         slope[0, 0], slope[1:, 1:] = -1.0, linear.slope
@@ -122,9 +126,13 @@ class BuckleyJames(Iterative):
             ordering.sort(linear.point + step)
             slope[0, 1:] += (ordering.mean() - point[0]) * back
         del ordering
-        rows = kernel()
-        rows.move(point)
+        equations = kernel()
+        equations.move(point)
         wider = replace(
-            linear, point=point, mean=rows.mean(), slope=slope, variance=censored_variance(rows)
+            linear,
+            point=point,
+            mean=equations.mean(),
+            slope=slope,
+            variance=censored_variance(equations),
         )
-        return Procedure(Form.CENSORED_RATIO, kernel, wider)
+        return TestStatistic(Form.CENSORED_RATIO, kernel, wider)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from censel._cached import cached_property
-from censel._core.quantile import QuantileRows
-from censel._core.rows import Rows
+from censel._core.equations.base import Equations
+from censel._core.equations.quantile import QuantileEquations
 from censel._inference.linear import invert, length, linearise
-from censel._inference.statistics import Form, Procedure
+from censel._inference.statistics import Form, TestStatistic
 from censel._methods.base import Iterative, Solution
 from censel._methods.rank import Gehan
 from censel._types import Floats
@@ -27,10 +27,12 @@ class Median(Iterative):
     accepts = ("quantile",)
     trusts_start = True
 
-    def rows(self, merged: bool) -> Rows:
-        return QuantileRows(self.sample.ordering(merged), self.sample.lowest, self.options.quantile)
+    def equations(self, merged: bool) -> Equations:
+        return QuantileEquations(
+            self.sample.ordering(merged), self.sample.lowest, self.options.quantile
+        )
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         forms = {
             "el": Form.WEIGHTED_RATIO,
             "adjusted-el": Form.ADJUSTED_RATIO,
@@ -83,7 +85,7 @@ class Median(Iterative):
         if solution.converged and not self._is_spurious(solution.linear.point):
             return solution
         return Solution(
-            linearise(self.crew(), start, root),
+            linearise(self.pool(), start, root),
             converged=False,
             exists=False,
             note=f"Censoring hides the {self.options.quantile:g} quantile, so the equations have "

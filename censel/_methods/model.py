@@ -184,7 +184,9 @@ class Model:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Model:
-        method = METHODS[state["method"]](Sample(**state["sample"]), Options(**state["options"]))
+        method = METHODS[state["method"]](
+            Sample(*state["sample"].values()), Options(**state["options"])
+        )
         linear = Linear(**state["solution"]["linear"])
         method.solution = Solution(**state["solution"] | {"linear": linear})
         return cls(

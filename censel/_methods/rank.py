@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._cached import cached_property
-from censel._core.event_rows import RankEventRows
-from censel._core.kendall import KendallRows
-from censel._core.pairs import GehanRows, gehan_loss
-from censel._core.risk_sets import LogRankRows
-from censel._core.rows import Rows
-from censel._core.sorting import dense_ranks
+from censel._core.equations.base import Equations
+from censel._core.equations.events import RankEventEquations
+from censel._core.equations.kendall import KendallEquations
+from censel._core.equations.pairs import GehanEquations, gehan_loss
+from censel._core.equations.risk_sets import LogRankEquations
+from censel._core.order.sorting import dense_ranks
 from censel._inference.convex import minimise_convex
 from censel._inference.linear import SMALL_SAMPLE, Linear, linearise
 from censel._inference.roots import settle
-from censel._inference.statistics import Form, Procedure
-from censel._inference.tasks import Crew
+from censel._inference.statistics import Form, TestStatistic
+from censel._inference.tasks import Workers
 from censel._methods.base import Iterative, Solution
 from censel._types import Floats
 
@@ -30,11 +30,11 @@ class _Pairs(Iterative):
     """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
 
     @abstractmethod
-    def rows(self, merged: bool, jackknife: bool = False) -> Rows: ...
+    def equations(self, merged: bool, jackknife: bool = False) -> Equations: ...
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         if statistic == "jel":
-            return self.plain(Form.RATIO, partial(self.rows, jackknife=True))
+            return self.plain(Form.RATIO, partial(self.equations, jackknife=True))
         forms = {"el": Form.WEIGHTED_RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])
 
@@ -48,36 +48,36 @@ class Gehan(_Pairs):
     name, title = "gehan", "Gehan"
     statistics = ("jel", "el", "censored-el", "score", "wald")
 
-    def rows(self, merged: bool, jackknife: bool = False) -> Rows:
-        return GehanRows(self.sample.ordering(merged), jackknife)
+    def equations(self, merged: bool, jackknife: bool = False) -> Equations:
+        return GehanEquations(self.sample.ordering(merged), jackknife)
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         if statistic == "censored-el":
-            return self.censored(lambda: RankEventRows(self.sample.ordering(), True))
+            return self.censored(lambda: RankEventEquations(self.sample.ordering(), True))
         return super().build(statistic)
 
     def approximate(self) -> tuple[Floats, Floats]:
         """The estimate to a fraction of a standard error, and those as `Linear.root`."""
-        crew = self.crew()
-        guide = self.first_guide(crew)
-        point, misfit = settle(crew.state(), guide, guide.point, 0.05, 10)
+        pool = self.pool()
+        pilot = self.first_pilot(pool)
+        point, misfit = settle(pool.state(), pilot, pilot.point, 0.05, 10)
         if misfit > 0.5:  # U has large steps, which only the loss can see past
-            guide = self.refine(crew, guide).linear
-            point = guide.point
-        return point, guide.root
+            pilot = self.refine(pool, pilot).linear
+            point = pilot.point
+        return point, pilot.root
 
-    def refine(self, crew: Crew[Rows], guide: Linear) -> Solution:
+    def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
         sample = self.sample
         smooth = sample.n > SMALL_SAMPLE and 2 * sample.n_distinct > sample.n
         tolerance, steps = (_CLOSE_ENOUGH, 15) if smooth else (0.05, 2 * sample.p)
-        point, misfit = settle(crew.state(), guide, guide.point, tolerance, steps)
+        point, misfit = settle(pool.state(), pilot, pilot.point, tolerance, steps)
         if smooth and 0 < misfit < 2 * _CLOSE_ENOUGH:
-            return Solution(linearise(crew, point, guide.root))
+            return Solution(linearise(pool, point, pilot.root))
 
-        ordering, root = sample.ordering(sample.n_distinct < sample.n, strict=True), guide.root
+        ordering, root = sample.ordering(sample.n_distinct < sample.n, strict=True), pilot.root
         # In these units the loss rises by about half the squared distance from its minimum.
-        curvature = np.trace(root.T @ guide.slope @ root) / sample.p
+        curvature = np.trace(root.T @ pilot.slope @ root) / sample.p
         unit = 2 / (sample.n * (sample.n - 1) * curvature)
 
         def oracle(z: Floats) -> tuple[float, Floats]:
@@ -85,7 +85,7 @@ class Gehan(_Pairs):
             return unit * loss, unit * (gradient @ root)
 
         z, proved = minimise_convex(oracle, sample.p, min(max(misfit, 1e-4), 1.0))
-        linear = linearise(crew, point + root @ z, root)
+        linear = linearise(pool, point + root @ z, root)
         if proved:
             return Solution(linear)
         note = "The search for the minimum of Gehan's loss did not finish. Try fewer covariates."
@@ -111,9 +111,9 @@ class Kendall(_Pairs, _FromGehan):
     def _ranks(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
         return dense_ranks(self.sample.x)
 
-    def rows(self, merged: bool, jackknife: bool = False) -> Rows:
+    def equations(self, merged: bool, jackknife: bool = False) -> Equations:
         ranks = dense_ranks(self.sample.distinct[0].x) if merged else self._ranks
-        return KendallRows(self.sample.ordering(merged), jackknife, *ranks)
+        return KendallEquations(self.sample.ordering(merged), jackknife, *ranks)
 
 
 class LogRank(_FromGehan):
@@ -122,11 +122,11 @@ class LogRank(_FromGehan):
     name, title = "logrank", "log-rank"
     statistics = ("influence-el", "censored-el", "score", "wald")
 
-    def rows(self, merged: bool) -> Rows:
-        return LogRankRows(self.sample.ordering(merged))
+    def equations(self, merged: bool) -> Equations:
+        return LogRankEquations(self.sample.ordering(merged))
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         if statistic == "censored-el":
-            return self.censored(lambda: RankEventRows(self.sample.ordering(), False))
+            return self.censored(lambda: RankEventEquations(self.sample.ordering(), False))
         forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])

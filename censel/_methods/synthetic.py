@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.dense import weighted_moments
-from censel._core.event_rows import WeightedEventRows
-from censel._core.rows import Rows
-from censel._core.synthetic import SyntheticRows
+from censel._core.equations.base import Equations
+from censel._core.equations.events import WeightedEventEquations
+from censel._core.equations.synthetic import SyntheticEquations
 from censel._inference.linear import Linear, is_variance
-from censel._inference.statistics import Form, Procedure, censored_variance
+from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.base import Method, Solution
 from censel._types import Floats
 
@@ -27,13 +27,15 @@ class _LeastSquares(Method):
         stratum = self.sample.stratum
         return np.zeros(self.sample.n, np.int32) if stratum is None else stratum
 
-    def _corrected(self, *, intercept: bool = True, by_influence: bool = False) -> SyntheticRows:
+    def _corrected(
+        self, *, intercept: bool = True, by_influence: bool = False
+    ) -> SyntheticEquations:
         simultaneous = self.options.censoring_ties == "simultaneous"
-        return SyntheticRows(
+        return SyntheticEquations(
             self.sample.ordering(), self._stratum, self.name, simultaneous, intercept, by_influence
         )
 
-    def rows(self, merged: bool) -> Rows:
+    def equations(self, merged: bool) -> Equations:
         return self._corrected()
 
 
@@ -43,28 +45,28 @@ class Synthetic(_LeastSquares):
     def responses(self) -> Floats:
         return self._corrected().synthetic()
 
-    def rows(self, merged: bool) -> Rows:
+    def equations(self, merged: bool) -> Equations:
         return self._corrected(by_influence=self.solution.by_influence)
 
     def solve(self) -> Solution:
-        rows = self._corrected()
-        moments = weighted_moments(self.sample.x, rows.synthetic())
+        equations = self._corrected()
+        moments = weighted_moments(self.sample.x, equations.synthetic())
         point = np.linalg.solve(moments[:-1, :-1], moments[:-1, -1])
-        rows.move(point)
-        variance = rows.variance()
-        linear = Linear(point, rows.mean(), -moments[:-1, :-1], variance, rows.n, 0.0)
-        if is_variance(variance) or self.sample.n_events == rows.n:
+        equations.move(point)
+        variance = equations.variance()
+        linear = Linear(point, equations.mean(), -moments[:-1, :-1], variance, equations.n, 0.0)
+        if is_variance(variance) or self.sample.n_events == equations.n:
             return Solution(linear)
-        rows = self._corrected(by_influence=True)
-        rows.move(point)
+        equations = self._corrected(by_influence=True)
+        equations.move(point)
         return Solution(
-            replace(linear, variance=rows.variance()),
+            replace(linear, variance=equations.variance()),
             by_influence=True,
             note="Li and Wang's variance estimate is not positive definite here, so that of the "
             "subjects' influences takes its place. A rank method is likely to be more precise.",
         )
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         forms = {
             "adjusted-el": Form.ADJUSTED_RATIO,
             "el": Form.WEIGHTED_RATIO,
@@ -80,21 +82,21 @@ class Koul(Synthetic):
     name, title = "koul", "Koul-Susarla-Van Ryzin"
     statistics = ("adjusted-el", "elsd", "el", "score", "wald")
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         if statistic != "elsd":
             return super().build(statistic)
         # The sample's x is centred, so the slopes are the same without the intercept.
         kernel = partial(self._corrected, intercept=False)
-        rows = kernel()
-        rows.move(self.slopes)
+        equations = kernel()
+        equations.move(self.slopes)
         linear = replace(
             self.solution.linear,
             point=self.slopes,
-            mean=rows.mean(),
+            mean=equations.mean(),
             slope=-self.sample.covariance,
-            variance=rows.variance(),
+            variance=equations.variance(),
         )
-        return Procedure(Form.ADJUSTED_RATIO, kernel, linear, published=True)
+        return TestStatistic(Form.ADJUSTED_RATIO, kernel, linear, published=True)
 
 
 class Leurgans(Synthetic):
@@ -114,8 +116,8 @@ class Stute(_LeastSquares):
     def _weights(self) -> Floats:
         return self._corrected().synthetic()
 
-    def _event_rows(self) -> Rows:
-        return WeightedEventRows(self.sample.ordering(), self._stratum, self._weights)
+    def _event_rows(self) -> Equations:
+        return WeightedEventEquations(self.sample.ordering(), self._stratum, self._weights)
 
     def solve(self) -> Solution:
         moments = weighted_moments(self.sample.x, self.sample.y, self._weights)
@@ -126,10 +128,12 @@ class Stute(_LeastSquares):
                 "Stute's method. Remove a covariate, or use a rank method."
             )
         point = np.linalg.solve(design, moments[:-1, -1])
-        rows = self._event_rows()
-        rows.move(point)
-        return Solution(Linear(point, rows.mean(), -design, censored_variance(rows), rows.n, 0.0))
+        equations = self._event_rows()
+        equations.move(point)
+        return Solution(
+            Linear(point, equations.mean(), -design, censored_variance(equations), equations.n, 0.0)
+        )
 
-    def build(self, statistic: str) -> Procedure:
+    def build(self, statistic: str) -> TestStatistic:
         form = Form.WALD if statistic == "wald" else Form.CENSORED_RATIO
-        return Procedure(form, self._event_rows, self.solution.linear)
+        return TestStatistic(form, self._event_rows, self.solution.linear)

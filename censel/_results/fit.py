@@ -17,7 +17,7 @@ from censel._input.limits import check_memory
 from censel._input.transforms import forward_transform, inverse_transform
 from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
-from censel._results.hypotheses import N_RESAMPLES, Questions
+from censel._results.inference import N_RESAMPLES, Inference
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residual_law import ResidualLaw
@@ -181,9 +181,9 @@ class Fit:
         combinations, labels = select(self._design, terms, contrast)
         values = as_values(value, labels, by_name=contrast is None)
         with progress("Testing"):
-            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
-            (hypothesis,) = questions.hypotheses([combinations])
-            return questions.tests([(hypothesis, values)])[0]
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            (hypothesis,) = inference.hypotheses([combinations])
+            return inference.tests([(hypothesis, values)])[0]
 
     def conf_int(
         self,
@@ -204,9 +204,9 @@ class Fit:
         level = as_fraction(level, "level", 0.95)
         combinations, labels = select(self._design, terms, contrast)
         with progress("Intervals"):
-            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
-            hypotheses = questions.hypotheses(list(combinations[:, None]))
-            return questions.intervals(hypotheses, labels, level)
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            hypotheses = inference.hypotheses(list(combinations[:, None]))
+            return inference.intervals(hypotheses, labels, level)
 
     def profile(
         self,
@@ -228,15 +228,15 @@ class Fit:
         if grid is not None and not grid.size:
             raise ValueError("values is empty. Pass one or more, or leave it out.")
         with progress("Profile"):
-            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
-            (hypothesis,) = questions.hypotheses([combination])
-            (ends,) = questions.intervals([hypothesis], labels, level)
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            (hypothesis,) = inference.hypotheses([combination])
+            (ends,) = inference.intervals([hypothesis], labels, level)
             if grid is None:
                 grid = span(hypothesis, ends, 121 if self.n_obs <= SMALL_SAMPLE else 31)
-            curve = questions.statistics([(hypothesis, point) for point in grid[:, None]])
+            curve = inference.statistics([(hypothesis, point) for point in grid[:, None]])
         return ProfileCurve(
             labels[0], grid, curve, self._estimate(combination[0]), tuple(ends.tolist()),
-            hypothesis.law.cutoff(level), level, questions.statistic, questions.calibration,
+            hypothesis.law.cutoff(level), level, inference.statistic, inference.calibration,
         )  # fmt: skip
 
     def region(
@@ -260,12 +260,12 @@ class Fit:
         n_points = as_count(n_points, "n_points", 4)
         check_memory(300.0 * n_points**2, f"A grid of {n_points} by {n_points} points")
         with progress("Region"):
-            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
-            x, y, grid, cutoff = trace_region(questions, combinations, level, n_points)
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            x, y, grid, cutoff = trace_region(inference, combinations, level, n_points)
         first, second = (self._estimate(row) for row in combinations)
         return Region(
             (labels[0], labels[1]), x, y, grid, (first, second),
-            cutoff, level, questions.statistic, questions.calibration,
+            cutoff, level, inference.statistic, inference.calibration,
         )  # fmt: skip
 
     def summary(
@@ -280,8 +280,8 @@ class Fit:
         """Each coefficient with its time ratio, interval and p-value; each factor's joint test."""
         level = as_fraction(level, "level", 0.95)
         with progress("Summary"):
-            questions = Questions(self._model, statistic, calibration, rng, n_resamples)
-            return summarise(self, questions, level)
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            return summarise(self, inference, level)
 
     @cached_property
     def _law(self) -> ResidualLaw:

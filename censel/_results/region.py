@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._results.hypotheses import Questions
+from censel._results.inference import Inference
 from censel._results.profile_curve import span
 from censel._types import Floats
 
@@ -57,13 +57,13 @@ class Region:
 
 
 def trace_region(
-    questions: Questions, combinations: Floats, level: float, n_points: int
+    inference: Inference, combinations: Floats, level: float, n_points: int
 ) -> tuple[Floats, Floats, Floats, float]:
     """The grid's axes, the statistic on it, and the cut-off."""
-    joint, *single = questions.hypotheses([combinations, combinations[:1], combinations[1:]])
+    joint, *single = inference.hypotheses([combinations, combinations[:1], combinations[1:]])
     cutoff = joint.law.cutoff(level)
     # Each profile's interval at the joint cut-off is the region's shadow on that axis.
-    shadows = questions.ends(single, [cutoff, cutoff])
+    shadows = inference.ends(single, [cutoff, cutoff])
     x, y = (span(h, ends, n_points) for h, ends in zip(single, shadows, strict=True))
-    grid = questions.statistics([(joint, np.array([a, b])) for b in y for a in x])
+    grid = inference.statistics([(joint, np.array([a, b])) for b in y for a in x])
     return x, y, grid.reshape(n_points, n_points), cutoff

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._core.ordering import Ordering
+from censel._core.order.ordering import Ordering
 from censel._types import Floats
 
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ResidualLaw:
-    """A Kaplan-Meier estimate, at each distinct residual. Those within ``blur`` are one."""
+    """A Kaplan-Meier estimate, at each distinct residual. Those within ``roundoff`` are one."""
 
     values: Floats
     survival: Floats
     hazard: Floats
     """The Nelson-Aalen sum."""
-    blur: float
+    roundoff: float
 
     @classmethod
     def estimate(cls, residuals: Floats, event: NDArray[np.bool_]) -> ResidualLaw:
@@ -32,13 +32,13 @@ class ResidualLaw:
             return cls(np.full(1, np.nan), np.full(1, np.nan), np.full(1, np.nan), 0.0)
         values, flags = residuals[finite], event[finite].view(np.uint8)
         # A rank estimate ties some residuals, up to its solver's error.
-        blur = 1e-9 * float(np.median(np.abs(values))) * min(1.0, 300 / len(values))
-        ordering = Ordering(values[:, None], values, flags, np.zeros(2), blur)
+        roundoff = 1e-9 * float(np.median(np.abs(values))) * min(1.0, 300 / len(values))
+        ordering = Ordering(values[:, None], values, flags, np.zeros(2), roundoff)
         ordering.sort(np.zeros(1))
-        return cls(*ordering.kaplan_meier(), blur)
+        return cls(*ordering.kaplan_meier(), roundoff)
 
     def _look_up(self, table: Floats, before: float, residuals: Floats) -> Floats:
-        places = self.values.searchsorted(residuals + self.blur, side="right")
+        places = self.values.searchsorted(residuals + self.roundoff, side="right")
         return np.where(np.isnan(residuals), np.nan, np.concatenate([[before], table])[places])
 
     def survival_at(self, residuals: Floats) -> Floats:

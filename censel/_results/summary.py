@@ -13,7 +13,7 @@ import numpy as np
 
 from censel._input.transforms import inverse_transform
 from censel._optional import require
-from censel._results.hypotheses import Questions
+from censel._results.inference import Inference
 from censel._results.test_result import TestResult
 from censel._types import Floats
 
@@ -186,13 +186,13 @@ def _sparse_terms(fit: Fit) -> list[str]:
     return sparse
 
 
-def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
+def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
     design, method, p = fit._design, fit._model.method, len(fit.names)
     slopes = np.eye(p + 1)[1:]
     wide = {name: list(columns) for name, columns in design.terms.items() if len(columns) > 1}
-    hypotheses = questions.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
-    intervals = questions.intervals(hypotheses[:p], fit.names, level)
-    tests = questions.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
+    hypotheses = inference.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
+    intervals = inference.intervals(hypotheses[:p], fit.names, level)
+    tests = inference.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
 
     title = f"{method.title[0].upper()}{method.title[1:]} regression of {SCALES[fit.transform]}"
     settings = [f"method={fit.method!r}"]
@@ -205,7 +205,7 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
         settings.append(f"{method.sample.stratum.max() + 1} censoring strata")
     if method.sample.auxiliary is not None:
         settings.append(f"{method.sample.auxiliary.shape[1]} auxiliary means")
-    calibration = f"{questions.calibration} calibration"
+    calibration = f"{inference.calibration} calibration"
     if tests[0].n_resamples:
         infinite = max(test.n_infinite for test in tests)
         calibration += f" ({tests[0].n_resamples} resamples"
@@ -214,7 +214,7 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
     facts = [
         ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored:.0%} censored); "
                  f"{fit.n_dropped} dropped as incomplete"),
-        ("Statistic", f"{questions.statistic}, {calibration}"),
+        ("Statistic", f"{inference.statistic}, {calibration}"),
         ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
     ]  # fmt: skip
     if design.formula is not None:
@@ -230,7 +230,7 @@ def summarise(fit: Fit, questions: Questions, level: float) -> Summary:
         notes.append(f"Baselines: {baselines}.")
     return Summary(
         fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
-        dict(zip(wide, tests[p:], strict=True)), level, questions.statistic, questions.calibration,
+        dict(zip(wide, tests[p:], strict=True)), level, inference.statistic, inference.calibration,
         tuple(tests[:p]), fit.method, fit.transform, dict(design.terms),
         f"{title} ({', '.join(settings)})", tuple(facts), tuple(notes),
     )  # fmt: skip

@@ -13,7 +13,7 @@ from censel._formula.terms import assemble
 from censel._input.choices import choose, count
 from censel._input.column import Column, check_alignment, find_incomplete
 from censel._input.limits import check_memory, check_shape
-from censel._input.outcome import as_indicator, observed_events, checked_times
+from censel._input.outcome import as_indicator, checked_times, observed_events
 from censel._input.reading import as_array, as_float64
 from censel._input.tables import Table, as_table, read_columns, read_one
 from censel._input.text import as_numbers, interpret

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.dense import standardise, weighted_moments
-from censel._core.ordering import Ordering
-from censel._core.sorting import canonical_order, distinct_rows, take_rows
+from censel._core.order.ordering import Ordering
+from censel._core.order.sorting import canonical_order, distinct_rows, take_rows
 from censel._types import Floats
 
 _EPSILON = float(np.finfo(float).eps)
@@ -45,7 +45,7 @@ class Sample:
     """The slopes of ``y`` on ``x``, ignoring censoring."""
     spread: float
     """A rough scale of the errors."""
-    blur: Floats
+    roundoff: Floats
     """The rounding error of a residual: per unit of each slope, and then that of ``y``."""
 
     @classmethod
@@ -88,12 +88,12 @@ class Sample:
         total = float(joint[p, p])
         spread = math.sqrt(max(total - float(slopes @ joint[:p, p]), 1e-14 * total))
         spread = min(spread, quartiles) if quartiles > 0 else spread
-        blur = np.empty(p + 1)
-        blur[:p] = _EPSILON * (256 * np.sqrt(covariance.diagonal()) + 4 * np.abs(shift * scale))
-        blur[p] = _EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
+        roundoff = np.empty(p + 1)
+        roundoff[:p] = _EPSILON * (256 * np.sqrt(covariance.diagonal()) + 4 * np.abs(shift * scale))
+        roundoff[p] = _EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
         return cls(
             x, y, flags.take(order), order, stratum, auxiliary,
-            shift, scale, lowest, covariance, slopes, spread, blur,
+            shift, scale, lowest, covariance, slopes, spread, roundoff,
         )  # fmt: skip
 
     @property
@@ -138,7 +138,7 @@ class Sample:
         """
         slack = 0.0 if strict else 1e-10 * self.spread * min(1.0, 300 / self.n) ** 2
         rows, copies = self.distinct if merged else (self, None)
-        return Ordering(rows.x, rows.y, rows.event, self.blur, slack, copies)
+        return Ordering(rows.x, rows.y, rows.event, self.roundoff, slack, copies)
 
     def take(self, index: NDArray[np.uint32]) -> Sample:
         """Some subjects, or all in another order. The summaries remain those of the whole."""

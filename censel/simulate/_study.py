@@ -18,7 +18,7 @@ from censel._input.arguments import as_count, as_fraction, as_seed
 from censel._input.choices import choose
 from censel._input.limits import check_memory
 from censel._optional import require
-from censel._results.hypotheses import N_RESAMPLES
+from censel._results.inference import N_RESAMPLES
 from censel._results.selection import Terms, select
 from censel._types import Floats
 from censel._warnings import silenced

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import KERNELS, assert_close, moved, problem
 from scipy.stats import chisquare
 
-from censel._core.bootstrap import Resampler
+from censel._core.likelihoods.bootstrap import Resampler
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -19,7 +19,7 @@ def test_a_resamples_rows_are_those_of_a_refit(name):
             expected, variance = case.twin(q.take(resampler.resample(seed)))
             assert_close(rows.mean(), expected.mean(axis=0))
             assert_close(rows.variance(), variance)
-            assert_close(rows.rows(), expected)
+            assert_close(rows.contributions(), expected)
 
 
 @pytest.mark.parametrize("name", KERNELS)

@@ -7,8 +7,12 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 from problems import SIZES, moved, problem, problems
 
-from censel._core.censored_likelihood import CensoredLikelihood
-from censel._core.event_rows import ImputedEventRows, RankEventRows, WeightedEventRows
+from censel._core.equations.events import (
+    ImputedEventEquations,
+    RankEventEquations,
+    WeightedEventEquations,
+)
+from censel._core.likelihoods.censored_likelihood import CensoredLikelihood
 
 pytestmark = pytest.mark.parametrize("name", ["gehan", "logrank", "buckley-james", "stute"])
 
@@ -16,10 +20,10 @@ pytestmark = pytest.mark.parametrize("name", ["gehan", "logrank", "buckley-james
 def kernel(name, q):
     if name == "stute":
         weights = literal.synthetic(q.y, q.d, "stute", q.stratum)
-        return moved(WeightedEventRows(q.ordering(), q.stratum, weights), q)
+        return moved(WeightedEventEquations(q.ordering(), q.stratum, weights), q)
     if name == "buckley-james":
-        return moved(ImputedEventRows(q.ordering()), q)
-    return moved(RankEventRows(q.ordering(), name == "gehan"), q)
+        return moved(ImputedEventEquations(q.ordering()), q)
+    return moved(RankEventEquations(q.ordering(), name == "gehan"), q)
 
 
 def by_em(name, q):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from problems import assert_close
 from scipy.optimize import linprog
 
-from censel._core.cuts import Planes
+from censel._core.searches.cuts import Planes
 
 
 @settings(max_examples=25)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from problems import KERNELS, SIZES, assert_close, moved, problem
 
-from censel._core.likelihood import Likelihood, solve_dual
+from censel._core.likelihoods.likelihood import Likelihood, solve_dual
 
 seeds = st.integers(0, 2**20)
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from problems import KERNELS, assert_close, by_subject, moved, problem, problems
 
-from censel._core.bootstrap import Resampler
-from censel._core.likelihood import Likelihood
+from censel._core.likelihoods.bootstrap import Resampler
+from censel._core.likelihoods.likelihood import Likelihood
 
 MERGING = [
     *("gehan", "gehan-jackknife", "kendall", "kendall-jackknife"),
@@ -16,15 +16,17 @@ MERGING = [
 
 def check(case, q):
     merged, whole = q.repeated()
-    rows, plain = moved(case.kernel(merged), q), moved(case.kernel(whole), q)
-    assert (rows.n, rows.count) == (whole.n, q.n)
+    equations, plain = moved(case.kernel(merged), q), moved(case.kernel(whole), q)
+    assert (equations.n, equations.count) == (whole.n, q.n)
     for _ in range(2):  # before the rows are written, and after
-        assert_close(rows.mean(), plain.mean())
-        assert_close(rows.variance(), plain.variance())
-        assert_close(rows.second_moment(), plain.second_moment())
-    written = np.repeat(by_subject(rows, rows.rows()), merged.copies.astype(int), axis=0)
-    assert_close(written, by_subject(plain, plain.rows()))
-    return rows, plain
+        assert_close(equations.mean(), plain.mean())
+        assert_close(equations.variance(), plain.variance())
+        assert_close(equations.second_moment(), plain.second_moment())
+    written = np.repeat(
+        by_subject(equations, equations.contributions()), merged.copies.astype(int), axis=0
+    )
+    assert_close(written, by_subject(plain, plain.contributions()))
+    return equations, plain
 
 
 @pytest.mark.parametrize("name", MERGING)
@@ -38,10 +40,10 @@ def test_random_problems(name, q):
 @pytest.mark.parametrize("grain", [2, 2**20])
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_the_likelihood_ratio(name, grain, adjusted):
-    rows, plain = check(KERNELS[name], problem(1, 300, grain=grain))
-    expected = Likelihood(rows.width).ratio(plain, adjusted)
+    equations, plain = check(KERNELS[name], problem(1, 300, grain=grain))
+    expected = Likelihood(equations.width).ratio(plain, adjusted)
     assert 0 < expected < np.inf
-    assert_close(Likelihood(rows.width).ratio(rows, adjusted), expected, 1e-9)
+    assert_close(Likelihood(equations.width).ratio(equations, adjusted), expected, 1e-9)
 
 
 @given(problems())

@@ -5,7 +5,7 @@ from hypothesis import given
 from numpy.testing import assert_array_equal
 from problems import SIZES, assert_close, problem, problems
 
-from censel._core.ordering import Ordering
+from censel._core.order.ordering import Ordering
 
 
 def check(q):
@@ -47,12 +47,12 @@ def test_identical_rows_tie_wherever_they_stand():
 
 
 @pytest.mark.parametrize(
-    ("blur", "slack", "groups"),
+    ("roundoff", "slack", "groups"),
     [([0, 0], 0, 3), ([0, 2e-9], 0, 2), ([0, 0], 2e-9, 2), ([2e-11, 0], 0, 2), ([2e-12, 0], 0, 3)],
 )
-def test_neighbours_tie_within_the_tolerance(blur, slack, groups):
+def test_neighbours_tie_within_the_tolerance(roundoff, slack, groups):
     y, event = np.array([1, 1 + 1e-9, 2]), np.ones(3, np.uint8)
-    ordering = Ordering(np.zeros((3, 1)), y, event, np.array(blur, float), slack)
+    ordering = Ordering(np.zeros((3, 1)), y, event, np.array(roundoff, float), slack)
     ordering.sort([-100.0])
     assert ordering.n_groups == groups
 

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from problems import KERNELS, SIZES, assert_close, by_subject, moved, problem, problems
 
-from censel._core.pairs import gehan_loss, pair_loop
+from censel._core.equations.pairs import gehan_loss, pair_loop
 
 
 def fast_sums(name, q):
     rows = moved(KERNELS[name].kernel(q), q)
-    return (q.n - 1) * by_subject(rows, rows.rows())
+    return (q.n - 1) * by_subject(rows, rows.contributions())
 
 
 @pytest.mark.parametrize("name", ["gehan", "kendall"])

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from problems import KERNELS, Problem, assert_close, by_subject, moved
 
-from censel._core.pairs import gehan_loss
+from censel._core.equations.pairs import gehan_loss
 
 SEVEN = Problem(
     x=np.array([[1.0], [0], [2], [2], [0], [1], [1]]),
@@ -35,7 +35,7 @@ def evaluate(request):
         if request.param == "twin":
             return KERNELS[name].twin(SEVEN)
         rows = moved(KERNELS[name].kernel(SEVEN), SEVEN)
-        return by_subject(rows, rows.rows()), rows.variance()
+        return by_subject(rows, rows.contributions()), rows.variance()
 
     return run
 

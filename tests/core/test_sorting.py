@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from problems import problems
 
-from censel._core.sorting import canonical_order, dense_ranks, distinct_rows, take_rows
+from censel._core.order.sorting import canonical_order, dense_ranks, distinct_rows, take_rows
 
 KEYS = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -70,8 +70,8 @@ def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
 
 def test_the_slope_of_buckley_and_james_equations_with_their_intercept():
     fit = DATA.fit("buckley-james")
-    procedure = fit._model.method.procedure("censored-el")
-    linear, rows = procedure.linear, procedure.kernel()
+    test = fit._model.method.test("censored-el")
+    linear, rows = test.linear, test.kernel()
     for step in 4 * linear.root.T:
         rise = (mean_at(rows, linear.point + step) - mean_at(rows, linear.point - step)) / 2
         assert_allclose(linear.whitener @ rise, linear.whitener @ linear.slope @ step, atol=0.1)

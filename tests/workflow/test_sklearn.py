@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import censel
-from censel._core.concordance import count_pairs
+from censel._core.order.concordance import count_pairs
 from censel.sklearn import CensoredRegressor
 
 

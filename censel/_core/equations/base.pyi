@@ -1,0 +1,19 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.order.ordering import Ordering
+
+class Equations:
+    ordering: Ordering
+    n: int
+    size: int
+    width: int
+    count: int
+    def move(self, parameters: NDArray[np.floating[Any]]) -> None: ...
+    def mean(self) -> NDArray[np.floating[Any]]: ...
+    def variance(self) -> NDArray[np.floating[Any]]: ...
+    def second_moment(self) -> NDArray[np.floating[Any]]: ...
+    def contributions(self) -> NDArray[np.floating[Any]]: ...
+    def influence(self) -> NDArray[np.floating[Any]]: ...

@@ -1,0 +1,1 @@
+"""Likelihood ratios and the other statistics, of the data and of resamples."""

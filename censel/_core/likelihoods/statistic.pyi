@@ -1,0 +1,22 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.equations.base import Equations
+from censel._core.equations.events import EventEquations
+
+class Statistic:
+    equations: Equations
+    def __call__(self, parameters: NDArray[np.floating[Any]]) -> float: ...
+
+class Ratio(Statistic):
+    def __init__(self, equations: Equations, adjusted: bool) -> None: ...
+
+class CensoredRatio(Statistic):
+    def __init__(self, equations: EventEquations) -> None: ...
+
+class Score(Statistic):
+    def __init__(
+        self, equations: Equations, variance: NDArray[np.floating[Any]] | None = None
+    ) -> None: ...

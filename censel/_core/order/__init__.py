@@ -1,0 +1,1 @@
+"""Sorting, and the order of the residuals with its risk sets."""

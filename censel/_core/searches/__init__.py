@@ -1,0 +1,1 @@
+"""Searches over the parameters, for any estimating function."""
