@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+import censel
 
 Data = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -36,6 +41,13 @@ def draw(n: int, p: int = 5, shape: str = "usual") -> Data:
     return X, times, event
 
 
+def summarise(*data: Any, **options: Any) -> censel.Summary:
+    """The job that is timed: a fit on two workers, and the text of its default summary."""
+    summary = censel.fit(*data, workers=2, **options).summary()
+    str(summary)
+    return summary
+
+
 def seconds(work: Callable[[], Any], repeats: int = 3, budget: float = 6.0) -> float:
     """The shortest of some runs; fewer of them once `budget` seconds are spent."""
     times: list[float] = []
@@ -50,3 +62,9 @@ def shortest(tasks: dict[str, Callable[[], Any]], rounds: int) -> dict[str, floa
     """Each task's shortest time. They take turns, so that a busy spell does not favour any."""
     times = [[seconds(task, 1) for task in tasks.values()] for _ in range(rounds)]
     return dict(zip(tasks, np.min(times, axis=0).tolist(), strict=True))
+
+
+def peak_bytes() -> float:
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return 1024.0 * int(found[1]) if found else math.nan

@@ -16,6 +16,7 @@ from censel._warnings import (
     InfiniteEstimateWarning,
     IntervalWarning,
     PredictionWarning,
+    RoundingWarning,
 )
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "ProfileCurve",
     "Region",
     "Residuals",
+    "RoundingWarning",
     "Summary",
     "TestResult",
     "fit",

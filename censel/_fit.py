@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import numpy as np
 from censel._inference.tasks import progress
 from censel._input.arguments import as_fraction, as_workers
 from censel._input.choices import choose
-from censel._methods import METHODS, Options
+from censel._methods import METHODS, Method, Options
+from censel._methods.base import DESIGNS
 from censel._methods.model import Model
+from censel._methods.preparation import describe, joined, make_sample, study_of
+from censel._results.cautions import caution
 from censel._results.fit import Fit
-from censel._sample.dataset import prepare
-from censel._sample.sample import Sample, check_auxiliary
-from censel._warnings import ConvergenceWarning, InfiniteEstimateWarning, warn
+from censel._results.source import Source
+from censel._sample.dataset import Dataset, prepare
+from censel._sample.rounding import check_options
 
 
 def fit(
@@ -28,6 +32,14 @@ def fit(
     method: str = "gehan",
     transform: str = "log",
     missing: str = "raise",
+    resolution: float | str = "auto",
+    rounding: str | None = None,
+    counts: Any = None,
+    weights: Any = None,
+    strata: Any = None,
+    cluster: Any = None,
+    entry: Any = None,
+    subject: Any = None,
     quantile: float | None = None,
     censoring_strata: Any = None,
     censoring_ties: str | None = None,
@@ -54,6 +66,25 @@ def fit(
     transform : {"log", "log10", "identity"}
     missing : {"raise", "drop"}
         Whether an incomplete row is an error or is left out.
+    resolution : "auto" or float
+        The unit to which the times were rounded, or 0 if they are exact. ``"auto"`` looks for
+        one, and uses it if taking the times as exact would visibly move an answer.
+    rounding : {"up", "down", "nearest"}, optional
+        By default it is inferred. A time of zero is valid with ``"down"`` and ``"nearest"``.
+    counts : array or column name
+        How many identical subjects each row stands for. Every method takes it; the next five
+        are for ``"gehan"``, ``"kendall"``, ``"logrank"`` and ``"buckley-james"``.
+    weights : array or column name
+        Sampling or propensity weights. Their scale is immaterial.
+    strata : array or column name(s)
+        Groups, each with its own law of errors. In a formula, ``strata(a, b)``.
+    cluster : array or column name
+        Groups that are independent of each other, but not within. In a formula, ``cluster(id)``.
+    entry : array or column name
+        When the row came under observation. In a formula, ``Surv(entry, time, event)``.
+    subject : array or column name
+        Joins rows, each an episode from ``entry`` to ``time``, into subjects whose covariates
+        change.
     quantile : float, default 0.5
         For ``"median"``: the quantile of time to model.
     censoring_strata : array or column name
@@ -76,6 +107,8 @@ def fit(
         If the equations could not be solved. ``converged`` is then false.
     InfiniteEstimateWarning
         If a coefficient is infinite, as when a group has no events.
+    RoundingWarning
+        If the times are heavily tied on no grid, or the direction of rounding is unclear and matters.
 
     Examples
     --------
@@ -92,41 +125,71 @@ def fit(
         "censoring_ties": censoring_ties,
         "auxiliary": auxiliary,
     }
-    for option, value in given.items():
-        if value is not None and option not in kind.accepts:
-            able = ", ".join(repr(name) for name, m in METHODS.items() if option in m.accepts)
-            raise ValueError(
-                f"method={method!r} cannot honour {option}. Leave it out, or use one of: {able}."
-            )
+    _check_honoured(kind, given)
     ties = ("events-first", "simultaneous")
     options = Options(
         0.5 if quantile is None else as_fraction(quantile, "quantile", 0.5),
         ties[0] if censoring_ties is None else choose(censoring_ties, ties, "censoring_ties"),
         as_workers(workers),
     )
+    unit = check_options(resolution, rounding)
     context = None
     if isinstance(X, str):
         caller = sys._getframe(1)
         context = ChainMap(caller.f_locals, caller.f_globals)
     dataset = prepare(
-        X, time, event, data=data, transform=transform, missing=missing,
-        censoring_strata=censoring_strata, auxiliary=auxiliary, context=context,
+        X, time, event, data=data, transform=transform, missing=missing, context=context,
+        censoring_strata=censoring_strata, auxiliary=auxiliary,
+        counts=counts, weights=weights, strata=strata, cluster=cluster, entry=entry,
+        subject=subject, zeros=rounding in ("down", "nearest"), rounded=bool(unit or rounding),
     )  # fmt: skip
-    design, kept, n_dropped = dataset.design, dataset.kept, dataset.n_dropped
-    if dataset.auxiliary is not None:
-        check_auxiliary(dataset.auxiliary)
-    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
-    built = [
-        Sample.build(
-            dataset.x, dataset.y, dataset.event, design.names, dataset.strata, dataset.auxiliary
+    designs = {name: getattr(dataset, name) for name in DESIGNS}  # a formula can give these too
+    _check_honoured(kind, designs)
+    if auxiliary is not None and (used := [name for name in DESIGNS if designs[name] is not None]):
+        raise ValueError(
+            f"auxiliary needs independent subjects followed from the start, so it cannot be used "
+            f"with {', '.join(used)}. Leave it out."
         )
-    ]
-    del dataset
     with progress(f"Fitting {method}"):
-        model = Model.solve(kind, built, options, design.names)
-    result = Fit._assemble(model, design, transform, kept, n_dropped)
-    if model.separation is not None:
-        warn(model.separation_note(design.names), InfiniteEstimateWarning)
-    if not model.solution.converged or (model.solution.exists and np.isnan(result.std_err).any()):
-        warn(model.solution.note, ConvergenceWarning)
+        result = _solve(kind, dataset, unit, rounding, options)
+        caution(result)
     return result
+
+
+def _check_honoured(kind: type[Method], given: dict[str, Any]) -> None:
+    for option, value in given.items():
+        if value is not None and option not in kind.accepts:
+            able = ", ".join(repr(name) for name, m in METHODS.items() if option in m.accepts)
+            raise ValueError(
+                f"method={kind.name!r} cannot honour {option}. Leave it out, or use one of: {able}."
+            )
+
+
+def _solve(
+    kind: type[Method],
+    dataset: Dataset,
+    unit: float | None,
+    direction: str | None,
+    options: Options,
+) -> Fit:
+    study, design = study_of(dataset), dataset.design
+    sample, record, rounding = make_sample(dataset, study, unit, direction, options)
+    counts, event = dataset.counts, dataset.event
+    totals = (
+        (len(event), np.count_nonzero(event)) if counts is None else (counts.sum(), counts @ event)
+    )
+    source = Source(
+        event.copy(), int(totals[0]), int(totals[1]), dataset.n_dropped, dataset.n_left_out,
+        dataset.kept, record, dataset.index, rounding, describe(dataset, sample),
+    )  # fmt: skip
+    if (fewer := joined(dataset, study)) is not None:  # so that cutting an episode changes nothing
+        whole, _, rounding = make_sample(*fewer, unit, direction, options)
+        model = Model.solve(kind, [whole], options, design.names)
+        if model.separation is None:
+            return Fit._assemble(
+                model.with_uncut(sample), design, replace(source, rounding=rounding)
+            )
+    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
+    built = [sample]
+    del sample
+    return Fit._assemble(Model.solve(kind, built, options, design.names), design, source)

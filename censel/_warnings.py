@@ -28,6 +28,10 @@ class IntervalWarning(CenselWarning):
     """A confidence set is empty or has an infinite end."""
 
 
+class RoundingWarning(CenselWarning):
+    """The times are rounded or tied in a way that censel cannot tell, and that matters."""
+
+
 class PredictionWarning(CenselWarning):
     """A prediction lies beyond what the data can tell."""
 

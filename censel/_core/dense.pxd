@@ -7,18 +7,24 @@ cdef enum:
 
 cdef Py_ssize_t pad_block(double *block, Py_ssize_t width, Py_ssize_t used) noexcept nogil
 cdef void add_gram(double *block, Py_ssize_t width, Py_ssize_t used, double *gram) noexcept nogil
-cdef void gram_of(const double[:, ::1] rows, Py_ssize_t count, double *block, double *gram,
-                  const double *copies=*, double *total=*) noexcept nogil
+cdef void gram_of(const double[:, ::1] rows, Py_ssize_t width, Py_ssize_t count, double *block,
+                  double *gram, const double *copies=*, double *total=*) noexcept nogil
 cdef void add_moments(double *block, Py_ssize_t width, Py_ssize_t used, const double *copies,
                       double *total, double *gram) noexcept nogil
 cdef void finish_gram(double *gram, Py_ssize_t width, double factor) noexcept nogil
 cdef double sum_of(const double *values, Py_ssize_t count) noexcept nogil
 cdef double counted_sum(const double *values, const double *copies, Py_ssize_t count) noexcept nogil
 cdef void widen(const double *values, Py_ssize_t count, double *extremes) noexcept nogil
-cdef double log_product(const double *values, Py_ssize_t count) noexcept nogil
+cdef double log_sum(const double *values, const double *copies, Py_ssize_t count) noexcept nogil
+cdef void project(const double[:, ::1] terms, Py_ssize_t width, Py_ssize_t first, Py_ssize_t used,
+                  const double *direction, double base, double *out) noexcept nogil
 cdef Py_ssize_t factorise(double *matrix, Py_ssize_t width) noexcept nogil
 cdef double solve(const double *factor, Py_ssize_t width, const double *right,
                   double *answer) noexcept nogil
+
+
+cdef inline double across(const double *lane) noexcept nogil:
+    return ((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]))
 
 
 cdef inline void fetch_block(const double *values) noexcept nogil:

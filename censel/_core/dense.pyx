@@ -5,15 +5,12 @@ compiler reordering anything.
 """
 
 from libc.math cimport NAN, log, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from censel._core.platform cimport vectorised
 
 import numpy as np
-
-
-cdef inline double across(const double *lane) noexcept nogil:
-    return ((lane[0] + lane[4]) + (lane[2] + lane[6])) + ((lane[1] + lane[5]) + (lane[3] + lane[7]))
 
 
 cdef Py_ssize_t pad_block(double *block, Py_ssize_t width, Py_ssize_t used) noexcept nogil:
@@ -48,11 +45,11 @@ cdef void add_gram(double *block, Py_ssize_t width, Py_ssize_t used, double *gra
     lower_gram(block, width, pad_block(block, width, used), gram)
 
 
-cdef void gram_of(const double[:, ::1] rows, Py_ssize_t count, double *block, double *gram,
-                  const double *copies=NULL, double *total=NULL) noexcept nogil:
+cdef void gram_of(const double[:, ::1] rows, Py_ssize_t width, Py_ssize_t count, double *block,
+                  double *gram, const double *copies=NULL, double *total=NULL) noexcept nogil:
     """Set the lower triangle to the sum of the first `count` rows' outer products, and `total` to
     the sum of the rows. Row k counts copies[k] times."""
-    cdef Py_ssize_t width = rows.shape[0], first = 0, used, j
+    cdef Py_ssize_t first = 0, used, j
     memset(gram, 0, width * width * sizeof(double))
     if total != NULL:
         memset(total, 0, width * sizeof(double))
@@ -113,10 +110,28 @@ cdef double sum_of(const double *values, Py_ssize_t count) noexcept nogil:
     return answer
 
 
+cdef vectorised lane_dot(const double *a, const double *b, Py_ssize_t count,
+                         double *answer) noexcept nogil:
+    cdef Py_ssize_t k, m
+    cdef double lane[LANES]
+    for m in range(LANES):
+        lane[m] = 0.0
+    for k in range(count >> 3):
+        for m in range(LANES):
+            lane[m] += a[k * LANES + m] * b[k * LANES + m]
+    answer[0] = across(lane)
+    for k in range(count & -LANES, count):
+        answer[0] += a[k] * b[k]
+
+
 cdef double counted_sum(const double *values, const double *copies,
                         Py_ssize_t count) noexcept nogil:
     """The sum in which values[k] counts copies[k] times, or once if that is NULL."""
-    return sum_of(values, count) if copies == NULL else dot(values, copies, count)
+    cdef double answer
+    if copies == NULL:
+        return sum_of(values, count)
+    lane_dot(values, copies, count, &answer)
+    return answer
 
 
 cdef vectorised lane_extremes(const double *values, Py_ssize_t used,
@@ -163,6 +178,59 @@ cdef double log_product(const double *values, Py_ssize_t count) noexcept nogil:
     for k in range(count):
         answer += log(values[k])
     return answer
+
+
+cdef inline double plain_log(double value) noexcept nogil:
+    """The logarithm of a normal positive number, in operations that vectorise.
+
+    With value = 2^k m and m near 1, it is k log 2 + 2 artanh((m - 1) / (m + 1)).
+    """
+    cdef uint64_t bits, mantissa, root_half = 0x3FE6A09E667F3BCDULL
+    cdef double m, k, s, z
+    memcpy(&bits, &value, 8)
+    bits += <uint64_t>0x3FF0000000000000ULL - root_half
+    mantissa = (bits & <uint64_t>0x000FFFFFFFFFFFFFULL) + root_half
+    bits = bits >> 52 | <uint64_t>0x4330000000000000ULL  # 2^52 plus the biased exponent
+    memcpy(&m, &mantissa, 8)
+    memcpy(&k, &bits, 8)
+    s = (m - 1.0) / (m + 1.0)
+    z = s * s
+    m = 1.0 / 11 + z * (1.0 / 13 + z * (1.0 / 15 + z * (1.0 / 17 + z * (1.0 / 19))))
+    m = 1.0 + z * (1.0 / 3 + z * (1.0 / 5 + z * (1.0 / 7 + z * (1.0 / 9 + z * m))))
+    return (k - 4503599627371519.0) * 0.6931471805599453 + 2.0 * s * m
+
+
+cdef vectorised counted_logs(const double *values, const double *copies, Py_ssize_t count,
+                             double *out) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = copies[k] * plain_log(values[k])
+
+
+cdef double log_sum(const double *values, const double *copies, Py_ssize_t count) noexcept nogil:
+    """The sum of the logarithms of at most BLOCK positive numbers, each `copies` times if given."""
+    cdef double logs[BLOCK]
+    if copies == NULL:
+        return log_product(values, count)
+    counted_logs(values, copies, count, logs)
+    return sum_of(logs, count)
+
+
+cdef vectorised add_multiple(double *out, const double *term, double factor,
+                             Py_ssize_t used) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(used):
+        out[k] += factor * term[k]
+
+
+cdef void project(const double[:, ::1] terms, Py_ssize_t width, Py_ssize_t first, Py_ssize_t used,
+                  const double *direction, double base, double *out) noexcept nogil:
+    """Set out[k] to base + direction' term, for `used` subjects from `first` on."""
+    cdef Py_ssize_t j, k
+    for k in range(used):
+        out[k] = base
+    for j in range(width):
+        add_multiple(out, &terms[j, first], direction[j], used)
 
 
 cdef Py_ssize_t factorise(double *matrix, Py_ssize_t width) noexcept nogil:
@@ -222,11 +290,12 @@ def quadratic_form(const double[:, :] matrix, const double[::1] vector):
     return solve(&factor[0, 0], width, &vector[0], &factor[width, 0])
 
 
-def standardise(double[:, ::1] x, const double[::1] y):
+def standardise(double[:, ::1] x, const double[::1] y, const double[::1] mass=None):
     """Centre the columns of x in place, and scale each by a power of two to a range near one.
 
     Returns the shifts, the scales, the new minima, and the covariance matrix (divisor n)
-    of the new x with y as a last column. A constant column becomes zero.
+    of the new x with y as a last column. A constant column becomes zero. Row k counts mass[k]
+    times.
     """
     cdef Py_ssize_t n = x.shape[0], p = x.shape[1], first, used, j, k
     shift, scale, lowest = np.zeros(p), np.empty(p), np.array(x[0])
@@ -234,16 +303,19 @@ def standardise(double[:, ::1] x, const double[::1] y):
     cdef double[::1] mean = shift, factor = scale, low = lowest, high = lowest.copy()
     cdef double[::1] block = np.empty((p + 1) * BLOCK)
     cdef double[:, ::1] gram = covariance
-    cdef double y_mean, span
+    cdef const double *copies = NULL if mass is None else &mass[0]
+    cdef double y_mean, span, total = n, times = 1.0
     with nogil:
-        y_mean = sum_of(&y[0], n) / n
+        total = n if copies == NULL else sum_of(copies, n)
+        y_mean = counted_sum(&y[0], copies, n) / total
         for k in range(n):
+            times = 1.0 if copies == NULL else copies[k]
             for j in range(p):
-                mean[j] += x[k, j] - x[0, j]
+                mean[j] += times * (x[k, j] - x[0, j])
                 low[j] = min(low[j], x[k, j])
                 high[j] = max(high[j], x[k, j])
         for j in range(p):
-            mean[j] = x[0, j] + mean[j] / n
+            mean[j] = x[0, j] + mean[j] / total
             span = high[j] - low[j]
             factor[j] = 1.0
             while span * factor[j] > 1.0 and factor[j] > 1e-300:
@@ -259,9 +331,10 @@ def standardise(double[:, ::1] x, const double[::1] y):
                     x[first + k, j] = (x[first + k, j] - mean[j]) * factor[j]
                     block[j * BLOCK + k] = x[first + k, j]
                 block[p * BLOCK + k] = y[first + k] - y_mean
-            add_gram(&block[0], p + 1, used, &gram[0, 0])
+            add_moments(&block[0], p + 1, used, copies if copies == NULL else copies + first, NULL,
+                        &gram[0, 0])
             first += used
-        finish_gram(&gram[0, 0], p + 1, 1.0 / n)
+        finish_gram(&gram[0, 0], p + 1, 1.0 / total)
     return shift, scale, lowest, covariance
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
@@ -9,15 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from censel._formula.cells import check_cells
+from censel._formula.evaluation import own_series
 from censel._formula.expression import Expression
+from censel._formula.strata import Strata
 from censel._formula.terms import Recipe, Variable, assemble, lay_out
 from censel._input.choices import count, listing
-from censel._input.column import Column, Level, check_alignment, find_incomplete
+from censel._input.column import Column, Level, check_alignment, find_incomplete, plain_level
 from censel._input.reading import as_array, is_pandas, read_column
-from censel._input.tables import as_table, is_scalar, is_series, split_matrix
-from censel._input.text import as_factor, as_numbers, parse_number
+from censel._input.spelling import respellings, warn_of_respellings
+from censel._input.tables import as_records, as_table, held, is_scalar, is_series, split_matrix
+from censel._input.text import as_digits, as_factor, as_numbers, match_levels
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
+# Version 1 has no "integer", "duration", "digits" or "date in <zone>". It showed expressions
+# those columns as "number" and as "date", in UTC, and those kinds still mean that.
+_NUMERIC = ("number", "boolean", "integer", "duration")
+_ZONED = "date in "
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,7 @@ class Design:
     terms : the positions of the columns of each factor, spline, interaction or plain column.
     baselines : the baseline level of each factor that has one, as text.
     formula : the formula, if there was one.
+    strata : the strata, if there were any.
     """
 
     names: tuple[str, ...]
@@ -41,6 +51,8 @@ class Design:
     _expressions: tuple[Expression, ...] = field(repr=False)
     _recipes: tuple[Recipe, ...] = field(repr=False)
     _named: bool = field(repr=False)  # Whether the inputs came with names.
+    strata: Strata | None = field(default=None, repr=False)
+    _stratifiers: "Design | None" = field(default=None, repr=False)  # Of strata(age > 50).
 
     def __post_init__(self) -> None:
         for name in ("terms", "baselines", "_inputs", "_levels"):
@@ -52,13 +64,58 @@ class Design:
         n_rows = check_alignment(columns)
         if n_rows == 0:
             return np.empty((0, len(self.names)))
-        columns = [
-            as_numbers(column) if self._inputs[column.name] in ("number", "boolean") else column
-            for column in columns
+        return assemble(self._recipes, self._variables(columns), n_rows)
+
+    def strata_of(self, new: Any, strata: Any = None) -> np.ndarray | None:
+        """The int32 code of each new row's stratum, or None if the fit has no strata.
+
+        `strata` has labels for each row, or for all. Without it they are columns of `new`.
+        """
+        if self.strata is None:
+            if strata is not None:
+                raise ValueError("This fit has no strata, so leave out strata=.")
+            return None
+        new = self._by_name(new)
+        given = self._find_inputs(new)
+        if strata is not None:
+            columns = self.strata.read(strata, len(given[0]))
+        else:
+            columns = self._find_strata(new, self.strata)
+        check_alignment([*given, *columns])
+        return self.strata.codes(columns)
+
+    def _find_strata(self, new: Any, strata: Strata) -> list[Column]:
+        coder = self._stratifiers
+        computed = [] if coder is None else [expression.label for expression in coder._expressions]
+        needed = [name for name in strata.variables if name not in computed]
+        needed += [] if coder is None else coder._inputs
+        table = as_table(_broadcast(new), "The new data")
+        if table is None or not strata.named or not set(needed) <= set(table.names):
+            column = f"give the new data {listing(dict.fromkeys(needed))} or " * strata.named
+            label = strata.label(0)
+            raise ValueError(
+                "The fit has strata, each with its own law of errors, so each new row needs one: "
+                f"{column}pass strata=, such as strata={label if len(label) > 1 else label[0]!r}."
+            )
+        found = {}
+        if coder is not None and table.n_rows:
+            found = coder._variables([table.column(name) for name in coder._inputs])
+        return [
+            found[name][0] if name in found else table.column(name if table.n_rows else needed[0])
+            for name in strata.variables
         ]
-        find_incomplete(columns, "Fill them in, or leave those rows out of the prediction.")
+
+    def _variables(self, columns: Sequence[Column]) -> dict[str, Sequence[Column]]:
+        """The variables that the terms use, from the inputs of new rows."""
         inputs = {column.name: self._conform(column) for column in columns}
-        variables: dict[str, Sequence[Column]] = {name: [inputs[name]] for name in inputs}
+        bare = {name for recipe in self._recipes for name, _ in recipe} & inputs.keys()
+        gaps = [gap for expression in self._expressions for gap in expression.gaps(inputs)]
+        find_incomplete(
+            [column for name, column in inputs.items() if name in bare],
+            "Fill them in, or leave those rows out of the prediction.",
+            gaps,
+        )
+        variables = {name: _as_term(inputs[name]).columns for name in bare}
         for expression in self._expressions:
             values = expression.replay(inputs).columns
             variables[expression.label] = (
@@ -66,7 +123,18 @@ class Design:
                 if expression.label in self._levels
                 else [as_numbers(column) for column in values]
             )
-        return assemble(self._recipes, variables, n_rows)
+        return variables
+
+    def index_of(self, new: Any) -> Any:
+        """The pandas index of new rows, or None if they have none."""
+        if is_pandas(new, "DataFrame"):
+            return new.index
+        if is_pandas(new, "Series") and not self._is_row(new):
+            return new.index
+        if isinstance(new, Mapping):
+            given = [new[name] for name in self._inputs if name in new]
+            return next((value.index for value in given if is_pandas(value, "Series")), None)
+        return None
 
     def describe(self, new: Any) -> list[str]:
         """A label for each of a few complete new rows: the values in which they differ."""
@@ -83,19 +151,41 @@ class Design:
         n_rows = len(columns[0])
         return [f"row {i}" for i in range(n_rows)] if n_rows > 1 else [""]
 
+    def _is_row(self, series: Any) -> bool:
+        """Whether a pandas series is one row with named values, and not one column."""
+        first = next(iter(self._inputs))
+        if series.index.inferred_type != "string":
+            return False
+        is_row = self._named and len(self._inputs) > 1
+        return is_row or (first in series.index and series.name != first)
+
+    def _by_name(self, new: Any) -> Any:
+        """Rows whose values have names, such as named tuples, as dicts; anything else as it is."""
+        if is_pandas(new, "Series"):
+            return new.to_dict() if self._is_row(new) else new
+        new = held(new)
+        if isinstance(new, Mapping) or (records := as_records(new)) is None:
+            return new
+        names, given = list(self._inputs), list(records[0])
+        if isinstance(new, tuple | list) and not isinstance(new[0], Mapping):
+            # itertuples renames a column such as ph.ecog to _1, which leaves only the order.
+            lost = [name for name in given if re.fullmatch(r"_\d+", str(name))]
+            absent = [name for name in names if name not in given]
+            if len(lost) == len(absent) == 1 and not absent[0].isidentifier():
+                return [{**record, absent[0]: record[lost[0]]} for record in records]
+            in_order = all(a == b or a not in names for a, b in zip(given, names, strict=False))
+            if absent and in_order and len(given) == len(names):
+                return [dict(zip(names, record.values(), strict=True)) for record in records]
+        return records
+
     def _find_inputs(self, new: Any) -> list[Column]:
-        names, what = list(self._inputs), "The new data"
-        if is_pandas(new, "Series") and new.index.inferred_type == "string":
-            is_row = self._named and len(names) > 1
-            if is_row or (names[0] in new.index and new.name != names[0]):
-                new = new.to_dict()
-        if isinstance(new, Mapping):
-            n_rows = max((len(v) for v in new.values() if not is_scalar(v)), default=1)
-            new = {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
-        if (table := as_table(new, what)) is not None:
+        names, what, new = list(self._inputs), "The new data", self._by_name(new)
+        if (table := as_table(_broadcast(new), what)) is not None:
             if self._named or set(names) <= set(table.names):
                 return [table.column(name) for name in names]
             columns, shape = table.columns(), (table.n_rows, len(table.names))
+            if self.strata is not None and len(columns) > len(names):
+                columns = [column for column in columns if column.name not in self.strata.variables]
         elif self.formula is not None and len(names) > 1 and tuple(names) != self.names:
             raise TypeError(
                 f"This model has a formula, so pass the new data as a frame or a dict with the "
@@ -116,28 +206,52 @@ class Design:
         return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
 
     def _conform(self, column: Column) -> Column:
-        """Give a complete new column the type that it had in the fit."""
+        """Give a new column the type that it had in the fit."""
         kind = self._inputs[column.name]
-        if kind == "text" or kind == "category":
-            return replace(
-                self._match_levels(column), kind="text" if kind == "text" else "category"
-            )
-        if kind == "date" and column.kind != "date":
-            raise TypeError(f"{column.name!r} held dates in the fit. Pass it as dates here too.")
-        if kind == "boolean" and np.isin(column.values, (0, 1)).all():
-            return replace(column, values=column.values != 0)
-        if kind == "number" and column.values.dtype.kind == "b":
-            return replace(column, values=column.values.astype(np.float64))
-        return column
+        if kind in _NUMERIC:
+            values = (column := as_numbers(column)).values
+            if kind == "boolean" and np.isin(values, (0, 1)).all():
+                values = values != 0
+            elif values.dtype.kind == "b":
+                values = values.astype(np.float64)
+            form: Any = kind if kind in ("integer", "duration") else ""
+            return replace(column, values=values, form=form)
+        if kind == "digits":
+            return self._extend_digits(column)
+        if not kind.startswith("date"):
+            column = self._match_levels(column)
+            return replace(column, kind="text" if kind == "text" else "category", form="")
+        if column.kind != "date":
+            if not np.all(column.incomplete()):
+                raise TypeError(
+                    f"{column.name!r} held dates in the fit. Pass it as dates here too."
+                )
+            column = replace(column, values=np.full(len(column), "NaT", "M8[us]"), kind="date")
+        zone = kind.removeprefix(_ZONED) if kind != "date" else ""
+        if kind != "date" and bool(zone) != bool(column.zone):  # Keep the time on the clock.
+            dates = own_series(column).dt.tz_localize(zone or None)
+            column = replace(column, values=read_column(dates, column.name).values)
+        return replace(column, zone=zone)
+
+    def _extend_digits(self, column: Column) -> Column:
+        """Spell numbers as the fit's text spelt them. They are numbers too, so may be new."""
+        known = self._levels[column.name]
+        numbers = as_numbers(column).values
+        if not (column := column.as_written()).is_factor:
+            distinct, codes = np.unique(numbers, return_inverse=True)
+            levels = tuple(str(plain_level(number)) for number in distinct)
+            column = replace(column, values=codes, kind="text", levels=levels)
+        column = as_digits(column)
+        pairs = zip(match_levels(column.levels, known), column.levels, strict=True)
+        labels = [str(given) if level is None else level for level, given in pairs]
+        return column.relabel(labels, list(dict.fromkeys([*known, *labels])))
 
     def _match_levels(self, column: Column) -> Column:
-        """Code a column by the levels of the fit; 2, 2.0 and "2" are the same level."""
+        """Code a column by the levels of the fit."""
         known = self._levels[column.name]
         column = as_factor(column)
-        lookup: dict[Any, Level] = {parse_number(level): level for level in known}
-        lookup |= {str(level): level for level in known} | {None: ""}
-        found = [lookup.get(str(v), lookup.get(parse_number(v), "")) for v in column.levels]
-        if any(unseen := [level == "" for level in found]):
+        found = match_levels(column.levels, known)
+        if any(unseen := [level is None for level in found]):
             raise ValueError(
                 f"{column.name!r} has a level that the fit did not see in "
                 f"{column.where(column.spread(unseen, False))}. The known levels are "
@@ -158,6 +272,8 @@ class Design:
             "expressions": [expression.to_state() for expression in self._expressions],
             "recipes": self._recipes,
             "named": self._named,
+            "strata": None if self.strata is None else self.strata.to_state(),
+            "stratifiers": None if self._stratifiers is None else self._stratifiers.to_state(),
         }
 
     @classmethod
@@ -175,6 +291,8 @@ class Design:
             tuple(Expression(**copy.deepcopy(saved)) for saved in state["expressions"]),
             state["recipes"],
             state["named"],
+            Strata(**copy.deepcopy(state["strata"])) if state.get("strata") else None,
+            cls.from_state(state["stratifiers"]) if state.get("stratifiers") else None,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -184,6 +302,30 @@ class Design:
         return self
 
 
+def _broadcast(new: Any) -> Any:
+    """A dict with its single values repeated for each row; anything else as it is."""
+    if not isinstance(new, Mapping):
+        return new
+    n_rows = max((len(v) for v in new.values() if not is_scalar(v)), default=1)
+    return {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
+
+
+def _as_term(column: Column) -> Variable:
+    """A column that stands alone in a model."""
+    return Variable(
+        [as_numbers(column) if column.form == "digits" or column.kind == "date" else column]
+    )
+
+
+def _kind_of(column: Column) -> str:
+    if column.kind == "date":
+        return _ZONED + column.zone
+    if column.values.dtype.kind == "b":
+        return "boolean"
+    has_blanks = column.form == "integer" and column.incomplete() is not None
+    return column.kind if has_blanks else column.form or column.kind
+
+
 def learn_design(
     inputs: Mapping[str, Column],
     terms: Sequence[tuple[str, ...]],
@@ -191,18 +333,19 @@ def learn_design(
     *,
     formula: str | None = None,
     named: bool = True,
+    counts: np.ndarray | None = None,
 ) -> tuple[Design, dict[str, Sequence[Column]]]:
-    """Learn a design from complete columns; also return the variables that its terms use."""
+    """Learn a design from the rows of a fit; also return the variables that its terms use."""
     inputs = {name: column.without_unused_levels() for name, column in inputs.items()}
-    variables = {name: Variable([column]) for name, column in inputs.items()}
-    for name in {name for term in terms for name in term} & inputs.keys():
-        if inputs[name].kind == "date":
-            as_numbers(inputs[name])  # Raises, and says how to convert.
+    bare = {name for term in terms for name in term}
+    variables = {name: _as_term(column) for name, column in inputs.items() if name in bare}
+    for variable in variables.values():
+        warn_of_respellings(variable.columns[0], respellings(variable.columns[0]))
     learnt = []
     for expression in expressions:
         if expression.label in inputs:
             raise ValueError(f"{expression.label!r} is both a column and an expression. Rename it.")
-        fitted, variables[expression.label] = expression.learn(inputs)
+        fitted, variables[expression.label] = expression.learn(inputs, counts)
         learnt.append(fitted)
     layout = lay_out(terms, variables)
     design = Design(
@@ -210,8 +353,9 @@ def learn_design(
         layout.terms,
         layout.baselines,
         formula,
-        {n: "boolean" if c.values.dtype.kind == "b" else c.kind for n, c in inputs.items()},
-        {name: v.columns[0].levels for name, v in variables.items() if v.is_factor},
+        {name: _kind_of(column) for name, column in inputs.items()},
+        {name: v.columns[0].levels for name, v in variables.items() if v.is_factor}
+        | {name: column.levels for name, column in inputs.items() if column.is_factor},
         tuple(learnt),
         tuple(layout.recipes),
         named,
@@ -219,9 +363,43 @@ def learn_design(
     return design, {name: variable.columns for name, variable in variables.items()}
 
 
-def model_matrix(design: Design, variables: Mapping[str, Sequence[Column]], n: int) -> np.ndarray:
+def stratify(
+    design: Design,
+    parts: Sequence[Column | Expression],
+    inputs: Mapping[str, Column],
+    *,
+    named: bool,
+    counts: np.ndarray | None = None,
+) -> tuple[Design, np.ndarray]:
+    """`design` with the strata that complete columns, or expressions of `inputs`, make.
+
+    Also return the code of each row.
+    """
+    coder = None
+    variables: dict[str, Sequence[Column]] = {}
+    if expressions := [part for part in parts if isinstance(part, Expression)]:
+        coder, variables = learn_design(inputs, [], expressions, counts=counts)
+    columns = []
+    for part in parts:
+        if isinstance(part, Column):
+            warn_of_respellings(part, respellings(part))
+        elif len(variables[part.label]) > 1:
+            raise ValueError(f"{part.label!r} gives several columns. List each in strata().")
+        columns.append(part if isinstance(part, Column) else variables[part.label][0])
+    strata, codes = Strata.learn(columns, named)
+    return replace(design, strata=strata, _stratifiers=coder), codes
+
+
+def model_matrix(
+    design: Design,
+    terms: Sequence[tuple[str, ...]],
+    variables: Mapping[str, Sequence[Column]],
+    n_rows: int,
+) -> np.ndarray:
     """The matrix of the rows from which `design` was learnt."""
-    return assemble(design._recipes, variables, n)
+    x = assemble(design._recipes, variables, n_rows)
+    check_cells({term: design.terms[":".join(term)] for term in terms}, variables, x)
+    return x
 
 
 @functools.lru_cache(maxsize=64)

@@ -8,16 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from censel._core.likelihoods.bootstrap import Resampler
+from censel._inference import effort
 from censel._inference.laws import ChiSquare, Law, Resampled, weighted_chi_square
+from censel._inference.linear import Linear
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers, checkpoint
+from censel._sample.sample import Sample
 from censel._types import Floats
-
-# A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
-# tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within
-# this multiple of the asymptotic one. docs/calibration.md has the measurements.
-AUTO_CEILING = 4.5
 
 
 @dataclass(frozen=True)
@@ -46,43 +44,64 @@ def _weights(profile: Profile) -> Floats:
 def bootstrap_laws(
     test: TestStatistic, profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int
 ) -> list[Law]:
-    """Resample the subjects, and recompute the rows at the estimate.
+    """Resample the units, and recompute their terms. All the hypotheses share the resamples.
 
-    A hypothesis sees the rows in the directions that its nuisance parameters cannot move, which
-    to first order is the same as profiling again. All the hypotheses, which must have equal
-    degrees of freedom, share the resamples.
+    Each sees the terms in the directions that its nuisance parameters cannot move, which to first
+    order is the same as profiling again.
     """
-    linear = test.linear
-    projections = np.array([profile.projection for profile in profiles])
-    work = linear.n * len(linear.mean)
+    sample, study = test.sample, test.sample.study
+    fixed = study.pools_subjects and (
+        sample.design["isolated"] or sample.n > effort.RECOMPUTED_ROWS
+    )
+    if not study.pools_subjects:  # the censored between two events count only through their sums
+        kept = max(min(sample.n_events, sample.n), effort.RESAMPLED_CENSORED)
+        sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
+    projection = np.vstack([profile.projection for profile in profiles])
+    sizes = [profile.df for profile in profiles]
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
+    points = _displaced(test.linear)[: len(seeds)]
 
-    def prepare() -> Resampler:
-        equations = (test.unmerged or test.kernel)()
-        equations.move(linear.point)
-        return Resampler(equations)
+    def run(_: None, k: int) -> Floats:
+        equations = test.kernel(sample).projected(projection)
+        equations.move(points[k])
+        resampler, share = Resampler(equations, sizes, fixed), seeds[k :: len(points)].copy()
+        ratios, chunk = [], 1 + 2 * effort.spare(equations.count, equations.width)
+        for first in range(0, len(share), chunk):
+            checkpoint(chunk)
+            ratios.append(resampler.ratios(share[first : first + chunk], adjusted))
+        return np.hstack(ratios)
 
-    def run(resampler: Resampler, chunk: slice) -> Floats:
-        checkpoint()
-        return resampler.ratios(projections, seeds[chunk], test.form is Form.ADJUSTED_RATIO)
-
-    size = max(1, 500_000 // work)
-    chunks = [slice(first, first + size) for first in range(0, len(seeds), size)]
-    ratios = np.hstack(Workers(prepare, workers, work * size).map(run, chunks))
+    adjusted = test.form is Form.ADJUSTED_RATIO
+    pool = Workers(lambda: None, workers, sample.n, len(projection))
+    ratios = np.hstack(pool.map(run, range(len(points)), len(seeds) / len(points)))
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
-    if test.search_gain and profiles[0].radii.size:
-        weights = np.array([[_weights(profile).mean()] for profile in profiles])
-        ratios = np.maximum(np.sqrt(ratios.clip(0)) - test.search_gain * np.sqrt(weights), 0) ** 2
-    ratios.sort()
-    return [
-        Resampled(asymptotic_law(profile), row, bootstrap.ceiling)
-        for profile, row in zip(profiles, ratios, strict=True)
-    ]
+    laws: list[Law] = []
+    for profile, row in zip(profiles, np.sort(ratios), strict=True):
+        if test.search_gain and profile.effort.search.evaluations:
+            gain = test.search_gain * _weights(profile).mean() ** 0.5
+            row = np.maximum(np.sqrt(row.clip(0)) - gain, 0) ** 2
+        laws.append(Resampled(asymptotic_law(profile), row, bootstrap.ceiling))
+    return laws
 
 
-def few_events(n: int, n_events: int, p: int) -> bool:
-    """Whether ``calibration="auto"`` resamples. docs/calibration.md has the measurements.
+def _displaced(linear: Linear) -> Floats:
+    """Points as far from the estimate as the truth typically is, in opposite pairs.
 
-    A resample costs time for every row, so very long data resample only where it matters most.
+    At the estimate itself, a subject with an extreme covariate has drawn the fit to it. Its term is
+    then too small, and the resamples miss the tail that it gives the statistic at the truth.
     """
-    return n_events < max(10, p) * (50 if n <= 20_000 else 10)
+    size = len(linear.point)
+    hadamard = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+    signs = hadamard[: size if size < 3 else 4, np.arange(size) % 4]
+    signs[1::2, 4:] *= 1 - 2 * (np.arange(4, size) // 4 % 2)
+    steps = effort.DISPLACEMENT * signs @ linear.root.T
+    return linear.point + np.stack([steps, -steps], axis=1).reshape(-1, size)
+
+
+def few_events(sample: Sample) -> bool:
+    """Whether ``calibration="auto"`` resamples. A cluster's events count as one."""
+    events, study = sample.n_events, sample.study
+    if study.unit is not None:
+        struck = np.bincount(study.unit, sample.event) > 0
+        events = float(struck.sum() if study.copies is None else study.copies @ struck)
+    return events < effort.FEW_EVENTS * max(10, sample.p)

@@ -19,8 +19,9 @@ Oracle = Callable[[Floats], tuple[float, Floats]]
 class _Search:
     """Kelley's method inside a moving box, in coordinates where the Hessian is about I."""
 
-    def __init__(self, oracle: Oracle, size: int) -> None:
+    def __init__(self, oracle: Oracle, size: int, spare: int, enough: float) -> None:
         self.oracle, self.planes = oracle, Planes(size)
+        self.spare, self.enough = spare, enough
         self.max_cuts = 200 + 100 * size + 10 * size**2
         origin = np.zeros(size)
         self.base, gradient = oracle(origin)
@@ -43,6 +44,9 @@ class _Search:
             z, bound, binds, unique = found
             lean = float(tilt @ (centre - z))
             promised = height - bound + lean
+            self.spare -= 1
+            if self.spare < 0 and not binds and promised <= self.enough**2 / 2:
+                return centre, height, True, True
             if promised <= self.tolerance:
                 if not binds or radius >= 0.5:
                     return centre, height, True, unique
@@ -50,6 +54,8 @@ class _Search:
                 continue
             value, gradient = self.oracle(z)
             value -= self.base
+            if self.spare < 0 and 0 < gradient @ gradient <= self.enough**2:
+                return z, value, True, True
             self.planes.add(z, value, gradient)
             achieved = (height - value + lean) / promised
             if achieved > 0:
@@ -60,12 +66,15 @@ class _Search:
         return centre, height, False, False
 
 
-def minimise_convex(oracle: Oracle, size: int, radius: float) -> tuple[Floats, bool]:
+def minimise_convex(
+    oracle: Oracle, size: int, radius: float, spare: int, enough: float
+) -> tuple[Floats, bool]:
     """The minimiser, about ``radius`` from zero, and whether it was proved to be one.
 
+    After ``spare`` evaluations, a point within ``enough`` of it will do.
     Where the minimum is a flat stretch, this is the mean of its extremes along the axes.
     """
-    search = _Search(oracle, size)
+    search = _Search(oracle, size, spare, enough)
     best, height, proved, unique = search.minimise(np.zeros(size), 0.0, radius, np.zeros(size))
     if unique or not proved:
         return best, proved

@@ -10,10 +10,9 @@ import numpy as np
 
 from censel._cached import cached_property
 from censel._core.equations.base import Equations
+from censel._inference.effort import spare
 from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
-
-SMALL_SAMPLE = 5_000  # up to here, extra evaluations cost next to nothing
 
 
 def symmetric_power(matrix: Floats, power: float) -> Floats:
@@ -61,7 +60,7 @@ class Linear:
     slope: Floats
     variance: Floats
     """V, the variance of U / sqrt(n)."""
-    n: int
+    n: float
     roughness: float
     """How far U strays from that plane within a standard error, in its own standard deviations.
     Zero for a smooth function."""
@@ -85,6 +84,11 @@ class Linear:
         """Its columns are steps of one standard error, in uncorrelated directions."""
         return symmetric_power(self.cov, 0.5)
 
+    @cached_property
+    def whitened_slope(self) -> Floats:
+        """How whitened U moves along `root`. Its columns are orthonormal."""
+        return self.whitener @ self.slope @ self.root
+
     @property
     def misfit(self) -> float:
         """How far U is from zero at the point, in standard deviations."""
@@ -101,13 +105,18 @@ def mean_at(equations: Equations, parameters: Floats) -> Floats:
     return equations.mean()
 
 
+def _means_at(equations: Equations, points: Floats) -> Floats:
+    checkpoint(len(points))
+    return equations.means(points)
+
+
 def linearise(
     pool: Workers[Equations],
     point: Floats,
     root: Floats,
     *,
     variance_of: Callable[[Equations], Floats] = Equations.variance,
-    reach: float = 1.0,
+    reach: Floats | float = 1.0,
     trusted: bool = False,
 ) -> Linear:
     """Estimate the slope by central differences, ``reach`` standard errors to each side.
@@ -116,8 +125,7 @@ def linearise(
     agrees with it to a factor of two. A ``trusted`` guess is exceeded at most fourfold, which
     keeps a solver from leaping along a stretch where U is flat.
 
-    In a large sample U is straight for many standard errors, so the differences widen to average
-    over more of its steps. In a small one with large steps, they are taken in more directions.
+    Where U has large steps, differences are also taken twice as wide, and in more directions.
     """
     equations = pool.state()
     equations.move(point)
@@ -128,24 +136,26 @@ def linearise(
             equations.move(point + step)
             variance = variance + variance_of(equations) / size
     whitener = symmetric_power(variance / n, -0.5).T
-    shrinkings, reach = 0, reach * min(max(n / (2_000 * size), 1.0), 16.0) ** 0.5
+    shrinkings, allowance = 0, spare(equations.ordering.places, size)
 
     def differences(directions: Floats) -> tuple[Floats, Floats]:
         """Half the first and second differences of whitened U, along rows in standard errors."""
-        steps = directions @ root.T
-        means = np.array(pool.map(mean_at, list(np.concatenate([point + steps, point - steps]))))
-        plus, minus = ((means - mean) @ whitener.T / 2).reshape(2, len(steps), -1)
+        points = point + np.concatenate([directions, -directions]) @ root.T
+        batch = 1 + allowance // 4
+        batches = [points[first : first + batch] for first in range(0, len(points), batch)]
+        means = np.vstack(pool.map(_means_at, batches, batch))
+        plus, minus = ((means - mean) @ whitener.T / 2).reshape(2, len(directions), -1)
         return plus - minus, plus + minus
 
-    axes, flatter = reach * np.eye(size), None
+    reach, flatter = reach * np.ones(size), None
     for attempt in range(12):
-        rise, bend = differences(axes)
-        roughness = max(length(bend.ravel()) / (size * reach) ** 0.5, 1e-9)
+        rise, bend = differences(np.diag(reach))
+        roughness = max(length(bend.ravel()) / reach.sum() ** 0.5, 1e-9)
         change = rise.T / reach
-        if roughness > 0.15 and n <= SMALL_SAMPLE and size <= 12:
-            star = 2 * reach * _star(size)
-            weight = reach**2 + len(star) * (2 * reach) ** 2 / size
-            change = (rise.T * reach + differences(star)[0].T @ star) / weight
+        if roughness > 0.15 and allowance >= 2 * size**2:
+            star = 2 * _star(size) * reach
+            weight = np.diag(reach**2) + star.T @ star
+            change = (rise.T * reach + differences(star)[0].T @ star) / weight.diagonal()
         left, gains, right = _decompose(change)
         # Across a jump U changes alike however short the step, so shortening has to stop.
         too_long = gains[0] > 2 and shrinkings < (2 if gains[0] < 30 else 3)

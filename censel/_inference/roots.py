@@ -12,17 +12,13 @@ import math
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._core.likelihoods.statistic import Score
-from censel._core.searches.descent import Descent
 from censel._core.searches.iteration import iterate
-from censel._inference.linear import SMALL_SAMPLE, Linear, invert, length, linearise, mean_at
+from censel._inference.effort import AT_ZERO, NEARBY, SOLVED, near_zero, spare
+from censel._inference.linear import Linear, invert, length, linearise, mean_at
 from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
-NEAR_ZERO = 0.1  # standard deviations of U
-_AT_ZERO = 0.01
 _ROUNDING = 1e-10
-_NEARBY = 0.25  # standard errors
 
 
 def settle(
@@ -34,7 +30,7 @@ def settle(
     misfit, and that misfit.
     """
     whitener, root = linear.whitener, linear.root
-    newton = -invert(whitener @ linear.slope @ root)
+    newton = -invert(linear.whitened_slope)
     point = best = start
     residual = whitener @ (linear.mean if start is linear.point else mean_at(equations, start))
     size = least = length(residual)
@@ -82,33 +78,31 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
     misfit, and whether it is a solution.
     """
     root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
-    newton = -invert(whitener @ linear.slope @ root)
-    steps = 8 + 4 * len(start)
+    newton = -invert(linear.whitened_slope)
+    steps, near = 8 + 4 * len(start), near_zero(len(start))
     z = answer = np.zeros(len(start))
     gain, push, least, solved = 1.0, 1.0, math.inf, False
     for _ in range(20):
         checkpoint()
-        path, residuals = iterate(
-            equations, start, root, whitener, newton, z, gain, steps, _AT_ZERO
-        )
-        if (misfit := length(residuals[-1])) <= _AT_ZERO:
+        path, residuals = iterate(equations, start, root, whitener, newton, z, gain, steps, AT_ZERO)
+        if (misfit := length(residuals[-1])) <= AT_ZERO:
             return start + root @ path[-1], misfit, True
         path, residuals = path[steps // 4 :], residuals[steps // 4 :]
         sizes, centre = np.sqrt((residuals**2).sum(axis=1)), path.mean(axis=0)
         best = np.argmax(sizes <= sizes.min() * (1 + 1e-9))  # rounding must not break a tie
         radius = ((path - centre) ** 2).sum(axis=1).max() ** 0.5
         nearest = _nearest_average(residuals)
-        surrounded = length(nearest) <= NEAR_ZERO
+        surrounded = length(nearest) <= near
         if solved and not surrounded:
             break
-        success = bool(sizes[best] <= NEAR_ZERO or (surrounded and radius <= _NEARBY))
+        success = bool(sizes[best] <= near or (surrounded and radius <= NEARBY))
         better = sizes[best] < least * (1 - 1e-9)
-        if (success and not least <= NEAR_ZERO) or (better and (success or not solved)):
+        if (success and not least <= near) or (better and (success or not solved)):
             answer, least, solved = path[best], float(sizes[best]), success
         if not surrounded:
             step = push * newton @ nearest
             z, push = path[-1] + step / max(length(step) / 2, 1.0), 2 * push
-        elif radius <= _NEARBY / 8:
+        elif radius <= NEARBY / 8:
             break
         else:
             z, gain, push = centre, gain / 3, push / 2
@@ -119,13 +113,15 @@ def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | N
     """For one parameter: where U changes sign, or the middle of a stretch where it is zero."""
     unit, whitener = linear.root[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
 
+    precision = max(AT_ZERO * 0.5 ** spare(equations.ordering.places, 1), 1e-11)
+
     @functools.cache
     def at(t: float) -> float:
         return whitener * float(mean_at(equations, start + t * unit)[0])
 
     def edge(low: float, high: float, threshold: float) -> float:
         """Bisect for where U comes to exceed ``threshold``."""
-        while high - low > 1e-11:
+        while high - low > precision:
             middle = (low + high) / 2
             # Within one jump, a third value of U means that the residuals tie: the very point.
             one_jump = high - low < (0.03 if at(high) - at(low) > 1 else 1e-7)
@@ -145,57 +141,41 @@ def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | N
     return start + found * unit
 
 
-def _polish(equations: Equations, linear: Linear, point: Floats) -> tuple[Floats, float]:
-    """Look over the neighbouring steps of U for the one that is nearest zero."""
-    root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
-    radii, nowhere = np.array([0.12, 0.06, 0.03]), np.zeros_like(root)
-    score = Score(equations, linear.variance)
-    descent = Descent(score, root, nowhere, whitener, math.inf, radii, 0, False, checkpoint)
-    misfit = descent.minimise(point, nowhere[0], 0.0, _AT_ZERO**2) ** 0.5
-    return point + root @ descent.position(), misfit
-
-
 def _attempt(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """One search from a start: the point found, its misfit, and whether it is a solution."""
-    small = equations.n <= SMALL_SAMPLE
-    if not small:
-        start, misfit = settle(equations, linear, start, 2e-3, 20)
-        if misfit <= (_AT_ZERO if len(start) == 1 else NEAR_ZERO):
-            return start, misfit, True
-    if len(start) == 1:
-        crossing = _crossing(equations, linear, start)
-        return (start, math.inf, False) if crossing is None else (crossing, 0.0, True)
-    point, misfit, solved = _slide(equations, linear, start)
-    if small and misfit > NEAR_ZERO / 2:
-        polished, lower = _polish(equations, linear, point)
-        if lower <= NEAR_ZERO:
-            return polished, lower, True
-    return point, misfit, solved
+    size = len(start)
+    allowance = spare(equations.ordering.places, size)
+    point, misfit = settle(equations, linear, start, SOLVED, 20)
+    if size == 1 and (misfit > AT_ZERO or allowance > 4):
+        crossing = _crossing(equations, linear, point)
+        return (point, math.inf, False) if crossing is None else (crossing, 0.0, True)
+    if misfit <= max(near_zero(size) * min(40 * size / (allowance + 1), 1.0), AT_ZERO):
+        return point, misfit, True
+    found = _slide(equations, linear, point)
+    return (point, misfit, True) if misfit <= min(near_zero(size), found[1]) else found
 
 
-def find_root(pool: Workers[Equations], pilot: Linear, start: Floats) -> tuple[Linear, bool]:
+def find_root(
+    pool: Workers[Equations], pilot: Linear, start: Floats, reach: Floats
+) -> tuple[Linear, bool]:
     """Solve from ``start``, steering by ``pilot``'s slope at first.
 
     Returns the linear approximation at the answer, and whether that is a solution. After a
     failure it tries a fresh slope, wider differences, and then other starting points.
     """
-    equations = pool.state()
+    equations, root = pool.state(), pilot.root
     point, least, solved = _attempt(equations, pilot, start)
-    root = pilot.root
-    for reach in (1.0, 2.0, 4.0):
+    offsets = [*np.concatenate([root.T, -root.T])[:20]]
+    offsets += [2.5 * offset for offset in offsets]
+    for attempt in range(3 + min(len(offsets), spare(equations.ordering.places, len(start)))):
         if solved:
             break
-        fresh = linearise(pool, point, root, reach=reach, trusted=True)
-        found, _, solved = _attempt(equations, fresh, point)
+        if attempt < 3:
+            fresh = linearise(pool, point, root, reach=reach * 2**attempt, trusted=True)
+            found, _, solved = _attempt(equations, fresh, point)
+        else:
+            found, _, solved = _attempt(equations, pilot, start + offsets[attempt - 3])
         misfit = length(pilot.whitener @ mean_at(equations, found))
         if solved or misfit < 0.9 * least:
             point, least = found, misfit
-    if not solved and equations.n <= SMALL_SAMPLE:
-        axes = np.concatenate([root.T, -root.T])[:20]
-        for offset in (*axes, *(2.5 * axes)):
-            found, misfit, solved = _attempt(equations, pilot, start + offset)
-            if solved or misfit < 0.9 * least:
-                point, least = found, misfit
-            if solved:
-                break
-    return linearise(pool, point, root), solved
+    return linearise(pool, point, root, reach=reach), solved

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import cast
 
@@ -15,20 +15,21 @@ from censel._core.equations.events import EventEquations
 from censel._core.likelihoods.censored_likelihood import CensoredLikelihood
 from censel._core.likelihoods.statistic import CensoredRatio, Ratio, Score, Statistic
 from censel._inference.linear import Linear, is_variance
+from censel._sample.sample import Sample
 from censel._types import Floats
 
 
 class Form(Enum):
-    """How a statistic is made from the rows."""
+    """How a statistic is made from the terms."""
 
     RATIO = auto()
-    """The EL ratio of rows whose mean square estimates V, against chi-square."""
+    """The EL ratio of terms whose mean square estimates V, against chi-square."""
     WEIGHTED_RATIO = auto()
-    """The EL ratio of any rows, against a weighted sum of chi-squares."""
+    """The EL ratio of any terms, against a weighted sum of chi-squares."""
     ADJUSTED_RATIO = auto()
     """The EL ratio times U'V^-1 U / U'V1^-1 U."""
     CENSORED_RATIO = auto()
-    """The censored-data EL ratio of event rows."""
+    """The censored-data EL ratio of event terms."""
     SCORE = auto()
     """U'V^-1 U / n, with V at the tested value."""
     FIXED_SCORE = auto()
@@ -41,7 +42,8 @@ class TestStatistic:
     """All that the shared engine knows of a method's statistic."""
 
     form: Form
-    kernel: Callable[[], Equations]
+    kernel: Callable[[Sample], Equations]
+    sample: Sample
     linear: Linear
     """At the estimate."""
     published: bool = False
@@ -49,8 +51,15 @@ class TestStatistic:
     search_gain: float = 0.0
     """What profiling takes off the statistic's root just by picking the most favourable of U's
     random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
-    unmerged: Callable[[], Equations] | None = None
-    """If ``kernel`` may merge identical subjects, the same with a row for each."""
+
+    def equations(self) -> Equations:
+        return self.kernel(self.sample)
+
+    @property
+    def roughness(self) -> float:
+        """With few parameters, the measured one can be small by chance."""
+        measured = self.linear.roughness
+        return measured and max(measured, min(self.sample.n_events, self.sample.n) ** -0.5)
 
     @property
     def resamples(self) -> bool:
@@ -68,26 +77,27 @@ class TestStatistic:
         """The linear approximation, with the variance in which the statistic measures U."""
         if self.form is not Form.WEIGHTED_RATIO and is_variance(self.linear.variance):
             return self.linear
-        equations, linear = self.kernel(), self.linear
-        equations.move(linear.point)
-        return Linear(
-            linear.point,
-            linear.mean,
-            linear.slope,
-            equations.second_moment(),
-            equations.n,
-            linear.roughness,
-        )
+        equations = self.equations()
+        equations.move(self.linear.point)
+        return replace(self.linear, variance=equations.second_moment())
 
-    def statistic(self) -> Statistic:
-        equations = self.kernel()
+    def statistic(self, equations: Equations, projection: Floats | None = None) -> Statistic:
+        """Of all the equations, or of a projection of them."""
+        seen = equations if projection is None else equations.projected(projection)
         if self.form is Form.CENSORED_RATIO:
-            return CensoredRatio(cast(EventEquations, equations))
-        if self.form in (Form.SCORE, Form.FIXED_SCORE):
-            return Score(equations, self.linear.variance if self.form is Form.FIXED_SCORE else None)
-        return Ratio(equations, self.form is Form.ADJUSTED_RATIO)
+            return CensoredRatio(cast(EventEquations, equations), seen)
+        if self.form is Form.FIXED_SCORE:
+            variance = self.linear.variance
+            return Score(
+                seen, variance if projection is None else projection @ variance @ projection.T
+            )
+        return (
+            Score(seen)
+            if self.form is Form.SCORE
+            else Ratio(seen, self.form is Form.ADJUSTED_RATIO)
+        )
 
 
 def censored_variance(equations: Equations) -> Floats:
-    """V for event rows: the one by which their likelihood ratio measures U."""
+    """V for event terms: the one by which their likelihood ratio measures U."""
     return CensoredLikelihood(cast(EventEquations, equations)).variance()

@@ -10,12 +10,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
+from censel._inference.effort import THREADS_FROM, cost
+from censel._inference.memory import affordable_workers
+
 State = TypeVar("State")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BAR_DELAY = 2.0  # seconds of work before a bar appears
-_THREADS_FROM = 20_000  # numbers in an evaluation; below this the GIL makes threads slower
 
 
 class _Abandoned(Exception):
@@ -119,11 +121,12 @@ class Workers(Generic[State]):
     """Workspaces, made when first needed, and the threads that use them.
 
     A task's result must depend on its item alone, so that the number of workers changes nothing.
+    A workspace holds ``size`` equations of so many ``rows``.
     """
 
-    def __init__(self, make: Callable[[], State], workers: int, work: int) -> None:
-        self._make = make
-        self._workers = workers if work >= _THREADS_FROM else 1
+    def __init__(self, make: Callable[[], State], workers: int, rows: int, size: int) -> None:
+        self._make, self._cost = make, cost(rows, size)
+        self._workers = affordable_workers(workers, rows * (40 + 8 * size))
         self._states: dict[int, State] = {}
 
     def state(self, worker: int = 0) -> State:
@@ -131,8 +134,12 @@ class Workers(Generic[State]):
             self._states[worker] = self._make()
         return self._states[worker]
 
-    def map(self, task: Callable[[State, Item], Result], items: Sequence[Item]) -> list[Result]:
-        workers = min(self._workers, len(items))
+    def map(
+        self, task: Callable[[State, Item], Result], items: Sequence[Item], evaluations: float
+    ) -> list[Result]:
+        """The task for each item, which takes about so many ``evaluations``."""
+        worthwhile = self._cost * evaluations * len(items) >= THREADS_FROM
+        workers = min(self._workers, len(items)) if worthwhile else 1
         if workers <= 1:
             state = self.state()
             return [task(state, item) for item in items]

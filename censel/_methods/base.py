@@ -1,4 +1,4 @@
-"""What a method must provide, and the steps that the iterative ones share."""
+"""What a method must provide."""
 
 from __future__ import annotations
 
@@ -11,15 +11,16 @@ from typing import ClassVar, Self
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.linear import Linear, linearise, symmetric_power
-from censel._inference.roots import find_root, settle
+from censel._inference import effort
+from censel._inference.linear import Linear
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
 from censel._sample.sample import Sample
-from censel._sample.separation import events_span
 from censel._types import Floats
 
-_SUBSAMPLE_FROM = 20_000  # rows from which the first iterations run on every 16th subject
+Kernel = Callable[[Sample], Equations]
+DESIGNS = ("weights", "strata", "cluster", "entry", "subject")
+"""The options of `censel.fit` that describe a study, besides ``counts``."""
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,11 @@ class Method(ABC):
         return self
 
     @abstractmethod
-    def equations(self, merged: bool) -> Equations:
-        """A new workspace for the rows that define the estimate.
+    def kernel(self, sample: Sample) -> Equations:
+        """A new workspace for the equations that define the estimate."""
 
-        With ``merged``, it may hold one row for each set of identical subjects.
-        """
-
-    def kernel(self) -> Equations:
-        return self.equations(self.sample.merges)
+    def equations(self) -> Equations:
+        return self.kernel(self.sample)
 
     @abstractmethod
     def solve(self) -> Solution: ...
@@ -98,101 +96,49 @@ class Method(ABC):
         point = self.solution.linear.point
         if len(point) > self.sample.p:
             return float(point[0])
-        ordering = self.sample.ordering(self.sample.merges)
+        ordering = self.sample.ordering()
         ordering.sort(point)
         return ordering.mean()
 
     def influence(self) -> Floats:
-        """Each subject's first-order effect on the slopes, in the sample's order."""
-        linear, equations = self.solution.linear, self.equations(False)
+        """The first-order effect on the slopes of one subject of each of the sample's rows."""
+        linear, equations, study = self.solution.linear, self.equations(), self.sample.study
         equations.move(linear.point)
-        effects = equations.influence() @ (
-            np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n
-        )
-        effects -= effects.mean(axis=0)
-        result = np.empty_like(effects)
-        result[equations.ordering.order()] = effects
-        return result
+        effect = np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n
+        effects = equations.influence() @ effect
+        order, factors = equations.ordering.order(), equations.ordering.factors()
+        if factors is not None:
+            effects *= np.sign(factors)[:, None]
+        result = np.column_stack([np.bincount(order, column) for column in effects.T]).astype(float)
+        result -= np.average(result, 0, study.mass)
+        return result if study.weights is None else result * study.weights[:, None]
 
-    def pool(self, kernel: Callable[[], Equations] | None = None) -> Workers[Equations]:
-        return Workers(kernel or self.kernel, self.options.workers, self.sample.x.size)
+    def pool(self, kernel: Kernel | None = None) -> Workers[Equations]:
+        make = partial(kernel or self.kernel, self.sample)
+        return Workers(make, self.options.workers, self.sample.n, self.sample.p)
 
-    def plain(
-        self, form: Form, equations: Callable[[bool], Equations] | None = None
-    ) -> TestStatistic:
-        """A statistic of the rows that define the estimate, or of others with the same sum."""
-        equations = equations or self.equations
-        kernel, unmerged = partial(equations, self.sample.merges), partial(equations, False)
-        return TestStatistic(form, kernel, self.solution.linear, unmerged=unmerged)
+    def reach(self, size: int) -> Floats:
+        """How far to difference U along each parameter, an intercept first."""
+        reach = [effort.reach(events) for events in self.sample.informative_events.tolist()]
+        return np.array([max(reach)] * (size - len(reach)) + reach)
 
-    def censored(self, kernel: Callable[[], Equations]) -> TestStatistic:
-        """The censored-data EL of event rows that add up to the same U."""
-        linear, equations = self.solution.linear, kernel()
+    def plain(self, form: Form, kernel: Kernel | None = None) -> TestStatistic:
+        """A statistic of the terms that define the estimate, or of others with the same sum."""
+        return TestStatistic(form, kernel or self.kernel, self.sample, self.solution.linear)
+
+    def censored(self, kernel: Kernel) -> TestStatistic:
+        """The censored-data EL of events' terms that add up to the same U."""
+        self.refuse_designs("censored-el")
+        linear, equations = self.solution.linear, kernel(self.sample)
         equations.move(linear.point)
-        variance = censored_variance(equations)
-        return TestStatistic(Form.CENSORED_RATIO, kernel, replace(linear, variance=variance))
+        linear = replace(linear, variance=censored_variance(equations))
+        return TestStatistic(Form.CENSORED_RATIO, kernel, self.sample, linear)
 
-
-class Iterative(Method):
-    """A method whose U is a step function of the residuals' order."""
-
-    trusts_start: ClassVar[bool] = False
-    """Whether the standard errors of `start` are those of a consistent estimate."""
-
-    def start(self) -> tuple[Floats, Floats]:
-        """A first guess at the parameters, and at their standard errors as `Linear.root`."""
-        sample = self.sample
-        root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
-        return sample.least_squares, root
-
-    def solve(self) -> Solution:
-        pilot = self._pilot_from_subsample()
-        if pilot is None:
-            pool = self.pool()
-            return self.refine(pool, self.first_pilot(pool))
-        # Every later evaluation has nearly this order, and so reads memory nearly in sequence.
-        ordering = self.sample.ordering()
-        ordering.sort(pilot.point[-self.sample.p :])
-        order = ordering.order()
-        del ordering
-        self.sample = self.sample.take(order)
-        del order
-        pool = self.pool()
-        equations = pool.state()
-        equations.move(pilot.point)
-        return self.refine(pool, replace(pilot, mean=equations.mean()))
-
-    def first_pilot(self, pool: Workers[Equations]) -> Linear:
-        """A linear approximation within a few standard errors of the solution."""
-        point, root = self.start()
-        pilot = linearise(pool, point, root, trusted=self.trusts_start)
-        for _ in range(4):
-            if pilot.misfit < 5:
-                break
-            point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
-            pilot = linearise(pool, point, pilot.root, trusted=self.trusts_start)
-        return pilot
-
-    def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
-        linear, solved = find_root(pool, pilot, pilot.point)
-        if solved:
-            return Solution(linear)
-        return Solution(
-            linear,
-            converged=False,
-            note=f"No root of the {self.title} equations was found: at the best point they are "
-            f"{linear.misfit:.2g} standard deviations from zero. Try fewer covariates, or "
-            'method="gehan", which always has a solution.',
-        )
-
-    def _pilot_from_subsample(self) -> Linear | None:
-        sample = self.sample
-        if sample.n < _SUBSAMPLE_FROM or sample.merges:
-            return None
-        few = sample.take(np.arange(8, sample.n, 16, dtype=np.uint32))
-        if few.n_events < 20 * sample.p or not events_span(few):
-            return None
-        solution = type(self)(few, self.options).solve()
-        if not solution.converged:
-            return None
-        return replace(solution.linear, n=sample.n)
+    def refuse_designs(self, statistic: str) -> None:
+        """For a statistic that needs independent subjects, with one law, followed from the start."""
+        given = self.sample.study.given()
+        if used := [name for name in DESIGNS if name.replace("strata", "stratum") in given]:
+            raise ValueError(
+                f"statistic={statistic!r} cannot honour {', '.join(used)}. Use "
+                f"{self.statistics[0]!r}, 'score' or 'wald'."
+            )

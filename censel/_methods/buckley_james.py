@@ -10,66 +10,73 @@ import numpy as np
 from censel._core.equations.base import Equations
 from censel._core.equations.events import ImputedEventEquations
 from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquations
-from censel._inference.linear import SMALL_SAMPLE, invert, length, linearise, mean_at
+from censel._inference.effort import NARROW_CYCLE, spare
+from censel._inference.linear import invert, length, linearise, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
-from censel._methods.base import Iterative, Solution
+from censel._methods.base import DESIGNS, Solution
+from censel._methods.iterative import Iterative
+from censel._sample.sample import Sample
 from censel._types import Floats
 
-_NARROW = 0.5  # standard errors between a cycle's mean and its furthest point
 _SETTLED = 1e-7  # of a rough standard error
 
 
 class BuckleyJames(Iterative):
     name, title = "buckley-james", "Buckley-James"
     statistics = ("influence-el", "adjusted-el", "elee", "censored-el", "score", "wald")
-    accepts = ("auxiliary",)
+    accepts = ("auxiliary", *DESIGNS)
 
     @property
     def default_statistic(self) -> str:
-        return "influence-el" if self.sample.auxiliary is None else "adjusted-el"
+        return "influence-el" if self.sample.study.auxiliary is None else "adjusted-el"
 
-    def equations(self, merged: bool) -> Equations:
-        return InfluenceEquations(self.sample.ordering(merged))
-
-    def _imputed(self, published: bool) -> Equations:
-        sample = self.sample
-        return ImputedEquations(sample.ordering(), sample.origin, published, sample.auxiliary)
+    def kernel(self, sample: Sample) -> Equations:
+        return InfluenceEquations(sample.ordering())
 
     def solve(self) -> Solution:
-        """The classical iteration. In a large sample its cycles are far narrower than a standard
-        error, and Newton's method reaches the same place in a few steps."""
-        if self.sample.n > SMALL_SAMPLE and self.sample.n_events < self.sample.n:
+        """The classical iteration, while it costs little. In a larger sample its cycles are far
+        narrower than a standard error, and Newton's method reaches the same place in a few steps."""
+        sample = self.sample
+        steps = max(spare(sample.n, sample.p), 8 * bool(sample.event.all()))
+        if steps < 8 or sample.study.entry is not None:
             return super().solve()
         pool = self.pool()
         start, root = self.start()
-        orbit, closed = self._iterate(pool.state(), start, root)
-        linear = linearise(pool, orbit.mean(axis=0), root)
+        orbit, closed = self._iterate(pool.state(), start, root, steps)
+        linear = linearise(pool, orbit.mean(axis=0), root, reach=self.reach(sample.p))
         if len(orbit) == 1:
             return Solution(linear)
         offsets = np.linalg.solve(linear.root, (orbit - linear.point).T)
         width = float(np.sqrt((offsets**2).sum(axis=0)).max())
         # The steps around a cycle cancel; those of a slow drift do not.
-        drift = linear.whitener @ self.sample.covariance @ (orbit[-1] - orbit[0]) / len(orbit)
-        if not closed and length(drift) > 0.01:
+        drift = linear.whitener @ self._curvature @ (orbit[-1] - orbit[0]) / len(orbit)
+        if not closed and (length(drift) > 0.01 or len(orbit) < 128):
             return self.refine(pool, linear)
         what = f"a cycle of {len(orbit)} points" if closed else "an irregular cycle"
         note = (
             f"The iteration ended in {what}, within {width:.2g} standard errors of their mean, "
             "which is the estimate."
         )
-        if width > _NARROW:
+        if width > NARROW_CYCLE:
             note += ' That is too wide to call converged: compare method="gehan".'
-        return Solution(linear, converged=width <= _NARROW, note=note)
+        return Solution(linear, converged=width <= NARROW_CYCLE, note=note)
 
-    def _iterate(self, equations: Equations, point: Floats, root: Floats) -> tuple[Floats, bool]:
+    @property
+    def _curvature(self) -> Floats:
+        """Minus the slope of U / n if nothing were censored."""
+        return self.sample.covariance * self.sample.mass_per_unit
+
+    def _iterate(
+        self, equations: Equations, point: Floats, root: Floats, steps: int
+    ) -> tuple[Floats, bool]:
         """The fixed point or cycle that the iteration ends in, by Brent's method, and whether it
         closed. If it did not, the latter half of the path."""
-        update = invert(self.sample.covariance)
+        update = invert(self._curvature)
         to_units = invert(root)
         whitened_update = to_units @ update
         z = to_units @ point
         orbit: list[Floats]
-        for limit in (8, 16, 32, 64, 128, 256):
+        for limit in (8, 16, 32, 64, 128, 256)[: (steps // 8 + 1).bit_length() - 1]:
             landmark, orbit = z, []
             for _ in range(limit):
                 step = whitened_update @ mean_at(equations, root @ z)
@@ -83,7 +90,7 @@ class BuckleyJames(Iterative):
 
     def build(self, statistic: str) -> TestStatistic:
         linear = self.solution.linear
-        if statistic in ("adjusted-el", "elee") or self.sample.auxiliary is not None:
+        if statistic in ("adjusted-el", "elee") or self.sample.study.auxiliary is not None:
             forms = {"adjusted-el": Form.ADJUSTED_RATIO, "elee": Form.ADJUSTED_RATIO}
             forms["score"] = Form.SCORE
             if statistic not in forms:
@@ -91,8 +98,9 @@ class BuckleyJames(Iterative):
                     f"statistic={statistic!r} cannot use auxiliary information. Choose one of "
                     f"{', '.join(map(repr, forms))}, or fit without auxiliary."
                 )
-            kernel = partial(self._imputed, statistic == "elee")
-            equations = kernel()
+            self.refuse_designs(statistic)
+            kernel = partial(_imputed, published=statistic == "elee")
+            equations = kernel(self.sample)
             equations.move(linear.point)
             slope = np.vstack(
                 [np.zeros((equations.width - equations.size, equations.size)), linear.slope]
@@ -100,24 +108,27 @@ class BuckleyJames(Iterative):
             linear = replace(
                 linear, variance=equations.variance(), mean=equations.mean(), slope=slope
             )
-            return TestStatistic(forms[statistic], kernel, linear, published=statistic == "elee")
+            return TestStatistic(
+                forms[statistic], kernel, self.sample, linear, published=statistic == "elee"
+            )
         if statistic == "censored-el":
             return self._with_intercept()
         forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])
 
     def _with_intercept(self) -> TestStatistic:
+        self.refuse_designs("censored-el")
         sample, linear = self.sample, self.solution.linear
 
-        def kernel() -> Equations:
-            return ImputedEventEquations(sample.ordering())
+        def kernel(rows: Sample) -> Equations:
+            return ImputedEventEquations(rows.ordering())
 
         root = np.zeros((sample.p + 1, sample.p + 1))
         root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, linear.root
         point = np.concatenate([[self.intercept()], linear.point])
-        if sample.n <= SMALL_SAMPLE:
+        if spare(sample.n, sample.p) >= 4 * sample.p:
             wider = linearise(self.pool(kernel), point, root, variance_of=censored_variance)
-            return TestStatistic(Form.CENSORED_RATIO, kernel, wider)
+            return TestStatistic(Form.CENSORED_RATIO, kernel, sample, wider)
         # x is centred, so only the intercept's own equation, the residuals' mean, is new.
         slope = np.zeros_like(root)
         slope[0, 0], slope[1:, 1:] = -1.0, linear.slope
@@ -126,7 +137,7 @@ class BuckleyJames(Iterative):
             ordering.sort(linear.point + step)
             slope[0, 1:] += (ordering.mean() - point[0]) * back
         del ordering
-        equations = kernel()
+        equations = kernel(sample)
         equations.move(point)
         wider = replace(
             linear,
@@ -135,4 +146,8 @@ class BuckleyJames(Iterative):
             slope=slope,
             variance=censored_variance(equations),
         )
-        return TestStatistic(Form.CENSORED_RATIO, kernel, wider)
+        return TestStatistic(Form.CENSORED_RATIO, kernel, sample, wider)
+
+
+def _imputed(sample: Sample, published: bool) -> Equations:
+    return ImputedEquations(sample.ordering(), sample.origin, published, sample.study.auxiliary)

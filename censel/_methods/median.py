@@ -12,8 +12,10 @@ from censel._core.equations.base import Equations
 from censel._core.equations.quantile import QuantileEquations
 from censel._inference.linear import invert, length, linearise
 from censel._inference.statistics import Form, TestStatistic
-from censel._methods.base import Iterative, Solution
+from censel._methods.base import Solution
+from censel._methods.iterative import Iterative
 from censel._methods.rank import Gehan
+from censel._sample.sample import Sample
 from censel._types import Floats
 
 _NEAR = 4.0  # standard errors
@@ -27,10 +29,8 @@ class Median(Iterative):
     accepts = ("quantile",)
     trusts_start = True
 
-    def equations(self, merged: bool) -> Equations:
-        return QuantileEquations(
-            self.sample.ordering(merged), self.sample.lowest, self.options.quantile
-        )
+    def kernel(self, sample: Sample) -> Equations:
+        return QuantileEquations(sample.ordering(), sample.lowest, self.options.quantile)
 
     def build(self, statistic: str) -> TestStatistic:
         forms = {
@@ -46,7 +46,7 @@ class Median(Iterative):
     def _quantile_of_residuals(self, slopes: Floats) -> tuple[float, float]:
         """Where the unweighted hazard reaches its target, or else the last event; and the largest
         quantile that the residuals show."""
-        ordering = self.sample.ordering(self.sample.merges)
+        ordering = self.sample.ordering()
         ordering.sort(slopes)
         residuals, _, hazard = ordering.kaplan_meier()
         target = min(-math.log1p(-self.options.quantile), hazard[-1])
@@ -57,7 +57,8 @@ class Median(Iterative):
         """Gehan's slopes with the intercept that suits them, rough standard errors, and the
         largest quantile that the residuals show there."""
         sample = self.sample
-        slopes, slopes_root = Gehan(sample, self.options).approximate()
+        pilot = Gehan(sample, self.options).approximate()
+        slopes, slopes_root = pilot.point, pilot.root
         root = np.zeros((sample.p + 1, sample.p + 1))
         root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, slopes_root
         intercept, visible = self._quantile_of_residuals(slopes)
@@ -72,8 +73,8 @@ class Median(Iterative):
         start, root, _ = self._anchor
         if length(invert(root[1:, 1:]) @ (point - start)[1:]) < _NEAR:
             return False
-        beyond = np.count_nonzero(self.sample.y - self.sample.x @ point[1:] > point[0])
-        return bool(beyond < 0.05 * self.sample.n)
+        beyond = self.sample.y - self.sample.x @ point[1:] > point[0]
+        return bool(np.average(beyond, weights=self.sample.study.counts) < 0.05)
 
     def solve(self) -> Solution:
         solution = super().solve()

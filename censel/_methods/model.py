@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from censel._cached import cached_property
-from censel._inference.linear import Linear
-from censel._methods import METHODS, Method, Options, Solution
+from censel._methods import Method, Options, Solution
+from censel._sample.records import Records
 from censel._sample.sample import Sample
-from censel._sample.separation import Separation, find_separation
+from censel._sample.separation import Separation, find_separation, with_recoded
 from censel._types import Floats
 
 
@@ -31,6 +30,8 @@ class Model:
     separation: Separation | None = None
     limit: Model | None = None
     columns: NDArray[np.intp] | None = None
+    uncut: Model | None = None
+    """If episodes were joined for the fit: its solution, on the rows as they were given."""
 
     @classmethod
     def solve(
@@ -42,8 +43,7 @@ class Model:
             method = kind(built.pop(), options)
             return cls(method.solved())
         sample = built.pop()
-        event = sample.event.view(bool) | np.isin(sample.position, separation.recoded)
-        method = kind(sample.with_events(event), options).solved()
+        method = kind(with_recoded(sample, separation), options).solved()
 
         from scipy.linalg import qr
 
@@ -51,11 +51,19 @@ class Model:
         columns = np.sort(qr(free.T, pivoting=True, mode="r")[1][free.shape[1] :]).astype(np.intp)
         if not columns.size:
             return cls(method, separation)
-        rest = sample.take(np.argsort(sample.position)[~separation.beyond].astype(np.uint32))
+        rest = sample.take(np.flatnonzero(~separation.beyond[sample.position]))
         x = np.ascontiguousarray((rest.x / rest.scale + rest.shift)[:, columns])
+        position = (np.cumsum(~separation.beyond, dtype=np.uint32) - 1)[rest.position]
         names = [names[j] for j in columns]
-        rest = Sample.build(x, rest.y, rest.event, names, rest.stratum, rest.auxiliary)
+        rest = Sample.build(
+            Records(x, rest.y, rest.event, position, rest.study), rest.transform, names
+        )
         return cls(method, separation, cls.solve(kind, [rest], options, names), columns)
+
+    def with_uncut(self, sample: Sample) -> Model:
+        method = type(self.method)(sample, self.method.options)
+        method.solution = self.method.solution
+        return replace(self, uncut=Model(method))
 
     @property
     def sample(self) -> Sample:
@@ -127,34 +135,55 @@ class Model:
                 coef[j], cov[j, j] = self._slope_sides[j] * np.inf, np.inf
         return coef, (cov + cov.T) / 2
 
-    def observed(self) -> NDArray[np.bool_]:
-        """The event flags, in the user's order."""
-        event = self.sample.in_user_order(self.sample.event).view(bool)
+    def without_recoding(self) -> Sample:
+        """The sample, with only its real events."""
+        if self.separation is None:
+            return self.sample
+        recoded = np.isin(self.sample.position, self.separation.recoded)
+        return self.sample.with_events(self.sample.event.view(bool) & ~recoded)
+
+    def finite_part(self) -> tuple[Sample, Floats, float]:
+        """The rows whose residuals are finite, with the slopes and the intercept on their scale."""
+        if self.limit is not None:
+            return self.limit.finite_part()
+        sample = self.sample
         if self.separation is not None:
-            event[self.separation.recoded] = False
-        return event
+            sample = sample.take(np.flatnonzero(~self.separation.beyond[sample.position]))
+        return sample, self.method.slopes, self._level if self.solution.exists else np.nan
 
     def residuals(self) -> Floats:
-        """In the user's order. Beyond a separation they are minus infinity."""
-        sample = self.sample
-        if self.limit is None:
-            level = self._level if self.solution.exists else np.nan
-            result = sample.in_user_order(sample.y - sample.x @ self.method.slopes - level)
+        """Two columns: each record's residual, and its martingale residual.
+
+        Beyond a separation they are minus infinity and zero.
+        """
+        if self.limit is not None:
+            finite = self.limit.residuals()
         else:
-            assert self.separation is not None
-            result = np.empty(sample.n)
-            result[~self.separation.beyond] = self.limit.residuals()
-        if self.separation is not None:
-            result[self.separation.beyond] = -np.inf
+            sample, slopes, level = self.finite_part()
+            ordering = sample.ordering()
+            ordering.sort(slopes)
+            order, factors = ordering.order(), ordering.factors()
+            signs = np.ones(len(order)) if factors is None else np.sign(factors)
+            hazard = np.repeat(ordering.kaplan_meier()[2], np.diff(ordering.group_starts()))
+            values = np.bincount(order, ordering.residuals() * (signs > 0)) - level
+            martingale = sample.event - np.bincount(order, signs * hazard) + 0 * level
+            if self.separation is not None:
+                position = np.cumsum(~self.separation.beyond, dtype=np.uint32) - 1
+                sample = replace(sample, position=position[sample.position])
+            finite = sample.by_record(np.column_stack([values, martingale]))
+        if self.separation is None:
+            return finite
+        result = np.tile([-np.inf, 0.0], (len(self.separation.beyond), 1))
+        result[~self.separation.beyond] = finite
         return result
 
     def influence(self) -> Floats:
-        """In the user's order. It is NaN for an infinite coefficient."""
+        """For each record. It is NaN for an infinite coefficient."""
         sample = self.sample
         if self.separation is None:
             effects = self.method.influence() * (sample.scale if self.solution.exists else np.nan)
-            return sample.in_user_order(effects)
-        result = np.zeros((sample.n, sample.p))
+            return sample.by_record(effects)
+        result = np.zeros((len(self.separation.beyond), sample.p))
         if self.limit is not None and self.columns is not None:
             result[np.ix_(~self.separation.beyond, self.columns)] = self.limit.influence()
         result[:, self._slope_sides != 0] = np.nan
@@ -162,40 +191,11 @@ class Model:
 
     def separation_note(self, names: Sequence[str]) -> str:
         assert self.separation is not None
+        beyond = np.flatnonzero(self.separation.beyond[self.sample.position])
         infinite = ", ".join(repr(names[j]) for j in np.flatnonzero(self._slope_sides).tolist())
         return (
             f"The coefficient of {infinite} is not finite: there are no events among the "
-            f"{self.separation.beyond.sum()} rows on one side, as when a level has no events. One "
+            f"{self.sample.take(beyond).n_counted:.0f} rows on one side, as when a level has no events. One "
             "end of its interval is infinite. Merge that level with another, or report the "
             "finite end."
         )
-
-    def to_state(self) -> dict[str, Any]:
-        method, solution = self.method, self.method.solution
-        return {
-            "method": method.name,
-            "options": _fields(method.options),
-            "sample": _fields(method.sample),
-            "solution": _fields(solution) | {"linear": _fields(solution.linear)},
-            "separation": None if self.separation is None else _fields(self.separation),
-            "limit": None if self.limit is None else self.limit.to_state(),
-            "columns": self.columns,
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Model:
-        method = METHODS[state["method"]](
-            Sample(*state["sample"].values()), Options(**state["options"])
-        )
-        linear = Linear(**state["solution"]["linear"])
-        method.solution = Solution(**state["solution"] | {"linear": linear})
-        return cls(
-            method,
-            None if state["separation"] is None else Separation(**state["separation"]),
-            None if state["limit"] is None else cls.from_state(state["limit"]),
-            state["columns"],
-        )
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}

@@ -6,40 +6,43 @@ from abc import abstractmethod
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from censel._cached import cached_property
 from censel._core.equations.base import Equations
 from censel._core.equations.events import RankEventEquations
 from censel._core.equations.kendall import KendallEquations
 from censel._core.equations.pairs import GehanEquations, gehan_loss
 from censel._core.equations.risk_sets import LogRankEquations
-from censel._core.order.sorting import dense_ranks
 from censel._inference.convex import minimise_convex
-from censel._inference.linear import SMALL_SAMPLE, Linear, linearise
+from censel._inference.effort import MINIMISED, exact_minimum
+from censel._inference.linear import Linear, linearise
 from censel._inference.roots import settle
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
-from censel._methods.base import Iterative, Solution
+from censel._methods.base import DESIGNS, Solution
+from censel._methods.iterative import Iterative
+from censel._sample.sample import Sample
 from censel._types import Floats
-
-_CLOSE_ENOUGH = 2e-4  # standard errors; the loss is then exact to about 1e-11 in a large sample
 
 
 class _Pairs(Iterative):
     """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
 
+    accepts = DESIGNS
+
     @abstractmethod
-    def equations(self, merged: bool, jackknife: bool = False) -> Equations: ...
+    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations: ...
+
+    def kernel(self, sample: Sample, jackknife: bool = False) -> Equations:
+        cells = sample.within_units
+        return self.pairs(
+            sample, jackknife, None if cells is None else self.pairs(cells, False, None)
+        )
 
     def build(self, statistic: str) -> TestStatistic:
         if statistic == "jel":
-            return self.plain(Form.RATIO, partial(self.equations, jackknife=True))
+            return self.plain(Form.RATIO, partial(self.kernel, jackknife=True))
         forms = {"el": Form.WEIGHTED_RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])
-
-    def influence(self) -> Floats:
-        return 2 * super().influence()  # a subject is in each pair's first place and its second
 
 
 class Gehan(_Pairs):
@@ -48,44 +51,35 @@ class Gehan(_Pairs):
     name, title = "gehan", "Gehan"
     statistics = ("jel", "el", "censored-el", "score", "wald")
 
-    def equations(self, merged: bool, jackknife: bool = False) -> Equations:
-        return GehanEquations(self.sample.ordering(merged), jackknife)
+    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations:
+        return GehanEquations(sample.ordering(), jackknife, within)
 
     def build(self, statistic: str) -> TestStatistic:
         if statistic == "censored-el":
-            return self.censored(lambda: RankEventEquations(self.sample.ordering(), True))
+            return self.censored(lambda sample: RankEventEquations(sample.ordering(), True))
         return super().build(statistic)
-
-    def approximate(self) -> tuple[Floats, Floats]:
-        """The estimate to a fraction of a standard error, and those as `Linear.root`."""
-        pool = self.pool()
-        pilot = self.first_pilot(pool)
-        point, misfit = settle(pool.state(), pilot, pilot.point, 0.05, 10)
-        if misfit > 0.5:  # U has large steps, which only the loss can see past
-            pilot = self.refine(pool, pilot).linear
-            point = pilot.point
-        return point, pilot.root
 
     def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
-        sample = self.sample
-        smooth = sample.n > SMALL_SAMPLE and 2 * sample.n_distinct > sample.n
-        tolerance, steps = (_CLOSE_ENOUGH, 15) if smooth else (0.05, 2 * sample.p)
-        point, misfit = settle(pool.state(), pilot, pilot.point, tolerance, steps)
-        if smooth and 0 < misfit < 2 * _CLOSE_ENOUGH:
-            return Solution(linearise(pool, point, pilot.root))
+        sample, root, reach = self.sample, pilot.root, self.reach(self.sample.p)
+        if sample.study.entry is not None:  # then U is the gradient of no convex loss
+            return super().refine(pool, pilot)
+        cuts, enough = exact_minimum(sample.n, sample.p)
+        point, misfit = settle(pool.state(), pilot, pilot.point, MINIMISED, 15)
+        if not cuts and 0 < misfit < enough:
+            return Solution(linearise(pool, point, root, reach=reach))
 
-        ordering, root = sample.ordering(sample.n_distinct < sample.n, strict=True), pilot.root
+        ordering = sample.ordering(strict=True)
         # In these units the loss rises by about half the squared distance from its minimum.
         curvature = np.trace(root.T @ pilot.slope @ root) / sample.p
-        unit = 2 / (sample.n * (sample.n - 1) * curvature)
+        unit = 2 / (pilot.n * (pilot.n - 1) * curvature)
 
         def oracle(z: Floats) -> tuple[float, Floats]:
             loss, gradient = gehan_loss(ordering, point + root @ z)
             return unit * loss, unit * (gradient @ root)
 
-        z, proved = minimise_convex(oracle, sample.p, min(max(misfit, 1e-4), 1.0))
-        linear = linearise(pool, point + root @ z, root)
+        z, proved = minimise_convex(oracle, sample.p, min(max(misfit, 1e-4), 1.0), cuts, enough)
+        linear = linearise(pool, point + root @ z, root, reach=reach)
         if proved:
             return Solution(linear)
         note = "The search for the minimum of Gehan's loss did not finish. Try fewer covariates."
@@ -98,7 +92,8 @@ class _FromGehan(Iterative):
     trusts_start = True
 
     def start(self) -> tuple[Floats, Floats]:
-        return Gehan(self.sample, self.options).approximate()
+        pilot = Gehan(self.sample, self.options).approximate()
+        return pilot.point, pilot.root
 
 
 class Kendall(_Pairs, _FromGehan):
@@ -107,13 +102,8 @@ class Kendall(_Pairs, _FromGehan):
     name, title = "kendall", "Kendall"
     statistics = ("jel", "el", "score", "wald")
 
-    @cached_property
-    def _ranks(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-        return dense_ranks(self.sample.x)
-
-    def equations(self, merged: bool, jackknife: bool = False) -> Equations:
-        ranks = dense_ranks(self.sample.distinct[0].x) if merged else self._ranks
-        return KendallEquations(self.sample.ordering(merged), jackknife, *ranks)
+    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations:
+        return KendallEquations(sample.ordering(), jackknife, *sample.ranks, within)
 
 
 class LogRank(_FromGehan):
@@ -121,12 +111,13 @@ class LogRank(_FromGehan):
 
     name, title = "logrank", "log-rank"
     statistics = ("influence-el", "censored-el", "score", "wald")
+    accepts = DESIGNS
 
-    def equations(self, merged: bool) -> Equations:
-        return LogRankEquations(self.sample.ordering(merged))
+    def kernel(self, sample: Sample) -> Equations:
+        return LogRankEquations(sample.ordering())
 
     def build(self, statistic: str) -> TestStatistic:
         if statistic == "censored-el":
-            return self.censored(lambda: RankEventEquations(self.sample.ordering(), False))
+            return self.censored(lambda sample: RankEventEquations(sample.ordering(), False))
         forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
         return self.plain(forms[statistic])

@@ -6,58 +6,63 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.dense import weighted_moments
 from censel._core.equations.base import Equations
 from censel._core.equations.events import WeightedEventEquations
 from censel._core.equations.synthetic import SyntheticEquations
+from censel._core.order.ordering import Ordering
 from censel._inference.linear import Linear, is_variance
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.base import Method, Solution
+from censel._sample.sample import Sample
+from censel._sample.study import bounds_of
 from censel._types import Floats
+
+
+def _by_time(sample: Sample) -> Ordering:
+    return sample.ordering(bounds=bounds_of(sample.study.censoring_stratum), scale=None)
 
 
 class _LeastSquares(Method):
     accepts = ("censoring_strata", "censoring_ties")
 
-    @cached_property
-    def _stratum(self) -> NDArray[np.int32]:
-        stratum = self.sample.stratum
-        return np.zeros(self.sample.n, np.int32) if stratum is None else stratum
-
     def _corrected(
-        self, *, intercept: bool = True, by_influence: bool = False
+        self, sample: Sample, *, intercept: bool = True, by_influence: bool = False
     ) -> SyntheticEquations:
         simultaneous = self.options.censoring_ties == "simultaneous"
         return SyntheticEquations(
-            self.sample.ordering(), self._stratum, self.name, simultaneous, intercept, by_influence
+            _by_time(sample), self.name, simultaneous, intercept, by_influence
         )
 
-    def equations(self, merged: bool) -> Equations:
-        return self._corrected()
+    def kernel(self, sample: Sample) -> Equations:
+        return self._corrected(sample, by_influence=self.solution.by_influence)
+
+    def _moments(self, y: Floats, weights: Floats | None = None) -> Floats:
+        """The mean over subjects of weight * v v', where v = (1, x, y)."""
+        sample, counts = self.sample, self.sample.study.counts
+        if counts is not None:
+            weights = counts if weights is None else counts * weights
+        return weighted_moments(sample.x, y, weights) * (sample.n / sample.n_counted)
 
 
 class Synthetic(_LeastSquares):
     """Least squares on responses whose mean, given x, is that of the uncensored time."""
 
     def responses(self) -> Floats:
-        return self._corrected().synthetic()
-
-    def equations(self, merged: bool) -> Equations:
-        return self._corrected(by_influence=self.solution.by_influence)
+        return self._corrected(self.sample).synthetic()
 
     def solve(self) -> Solution:
-        equations = self._corrected()
-        moments = weighted_moments(self.sample.x, equations.synthetic())
+        equations = self._corrected(self.sample)
+        moments = self._moments(equations.synthetic())
         point = np.linalg.solve(moments[:-1, :-1], moments[:-1, -1])
         equations.move(point)
         variance = equations.variance()
         linear = Linear(point, equations.mean(), -moments[:-1, :-1], variance, equations.n, 0.0)
-        if is_variance(variance) or self.sample.n_events == equations.n:
+        if is_variance(variance) or self.sample.event.all():
             return Solution(linear)
-        equations = self._corrected(by_influence=True)
+        equations = self._corrected(self.sample, by_influence=True)
         equations.move(point)
         return Solution(
             replace(linear, variance=equations.variance()),
@@ -87,7 +92,7 @@ class Koul(Synthetic):
             return super().build(statistic)
         # The sample's x is centred, so the slopes are the same without the intercept.
         kernel = partial(self._corrected, intercept=False)
-        equations = kernel()
+        equations = kernel(self.sample)
         equations.move(self.slopes)
         linear = replace(
             self.solution.linear,
@@ -96,7 +101,7 @@ class Koul(Synthetic):
             slope=-self.sample.covariance,
             variance=equations.variance(),
         )
-        return TestStatistic(Form.ADJUSTED_RATIO, kernel, linear, published=True)
+        return TestStatistic(Form.ADJUSTED_RATIO, kernel, self.sample, linear, published=True)
 
 
 class Leurgans(Synthetic):
@@ -114,13 +119,13 @@ class Stute(_LeastSquares):
 
     @cached_property
     def _weights(self) -> Floats:
-        return self._corrected().synthetic()
+        return self._corrected(self.sample).synthetic()
 
-    def _event_rows(self) -> Equations:
-        return WeightedEventEquations(self.sample.ordering(), self._stratum, self._weights)
+    def _events(self, sample: Sample) -> Equations:
+        return WeightedEventEquations(_by_time(sample), self._weights)
 
     def solve(self) -> Solution:
-        moments = weighted_moments(self.sample.x, self.sample.y, self._weights)
+        moments = self._moments(self.sample.y, self._weights)
         design = moments[:-1, :-1]
         if not is_variance(design):
             raise ValueError(
@@ -128,7 +133,7 @@ class Stute(_LeastSquares):
                 "Stute's method. Remove a covariate, or use a rank method."
             )
         point = np.linalg.solve(design, moments[:-1, -1])
-        equations = self._event_rows()
+        equations = self._events(self.sample)
         equations.move(point)
         return Solution(
             Linear(point, equations.mean(), -design, censored_variance(equations), equations.n, 0.0)
@@ -136,4 +141,4 @@ class Stute(_LeastSquares):
 
     def build(self, statistic: str) -> TestStatistic:
         form = Form.WALD if statistic == "wald" else Form.CENSORED_RATIO
-        return TestStatistic(form, self._event_rows, self.solution.linear)
+        return self.plain(form, self._events)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._formula.design import Design
-from censel._inference.linear import SMALL_SAMPLE
+from censel._inference.effort import spare
 from censel._inference.tasks import progress
 from censel._input.arguments import as_count, as_finite, as_fraction
 from censel._input.limits import check_memory
@@ -22,13 +22,14 @@ from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residual_law import ResidualLaw
 from censel._results.residuals import Residuals
+from censel._results.saved import from_state, to_state
 from censel._results.selection import Terms, as_values, select
+from censel._results.source import Source
 from censel._results.summary import Summary, summarise
 from censel._results.test_result import TestResult
 from censel._types import Floats
 from censel._warnings import PredictionWarning, warn
 
-_STATE_VERSION = 1
 Array = TypeVar("Array", bound=NDArray[Any])
 
 
@@ -64,8 +65,13 @@ class Fit:
     message : str
         What there is to say about that; often nothing.
     n_obs, n_events, n_dropped : int
-        The rows fitted, the events among them, and the incomplete rows left out.
+        The rows fitted and the events among them, each as often as ``counts`` says, and the
+        incomplete rows left out.
     method, transform : str
+    resolution : float
+        The unit to which the times were taken to be rounded; 0 if they were taken as exact.
+    rounding : str or None
+        The direction of that rounding.
     """
 
     coef: Floats
@@ -79,45 +85,27 @@ class Fit:
     n_dropped: int
     method: str
     transform: str
+    resolution: float
+    rounding: str | None
     _model: Model
     _design: Design
-    _kept: NDArray[np.intp] | None
+    _source: Source
 
     def __init__(self) -> None:
         raise TypeError("A Fit is made by censel.fit().")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > _STATE_VERSION:
-            raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
-        model, design = Model.from_state(state["model"]), Design.from_state(state["design"])
-        made = self._assemble(model, design, state["transform"], state["kept"], state["n_dropped"])
-        self.__dict__.update(made.__dict__)
-
     def __getstate__(self) -> dict[str, Any]:
-        """Built-in values and arrays only, so that no private class is part of the format."""
-        return {
-            "version": _STATE_VERSION,
-            "model": self._model.to_state(),
-            "design": self._design.to_state(),
-            "transform": self.transform,
-            "kept": self._kept,
-            "n_dropped": self.n_dropped,
-        }
+        return to_state(self._model, self._design, self._source)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(self._assemble(*from_state(state)).__dict__)
 
     @classmethod
-    def _assemble(
-        cls,
-        model: Model,
-        design: Design,
-        transform: str,
-        kept: NDArray[np.intp] | None,
-        n_dropped: int,
-    ) -> Fit:
+    def _assemble(cls, model: Model, design: Design, source: Source) -> Fit:
         coef, cov = model.slopes()
-        notes, n_events = [model.solution.note], model.sample.n_events
+        notes = [model.solution.note]
         if model.separation is not None:
             notes.insert(0, model.separation_note(design.names))
-            n_events -= len(model.separation.recoded)
         self = object.__new__(cls)
         self.__dict__.update(
             coef=_frozen(coef),
@@ -126,14 +114,16 @@ class Fit:
             names=design.names,
             converged=model.solution.converged and model.separation is None,
             message=" ".join(notes).strip(),
-            n_obs=model.sample.n,
-            n_events=n_events,
-            n_dropped=n_dropped,
+            n_obs=source.n_obs,
+            n_events=source.n_events,
+            n_dropped=source.n_dropped,
             method=model.method.name,
-            transform=transform,
+            transform=model.sample.transform,
+            resolution=source.rounding.resolution,
+            rounding=source.rounding.direction,
             _model=model,
             _design=design,
-            _kept=kept,
+            _source=source,
         )
         return self
 
@@ -148,6 +138,10 @@ class Fit:
     @property
     def intercept(self) -> float:
         return float(self._model.fitted(np.zeros((1, len(self.names))))[0])
+
+    @property
+    def _is_small(self) -> bool:
+        return spare(self._model.sample.n, len(self.names)) >= 25
 
     def _estimate(self, combination: Floats) -> float:
         """The value of a row of `select` that picks one parameter."""
@@ -232,7 +226,7 @@ class Fit:
             (hypothesis,) = inference.hypotheses([combination])
             (ends,) = inference.intervals([hypothesis], labels, level)
             if grid is None:
-                grid = span(hypothesis, ends, 121 if self.n_obs <= SMALL_SAMPLE else 31)
+                grid = span(hypothesis, ends, 121 if self._is_small else 31)
             curve = inference.statistics([(hypothesis, point) for point in grid[:, None]])
         return ProfileCurve(
             labels[0], grid, curve, self._estimate(combination[0]), tuple(ends.tolist()),
@@ -256,7 +250,7 @@ class Fit:
         if len(labels) != 2:
             raise ValueError(f"A region is of exactly two coefficients, but terms gives {labels}.")
         if n_points is None:
-            n_points = 51 if self.n_obs <= SMALL_SAMPLE else 15
+            n_points = 51 if self._is_small else 15
         n_points = as_count(n_points, "n_points", 4)
         check_memory(300.0 * n_points**2, f"A grid of {n_points} by {n_points} points")
         with progress("Region"):
@@ -285,7 +279,7 @@ class Fit:
 
     @cached_property
     def _law(self) -> ResidualLaw:
-        return ResidualLaw.estimate(self._model.residuals(), self._model.observed())
+        return ResidualLaw.of_sample(*self._model.finite_part())
 
     def _fitted(self, new: Any) -> Floats:
         """``intercept + x @ coef`` for new rows."""
@@ -338,7 +332,7 @@ class Fit:
             raise ValueError(f"times must be one number or a list of them, not shape {y.shape}.")
         check_memory(8.0 * len(fitted) * len(y), f"{len(fitted)} curves at {len(y)} times")
         result = np.empty((len(fitted), len(y)))
-        block = max(1, max(2**20, self.n_obs // 4) // max(len(y), 1))
+        block = max(1, max(2**20, self._model.sample.n // 4) // max(len(y), 1))
         with np.errstate(invalid="ignore"):  # time 0 under a log, beyond a separation
             for first in range(0, len(fitted), block):
                 residuals = y - fitted[first : first + block, None]
@@ -348,14 +342,15 @@ class Fit:
 
     def residuals(self) -> Residuals:
         """The residuals, with their event flags and the martingale residuals."""
-        values, event = self._model.residuals(), self._model.observed()
-        rows = np.arange(self.n_obs) if self._kept is None else self._kept.copy()
-        martingale = event - self._law.hazard_at(values)
-        return Residuals(values, event, martingale, rows, self.n_obs + self.n_dropped)
+        source = self._source
+        values, martingale = source.by_row((self._model.uncut or self._model).residuals()).T.copy()
+        rows = np.arange(len(values)) if source.kept is None else source.kept.copy()
+        n_given = len(rows) + source.n_dropped + source.n_left_out
+        return Residuals(values, source.event.copy(), martingale, rows, n_given, source.index)
 
     def influence(self) -> Floats:
         """An (n_obs, p) array: to first order, ``coef`` less its value without that row."""
-        return self._model.influence()
+        return self._source.by_row((self._model.uncut or self._model).influence())
 
     def synthetic_responses(self) -> Floats:
         """For ``"koul"`` and ``"leurgans"``: each row's response, on the transformed scale."""
@@ -364,6 +359,7 @@ class Fit:
             raise ValueError(
                 f"method={self.method!r} has no synthetic responses. Use 'koul' or 'leurgans'."
             )
-        sample = method.sample
-        observed = sample.with_events(self._model.observed()[sample.position])
-        return sample.in_user_order(type(method)(observed, method.options).responses())
+        sample = self._model.without_recoding()
+        return self._source.by_row(
+            sample.by_record(type(method)(sample, method.options).responses())
+        )

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from censel._inference.calibration import AUTO_CEILING, Bootstrap, few_events
+from censel._inference.calibration import Bootstrap, few_events
+from censel._inference.effort import AUTO_CEILING
 from censel._inference.engine import Engine
 from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
@@ -58,7 +59,7 @@ class Inference:
                 "or calibration='asymptotic'."
             )
         if calibration == "auto":
-            few = able and few_events(method.sample.n, method.sample.n_events, method.sample.p)
+            few = able and few_events(method.sample)
             calibration = "bootstrap" if few else "asymptotic"
         self.calibration = calibration
         self._bootstrap = bootstrap if calibration == "bootstrap" else None
@@ -95,7 +96,7 @@ class Inference:
         """One for each matrix, whose rows are over (intercept, slopes)."""
         posed = [self._profile(matrix) for matrix in combinations]
         laws: dict[int, Law] = {}
-        for group in _groups([(engine, profile.df) for engine, profile in posed]):
+        for group in _groups([engine for engine, _ in posed]):
             found = posed[group[0]][0].laws([posed[i][1] for i in group])
             laws.update(zip(group, found, strict=True))
         sides = [int(self._model.sides(m)[0]) if len(m) == 1 else 0 for m in combinations]
@@ -151,7 +152,7 @@ class Inference:
             roundoff = (
                 1e-8 * self._model.sample.spread * np.abs(hypothesis.profile.constraint).max()
             )
-            if row[1] - row[0] < roundoff and not hypothesis.profile.is_smooth:
+            if row[1] - row[0] < roundoff and hypothesis.profile.effort.roughness:
                 row[:] = row.mean()
             if hypothesis.side:
                 if np.isnan(row[0]):
@@ -184,7 +185,7 @@ class Inference:
                 "is not available: the variance estimate is not positive definite. Use a "
                 "rank method, which needs fewer events."
             )
-        if np.isnan(low) and self._model.sample.auxiliary is not None:
+        if np.isnan(low) and self._model.sample.study.auxiliary is not None:
             return "is empty: the data contradict the auxiliary information. Check its means."
         if np.isnan(low) or low == high:
             return (

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.ordering import Ordering
+from censel._sample.sample import Sample
 from censel._types import Floats
 
 if TYPE_CHECKING:
@@ -36,6 +37,15 @@ class ResidualLaw:
         ordering = Ordering(values[:, None], values, flags, np.zeros(2), roundoff)
         ordering.sort(np.zeros(1))
         return cls(*ordering.kaplan_meier(), roundoff)
+
+    @classmethod
+    def of_sample(cls, sample: Sample, slopes: Floats, level: float) -> ResidualLaw:
+        """That of the residuals less ``level``, in a sample without strata."""
+        ordering = sample.ordering()
+        ordering.sort(slopes)
+        values, survival, hazard = ordering.kaplan_meier()
+        roundoff = sample.slack + float(sample.roundoff @ np.abs(np.r_[slopes, 1.0]))
+        return cls(values - level, survival + 0 * level, hazard + 0 * level, 10 * roundoff)
 
     def _look_up(self, table: Floats, before: float, residuals: Floats) -> Floats:
         places = self.values.searchsorted(residuals + self.roundoff, side="right")

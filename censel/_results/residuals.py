@@ -37,6 +37,7 @@ class Residuals:
     martingale: Floats
     rows: NDArray[np.intp]
     _n_given: int = field(repr=False)
+    _index: Any = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,9 +46,11 @@ class Residuals:
         return np.array(self.values, dtype=dtype)
 
     def to_pandas(self) -> Any:
-        """A data frame indexed by ``rows``."""
+        """A data frame with the index of a pandas input, or else indexed by ``rows``."""
         columns = {"residual": self.values, "event": self.event, "martingale": self.martingale}
-        return require("pandas").DataFrame(columns, index=self.rows)
+        return require("pandas").DataFrame(
+            columns, index=self.rows if self._index is None else self._index
+        )
 
     def plot(self, by: Any = None, *, ax: Axes | None = None) -> Axes:
         """Draw the residuals' Kaplan-Meier curve in each group of ``by``.

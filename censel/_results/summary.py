@@ -168,10 +168,9 @@ def _sparse_terms(fit: Fit) -> list[str]:
     A level's own scatter is all that the statistics know of its error, so with one subject they
     see none, and the interval is narrow where it should be widest.
     """
-    sample, sparse = fit._model.sample, []
+    sample, sparse = fit._model.without_recoding(), []
     event = sample.event.view(bool)
-    if fit._model.separation is not None:
-        event = fit._model.observed()[sample.position]
+    copies = np.ones(event.sum()) if sample.study.counts is None else sample.study.counts[event]
     for name, columns in fit._design.terms.items():
         if any(len(np.unique(sample.x[:: 1 + sample.n // 64, j])) > 2 for j in columns):
             continue
@@ -180,7 +179,7 @@ def _sparse_terms(fit: Fit) -> list[str]:
         if not (high | (x == x.min(axis=0))).all():
             continue
         events = high[event]
-        counts = [*events.sum(axis=0), np.count_nonzero(~events.any(axis=1))]
+        counts = [*(copies @ events), copies @ ~events.any(axis=1)]
         if any(0 < count < _FEW_EVENTS for count in counts):
             sparse.append(name)
     return sparse
@@ -201,10 +200,10 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         for name in ("quantile", "censoring_ties")
         if name in method.accepts
     ]
-    if method.sample.stratum is not None:
-        settings.append(f"{method.sample.stratum.max() + 1} censoring strata")
-    if method.sample.auxiliary is not None:
-        settings.append(f"{method.sample.auxiliary.shape[1]} auxiliary means")
+    if method.sample.study.censoring_stratum is not None:
+        settings.append(f"{method.sample.study.censoring_stratum.max() + 1} censoring strata")
+    if method.sample.study.auxiliary is not None:
+        settings.append(f"{method.sample.study.auxiliary.shape[1]} auxiliary means")
     calibration = f"{inference.calibration} calibration"
     if tests[0].n_resamples:
         infinite = max(test.n_infinite for test in tests)
@@ -217,6 +216,10 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         ("Statistic", f"{inference.statistic}, {calibration}"),
         ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
     ]  # fmt: skip
+    if times := fit._source.rounding.describe():
+        facts.insert(1, ("Times", times))
+    if fit._source.study:
+        facts.insert(1, ("Design", fit._source.study))
     if design.formula is not None:
         facts.insert(0, ("Formula", " ".join(design.formula.split())))
     notes = [fit.message] if fit.message else []

@@ -11,36 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._cached import cached_property
-from censel._core.dense import standardise, weighted_moments
+from censel._core.dense import standardise
 from censel._core.order.ordering import Ordering
-from censel._core.order.sorting import canonical_order, distinct_rows, take_rows
-from censel._types import Floats
-
-_EPSILON = float(np.finfo(float).eps)
-_MERGE_FROM = 1_000  # rows
-_COLLINEAR = 1e-11  # smallest eigenvalue of a correlation matrix that still counts
+from censel._core.order.sorting import dense_ranks, group_rows
+from censel._sample.checks import EPSILON, check_columns, check_counts, check_strata
+from censel._sample.episodes import chain_episodes
+from censel._sample.records import Records
+from censel._sample.study import bounds_of, nested
+from censel._types import Floats, Index
 
 
 @dataclass(frozen=True)
-class Sample:
-    """A private copy of the data, in an order that does not depend on the user's.
+class Sample(Records):
+    """Records grouped by stratum, with transformed times and standardised covariates.
 
     ``x`` is ``(user's x - shift) * scale``, so a slope on ``x`` times ``scale`` is the user's
-    slope. Subject ``i`` is row ``position[i]`` of the user's complete rows.
+    slope. The summaries below remain those of the whole when some rows are taken.
     """
 
-    x: Floats
-    y: Floats
-    event: NDArray[np.uint8]
-    position: NDArray[np.uint32]
-    stratum: NDArray[np.int32] | None
-    auxiliary: Floats | None
+    transform: str
     shift: Floats
     scale: Floats
     lowest: Floats
     """The minimum of each column of ``x``."""
     covariance: Floats
-    """Of ``x``, with divisor n."""
+    """Of ``x``, within strata."""
     least_squares: Floats
     """The slopes of ``y`` on ``x``, ignoring censoring."""
     spread: float
@@ -49,64 +44,36 @@ class Sample:
     """The rounding error of a residual: per unit of each slope, and then that of ``y``."""
 
     @classmethod
-    def build(
-        cls,
-        x: Floats,
-        y: Floats,
-        event: NDArray[Any],
-        names: Sequence[str],
-        stratum: NDArray[np.int32] | None = None,
-        auxiliary: Floats | None = None,
-    ) -> Sample:
-        """Copy, order and standardise the data, and check that the slopes are identified."""
-        n, p = x.shape
-        flags = event.view(np.uint8)
-        _check_counts(n, int(np.count_nonzero(flags)), p)
-        order = canonical_order(y, flags, x, auxiliary)
-        middle = float(y[order[n // 2]])
-        quartiles = float(y[order[3 * n // 4]] - y[order[n // 4]]) / 1.349
-        if y[order[0]] == y[order[-1]]:
-            raise ValueError(
-                f"All {n} times are equal, so they say nothing about the covariates. "
-                "Check that the right column was passed as time."
-            )
-        if stratum is not None:
-            order = order[np.argsort(stratum[order], kind="stable")]
-            stratum = stratum[order]
-        if auxiliary is not None:
-            auxiliary = take_rows(auxiliary, order)
-        x, y = take_rows(x, order), take_rows(y[:, None], order)[:, 0]
-        shift, scale, lowest, joint = standardise(x, y)
+    def build(cls, records: Records, transform: str, names: Sequence[str]) -> Sample:
+        """Standardise the records in place, and check that the slopes are identified."""
+        x, y, p, mass = records.x, records.y, records.p, records.study.mass
+        check_counts(records)
+        shift, scale, lowest, joint = standardise(x, y, mass)
         if not (np.isfinite(joint).all() and joint[p, p] > 0):
             raise ValueError(
                 "The squares of the times or covariates overflow or vanish in double precision. "
                 "Rescale them to moderate sizes."
             )
-        covariance = joint[:p, :p].copy()
-        check_columns(covariance, shift * scale, names)
-        slopes = np.linalg.solve(covariance, joint[:p, p])
+        sd = np.sqrt(joint.diagonal()[:p])
+        check_columns(joint[:p, :p], shift * scale, names)
         total = float(joint[p, p])
-        spread = math.sqrt(max(total - float(slopes @ joint[:p, p]), 1e-14 * total))
+        if records.study.stratum is not None:
+            joint = joint - _between_strata(records)
+            check_strata(joint[:p, :p], sd, names)
+        covariance = joint[:p, :p].copy()
+        slopes = np.linalg.solve(covariance, joint[:p, p])
+        spread = math.sqrt(max(float(joint[p, p] - slopes @ joint[:p, p]), 1e-14 * total))
+        some = np.sort(y[:: 1 + len(y) // 1024])
+        low, middle, high = some[np.arange(1, 4) * len(some) // 4].tolist()
+        quartiles = (high - low) / 1.349
         spread = min(spread, quartiles) if quartiles > 0 else spread
         roundoff = np.empty(p + 1)
-        roundoff[:p] = _EPSILON * (256 * np.sqrt(covariance.diagonal()) + 4 * np.abs(shift * scale))
-        roundoff[p] = _EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
+        roundoff[:p] = EPSILON * (256 * sd + 4 * np.abs(shift * scale))
+        roundoff[p] = EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
         return cls(
-            x, y, flags.take(order), order, stratum, auxiliary,
+            x, y, records.event, records.position, records.study, transform,
             shift, scale, lowest, covariance, slopes, spread, roundoff,
         )  # fmt: skip
-
-    @property
-    def n(self) -> int:
-        return self.x.shape[0]
-
-    @property
-    def p(self) -> int:
-        return self.x.shape[1]
-
-    @property
-    def n_events(self) -> int:
-        return int(np.count_nonzero(self.event))
 
     @property
     def origin(self) -> Floats:
@@ -114,97 +81,140 @@ class Sample:
         return self.shift * self.scale
 
     @cached_property
-    def n_distinct(self) -> int:
-        """The number of different (x, y, event). Identical subjects are always neighbours."""
-        return len(distinct_rows(self.x, self.y, self.event)[0])
+    def n_units(self) -> float:
+        study = self.study
+        if study.copies is not None:
+            return float(study.copies.sum())
+        return float(self.n if study.unit is None else study.unit.max() + 1)
 
     @property
-    def merges(self) -> bool:
-        """Whether so many subjects are identical that it pays to work on one of each."""
-        return self.n >= _MERGE_FROM and 3 * self.n_distinct <= self.n
+    def mass_per_unit(self) -> float:
+        mass = self.study.mass
+        return float(self.n if mass is None else mass.sum()) / self.n_units
 
     @cached_property
-    def distinct(self) -> tuple[Sample, Floats]:
-        """One of each set of identical subjects, and the sizes of those sets."""
-        first, copies = distinct_rows(self.x, self.y, self.event)
-        return self.take(first), copies.copy()
+    def informative_events(self) -> Floats:
+        """For each column, the events over its kurtosis: about as many as a rare level holds."""
+        events = np.flatnonzero(self.event[:: 1 + int(self.n_events) // 4096])
+        events = events[:: 1 + len(events) // 4096] * (1 + int(self.n_events) // 4096)
+        if len(events) < 2:
+            return np.ones(self.p)
+        weights = None if self.study.mass is None else self.study.mass[events]
+        squares = (self.x[events] - np.average(self.x[events], 0, weights)) ** 2
+        second, fourth = (np.average(power, 0, weights) for power in (squares, squares**2))
+        return np.where(
+            second > 1e-20, min(self.n_events, self.n) * second**2 / (fourth + 1e-99), 1
+        )
 
-    def ordering(self, merged: bool = False, *, strict: bool = False) -> Ordering:
-        """A new workspace for ordering residuals; if ``merged``, those of `distinct`.
+    @cached_property
+    def design(self) -> dict[str, Any]:
+        """The study, as `Ordering` takes it."""
+        study, bounds = self.study, bounds_of(self.study.stratum)
+        episodes, opens = (None, None) if study.subject is None else chain_episodes(self)
+        mass = study.mass
+        if opens is not None:  # a subject counts once in each stratum that it visits
+            mass = opens if mass is None else mass * opens
+        if bounds is None:
+            totals = np.array([self.n if mass is None else mass.sum()])
+        else:
+            totals = np.diff(bounds) if mass is None else np.add.reduceat(mass, bounds[:-1])
+        isolated = study.strata_are_units or (
+            study.cluster is not None
+            and study.stratum is not None
+            and nested(study.stratum, study.cluster)
+        )
+        return {
+            "copies": study.copies,
+            "weight": study.mass if study.pools_subjects else study.weights,
+            "bounds": bounds,
+            "scale": self.n_units / totals,
+            "unit": study.unit,
+            "isolated": isolated,
+            "entry": study.entry,
+            "episodes": episodes,
+        }
+
+    def ordering(self, *, strict: bool = False, **changes: Any) -> Ordering:
+        """A new workspace for ordering the residuals.
 
         A rank estimate lies where some residuals tie. Unless ``strict``, the workspace also
-        allows for a solver's error in finding that point, so that they do tie in any unit. One
-        pair matters only in a small sample, and the allowance fades as n grows.
+        allows for a solver's error in finding that point, so that they do tie in any unit.
         """
-        slack = 0.0 if strict else 1e-10 * self.spread * min(1.0, 300 / self.n) ** 2
-        rows, copies = self.distinct if merged else (self, None)
-        return Ordering(rows.x, rows.y, rows.event, self.roundoff, slack, copies)
+        slack = 0.0 if strict else self.slack
+        return Ordering(self.x, self.y, self.event, self.roundoff, slack, **self.design | changes)
 
-    def take(self, index: NDArray[np.uint32]) -> Sample:
-        """Some subjects, or all in another order. The summaries remain those of the whole."""
-        return replace(
-            self,
-            x=take_rows(self.x, index),
-            y=take_rows(self.y[:, None], index)[:, 0],
-            event=self.event.take(index),
-            position=self.position.take(index),
-            stratum=None if self.stratum is None else self.stratum[index],
-            auxiliary=None if self.auxiliary is None else take_rows(self.auxiliary, index),
-        )
+    @property
+    def slack(self) -> float:
+        """One pair matters only in a small sample, so the allowance fades as it grows."""
+        return 1e-10 * self.spread * min(1.0, 300 / self.n) ** 2
+
+    @cached_property
+    def within_units(self) -> Sample | None:
+        """If some pairs lie within a unit: these rows, with each unit's part of a stratum as a
+        stratum, and weighed as they are here."""
+        unit, stratum = self.study.unit, self.study.stratum
+        if unit is None or not self.study.pools_subjects or self.design["isolated"]:
+            return None
+        order = group_rows(unit, int(self.n_units))
+        cells, unit = self.take(order), unit.take(order)
+        key = unit if stratum is None else unit.astype(np.int64) << 32 | stratum.take(order)
+        bounds = bounds_of(key)
+        assert bounds is not None
+        home = np.zeros(len(bounds) - 1, np.intp)
+        if stratum is not None:
+            home = self.design["bounds"].searchsorted(order[bounds[:-1]], side="right") - 1
+        vars(cells)["design"] = self.design | {
+            "weight": cells.study.mass,
+            "bounds": bounds,
+            "scale": self.design["scale"][home],
+            "unit": unit,
+            "entry": cells.study.entry,
+            "episodes": None if cells.study.subject is None else chain_episodes(cells)[0],
+        }
+        return cells
+
+    def thinned(self, event_gap: float, censored_gap: float) -> Sample:
+        """A systematic sample: one in so many subjects with an event, and of those without.
+
+        Counts restore the share of each kind. Its units must be single subjects.
+        """
+        gaps = max(event_gap, 1), max(censored_gap, 1)
+        if gaps == (1, 1):
+            return self
+        unit, copies, struck = self.study.unit, self.study.copies, self.event.view(bool)
+        if unit is not None:
+            struck = np.bincount(unit, self.event) > 0
+        counts = np.zeros(len(struck), np.float32 if copies is None else float)
+        for members, gap in zip(map(np.flatnonzero, (struck, ~struck)), gaps, strict=True):
+            if copies is None:
+                edges = (np.arange(int(len(members) / gap) + 1) * gap).astype(np.intp)
+                counts[members[(edges[1:] + edges[:-1]) // 2]] = np.diff(edges)
+            else:
+                passed = np.rint(np.cumsum(copies[members]) / gap) * gap
+                counts[members] = copies[members] if gap == 1 else np.diff(passed // 1, prepend=0)
+        counts = counts if unit is None else counts[unit]
+        rows = np.flatnonzero(counts > 0)
+        kept = counts[rows].astype(float) / gaps[0]
+        return self.take(rows).with_study(counts=None if (kept == 1).all() else kept)
+
+    @cached_property
+    def ranks(self) -> tuple[Index, Index]:
+        """Those of each column within the strata, as `dense_ranks` gives them."""
+        return dense_ranks(self.x, self.design["bounds"])
 
     def with_events(self, event: NDArray[np.bool_]) -> Sample:
-        """The same subjects with other event flags."""
+        """The same rows with other event flags."""
         return replace(self, event=event.view(np.uint8))
 
-    def in_user_order(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Rearrange one value, or one row, for each subject."""
-        result = np.empty(values.shape, values.dtype)
-        result[self.position] = values
-        return result
 
-
-def _check_counts(n: int, n_events: int, p: int) -> None:
-    if n_events < p + 1 or n < p + 2:
-        raise ValueError(
-            f"Too few events for the coefficients: {n_events} event(s) in {n} rows, for {p} "
-            f"covariate(s). At least {p + 1} events in {p + 2} rows are needed. Use fewer "
-            "covariates, or more data."
-        )
-
-
-def null_directions(covariance: Floats, sd: Floats) -> Floats:
-    """Orthonormal directions, in units of ``sd``, in which a covariance matrix has no variance."""
-    values, vectors = np.linalg.eigh(covariance / sd / sd[:, None])
-    return vectors[:, values < _COLLINEAR]
-
-
-def check_columns(covariance: Floats, mean: Floats, names: Sequence[str]) -> None:
-    """Refuse constant and collinear columns, naming them."""
-    sd = np.sqrt(covariance.diagonal())
-    constant = sd <= 8 * _EPSILON * np.abs(mean)
-    if constant.any():
-        raise ValueError(
-            f"Constant column(s): {_listed(names, constant)}. A constant column has no slope, and "
-            "a column of ones is not needed, since the model has its own intercept. Remove it."
-        )
-    if len(sd) > 1 and (null := null_directions(covariance, sd)).size:
-        raise ValueError(
-            f"Collinear columns: {_listed(names, np.abs(null).max(axis=1) > 1e-4)}. Together with "
-            f"a constant, some determine the others. Remove {null.shape[1]} of them; from a full "
-            "set of dummy columns, remove the one that is to be the baseline."
-        )
-
-
-def check_auxiliary(auxiliary: Floats) -> None:
-    """Refuse auxiliary columns that are zero or that repeat each other."""
-    moments = weighted_moments(auxiliary, np.zeros(len(auxiliary)))[1:-1, 1:-1]
-    size = np.sqrt(moments.diagonal())
-    if not size.all() or null_directions(moments, size).size:
-        raise ValueError(
-            "The columns of auxiliary are zero or collinear, so some add no information. "
-            "Remove them."
-        )
-
-
-def _listed(names: Sequence[str], chosen: NDArray[np.bool_]) -> str:
-    return ", ".join(repr(names[j]) for j in np.flatnonzero(chosen).tolist())
+def _between_strata(records: Records) -> Floats:
+    """The covariance of the strata's means of (x, y)."""
+    bounds, mass = bounds_of(records.study.stratum), records.study.mass
+    assert bounds is not None
+    totals = np.diff(bounds) if mass is None else np.add.reduceat(mass, bounds[:-1])
+    sums = [
+        np.add.reduceat(column if mass is None else column * mass, bounds[:-1])
+        for column in (*records.x.T, records.y)
+    ]
+    means = np.array(sums) / totals
+    return np.atleast_2d(np.cov(means, aweights=totals, bias=True))

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.dense import weighted_moments
-from censel._sample.sample import Sample, null_directions
+from censel._sample.checks import null_directions
+from censel._sample.sample import Sample
 from censel._types import Floats
 
 _ZERO = 1e-7
@@ -28,7 +29,7 @@ class Separation:
     unidentified: Floats
     """Columns spanning the directions that the other subjects say nothing about."""
     beyond: NDArray[np.bool_]
-    """In the user's order: the censored subjects whose fitted times go to infinity."""
+    """For each record: whether it is one of the censored whose fitted times go to infinity."""
     recoded: NDArray[np.uint32]
     """The fewest of those, longest first, who would make the estimate finite as events."""
 
@@ -86,7 +87,7 @@ def find_separation(sample: Sample) -> Separation | None:
 
     direction = with_intercept((flat @ combination)[:, None])[:, 0]
     return Separation(
-        direction, with_intercept(free), sample.in_user_order(beyond), sample.position[recoded]
+        direction, with_intercept(free), sample.by_record(beyond) > 0, sample.position[recoded]
     )
 
 
@@ -108,3 +109,20 @@ def _widest_direction(heights: Floats) -> Floats:
     if not result.success:
         raise RuntimeError(f"Could not tell whether the estimate is finite: {result.message}")
     return np.asarray(result.x[:r])
+
+
+def with_recoded(sample: Sample, separation: Separation) -> Sample:
+    """The sample in which one subject of each recoded record, its longest, is an event."""
+    parts = (np.flatnonzero(sample.position == record) for record in separation.recoded)
+    rows = np.array([rows[sample.y[rows].argmax()] for rows in parts])
+    event, counts = sample.event.view(bool).copy(), sample.study.counts
+    event[rows] = True
+    sample = sample.with_events(event)
+    if counts is None or sample.study.subject is not None:
+        return sample
+    shared = rows[counts[rows] > 1]
+    index = np.sort(np.r_[np.arange(sample.n), shared])
+    first = index.searchsorted(shared)
+    event, counts = event[index], counts[index]
+    event[first + 1], counts[first + 1], counts[first] = False, counts[first] - 1, 1
+    return sample.take(index).with_events(event).with_study(counts=counts)

@@ -4,15 +4,18 @@ import subprocess
 import sys
 import tracemalloc
 
+import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.dataset
 import pytest
 import scipy.sparse
 import scipy.stats
 from numpy.testing import assert_array_equal
 
+from censel._input.plain import pack_index, unpack
 from censel._sample.dataset import prepare
 
 X = np.array([[3.0, 0], [1, 1], [4, 0], [1, 1], [5, 1], [9, 0]])
@@ -132,6 +135,45 @@ def test_missing_values_are_reported_or_dropped(table, hole):
     assert (result.n_dropped, result.kept.tolist()) == (1, [0, 1, 3, 4, 5])
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        lambda table, database: database.from_arrow(table),
+        lambda table, database: table.to_reader(2),
+        lambda table, database: pyarrow.dataset.dataset(table),
+    ],
+    ids=["relation", "reader", "dataset"],
+)
+def test_queries_and_streams_are_read(query):
+    table = pa.table(COLUMNS)
+    with duckdb.connect() as database:
+        data = prepare("Surv(days, dead) ~ .", data=query(table, database))
+        assert_clean(data)
+        assert_array_equal(data.design.encode(query(table, database)), X)
+        assert_clean(prepare(query(table.select([0, 1]), database), TIME, EVENT))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([5, 3, 1, 0, 2, 4], name="id"),
+        pd.RangeIndex(6),
+        pd.Index(list("zzyxwv")),
+        pd.date_range("2020-03-27", periods=6, tz="Europe/Berlin"),
+        pd.MultiIndex.from_product([["a", "b"], [1, 2, 3]], names=["site", "id"]),
+    ],
+)
+def test_the_index_of_the_kept_rows(index):
+    frame = pd.DataFrame(COLUMNS | {"days": [2, 7, None, 8, 2, 8]}, index=index)
+    for data in (
+        prepare("Surv(days, dead) ~ .", data=frame, missing="drop"),
+        prepare(X, frame["days"], EVENT, missing="drop"),
+    ):
+        for found in (data.index, unpack(pack_index(data.index))):
+            assert found.equals(index.delete(2)) and found.names == index.names
+    assert prepare("ph.ecog", "days", "dead", data=pl.DataFrame(COLUMNS)).index is None
+
+
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, None, np.ma.masked])
 @pytest.mark.parametrize(("argument", "name"), [(0, "x0"), (1, "time"), (2, "event")])
 def test_holes_in_arrays(value, argument, name):
@@ -168,10 +210,10 @@ def test_extreme_scales_pass_unchanged(scale):
 def test_strata_codes_do_not_depend_on_row_order():
     site, order = np.array(list("cabcab")), [5, 2, 0, 1, 3, 4]
     for form in (list, pl.Series, lambda s: pl.Series(s).cast(pl.Categorical), pd.Series):
-        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).strata
+        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).censoring_strata
         assert_array_equal(codes, np.int32([2, 0, 1, 2, 0, 1])[order], strict=True)
     both = prepare(X, TIME, EVENT, data=COLUMNS, censoring_strata=["ph.ecog", "dead"])
-    assert both.strata.tolist() == [0, 1, 0, 2, 1, 0]
+    assert both.censoring_strata.tolist() == [0, 1, 0, 2, 1, 0]
 
 
 def test_strata_and_auxiliary_take_part_in_dropping():
@@ -179,7 +221,7 @@ def test_strata_and_auxiliary_take_part_in_dropping():
     with pytest.raises(ValueError, match=r"'censoring_strata' in 1 row.*'auxiliary' in 1 row"):
         prepare(X, TIME, EVENT, **options)
     data = prepare(X, TIME, EVENT, missing="drop", **options)
-    assert data.strata.tolist() == [0, 0, 1, 1]
+    assert data.censoring_strata.tolist() == [0, 0, 1, 1]
     assert_array_equal(data.auxiliary, [[2.0], [3], [4], [5]], strict=True)
 
 

@@ -4,7 +4,6 @@ import pickle
 import runpy
 from pathlib import Path
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
@@ -40,7 +39,6 @@ def test_a_round_trip_changes_nothing(samples, name):
     assert not again.coef.flags.writeable
 
 
-@pytest.mark.skipif(np.__version__ < "2", reason="the arrays were saved by numpy 2")
 @pytest.mark.parametrize("name", EXPECTED)
 def test_fits_saved_as_version_1_still_open(name):
     case = EXPECTED[name]
@@ -52,7 +50,7 @@ def test_fits_saved_as_version_1_still_open(name):
 
 def test_a_later_version_is_refused(marrow_fit, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(censel.Fit, "__getstate__", lambda fit: {"version": 2})
+        patch.setattr(censel.Fit, "__getstate__", lambda fit: {"version": 99})
         saved = pickle.dumps(marrow_fit)
     with pytest.raises(ValueError, match=r"later release.*Upgrade"):
         pickle.loads(saved)

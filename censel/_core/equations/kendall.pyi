@@ -11,4 +11,5 @@ class KendallEquations(Equations):
         jackknife: bool,
         ranks: NDArray[np.uint32],
         top_rank: NDArray[np.uint32],
+        within: Equations | None = None,
     ) -> None: ...

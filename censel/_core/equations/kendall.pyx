@@ -9,9 +9,8 @@ have a tree each, so that an entry changes one cache line a level.
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
-from censel._core.dense cimport counted_sum
-from censel._core.order.ordering cimport AHEAD, Ordering
 from censel._core.equations.pairs cimport PairEquations
+from censel._core.order.ordering cimport AHEAD, Groups, Ordering
 from censel._core.platform cimport poll, prefetch, vectorised
 
 import numpy as np
@@ -21,37 +20,32 @@ cdef enum:
     FAN_BITS = 4
     MAX_DEPTH = 8
 
+ctypedef fused counter:  # whole numbers are twice as quick, if every mass is one
+    int32_t
+    double
+
 
 cdef struct Forest:
-    int32_t *counters  # the censored subjects' tree, and `size` later the events'
-    Py_ssize_t size
+    void *counters  # the censored subjects' tree, and `size` later the events'
+    Py_ssize_t size, n_ranks
     Py_ssize_t level[MAX_DEPTH]  # where each level starts, the leaves first
     int depth
 
 
-cdef struct Column:
-    const uint32_t *rank  # in residual order
-    const unsigned char *event
-    const uint32_t *start
-    const double *copies  # or NULL
-    Py_ssize_t n_groups
-    double *out
-
-
-cdef inline int32_t sign_sum(const int32_t *tree, const Py_ssize_t *level, int depth,
+cdef inline counter sign_sum(const counter *tree, const Py_ssize_t *level, int depth,
                              Py_ssize_t rank) noexcept nogil:
-    cdef int32_t total = 0
+    cdef counter total = 0
     cdef int d
     for d in range(depth):
         total += tree[level[d] + (rank >> (FAN_BITS * d))]
     return total
 
 
-cdef inline void enter(int32_t *tree, const Py_ssize_t *level, int depth, Py_ssize_t rank,
-                       const int32_t *signs, int32_t times) noexcept nogil:
-    cdef int32_t updated[FAN]
-    cdef int32_t *node
-    cdef const int32_t *step
+cdef inline void enter(counter *tree, const Py_ssize_t *level, int depth, Py_ssize_t rank,
+                       const counter *signs, counter times) noexcept nogil:
+    cdef counter updated[FAN]
+    cdef counter *node
+    cdef const counter *step
     cdef Py_ssize_t path
     cdef int d, c
     for d in range(depth):
@@ -63,137 +57,139 @@ cdef inline void enter(int32_t *tree, const Py_ssize_t *level, int depth, Py_ssi
             node[c] = updated[c]
 
 
-cdef inline void sweep(Column column, Forest forest, int depth,
-                       const int32_t *signs) noexcept nogil:
+cdef inline void sweep(Groups groups, const uint32_t *rank, Forest forest, int depth,
+                       const counter *signs, double *out) noexcept nogil:
     """Set out to minus the signs of the events below, and for an event of all not above."""
-    cdef Py_ssize_t n = column.start[column.n_groups], g, k, first, end, rank, ahead
-    cdef int32_t *censored = forest.counters
-    cdef int32_t *events = censored + forest.size
-    cdef int32_t *tree
-    cdef int32_t below
+    cdef Py_ssize_t g, k, first, end
+    cdef counter *censored = <counter *>forest.counters
+    cdef counter *events = censored + forest.size
+    cdef counter below, mass = 1
     cdef int d
-    for g in range(column.n_groups):
-        first, end = column.start[g], column.start[g + 1]
-        if end == first + 1 and column.copies == NULL:
-            if depth > 3 and first + AHEAD < n:
-                ahead = column.rank[first + AHEAD]
+    for g in range(groups.count):
+        first, end = groups.start[g], groups.start[g + 1]
+        if end == first + 1:
+            if depth > 3 and first + AHEAD < groups.end:
                 for d in range(depth - 3):
-                    prefetch(censored + forest.level[d] + (ahead >> (FAN_BITS * d)))
-                    prefetch(events + forest.level[d] + (ahead >> (FAN_BITS * d)))
-            rank = column.rank[first]
-            below = sign_sum(events, forest.level, depth, rank)
-            column.out[first] = -(<Py_ssize_t>below + column.event[first]
-                                  * (below + sign_sum(censored, forest.level, depth, rank)))
-            enter(censored + column.event[first] * forest.size, forest.level, depth, rank, signs, 1)
+                    prefetch(censored + forest.level[d] + (rank[first + AHEAD] >> (FAN_BITS * d)))
+                    prefetch(events + forest.level[d] + (rank[first + AHEAD] >> (FAN_BITS * d)))
+            below = sign_sum(events, forest.level, depth, rank[first])
+            out[first] = -(<double>below + groups.event[first]
+                           * (below + sign_sum(censored, forest.level, depth, rank[first])))
+            if counter is double:
+                mass = groups.mass[first]
+            enter(censored + groups.event[first] * forest.size, forest.level, depth, rank[first],
+                  signs, mass)
             continue
         for k in range(first, end):
-            column.out[k] = -sign_sum(events, forest.level, depth, column.rank[k])
+            out[k] = -sign_sum(events, forest.level, depth, rank[k])
         for k in range(first, end):
-            tree = censored + column.event[k] * forest.size
-            if column.copies == NULL:
-                enter(tree, forest.level, depth, column.rank[k], signs, 1)
-            else:
-                enter(tree, forest.level, depth, column.rank[k], signs, <int32_t>column.copies[k])
+            if counter is double:
+                mass = groups.mass[k]
+            enter(censored + groups.event[k] * forest.size, forest.level, depth, rank[k], signs,
+                  mass)
         for k in range(first, end):
-            rank = column.rank[k]
-            column.out[k] -= column.event[k] * (sign_sum(events, forest.level, depth, rank)
-                                                + sign_sum(censored, forest.level, depth, rank))
+            out[k] -= groups.event[k] * (sign_sum(events, forest.level, depth, rank[k])
+                                         + sign_sum(censored, forest.level, depth, rank[k]))
 
 
-cdef vectorised sweep_unrolled(Column column, Forest forest, const int32_t *signs) noexcept nogil:
+cdef inline void add_everybody(Groups groups, const uint32_t *rank, Py_ssize_t n_ranks,
+                               counter *table, double scale, double *out) noexcept nogil:
+    """For each event add the signs of all subjects, which leaves those of the ones above."""
+    cdef Py_ssize_t n = groups.end - groups.first, k
+    cdef double lower = 0.0, here, total = 0.0
+    if n_ranks == n and counter is int32_t:
+        for k in range(groups.first, groups.end):
+            out[k] = scale * (out[k] + groups.event[k] * (2.0 * <int32_t>rank[k] + 1 - n))
+        return
+    memset(table, 0, n_ranks * sizeof(counter))
+    for k in range(groups.first, groups.end):
+        here = groups.mass[k] if counter is double else 1.0
+        table[rank[k]] += <counter>here
+        total += here
+    for k in range(n_ranks):
+        here = table[k]
+        table[k] = <counter>(2 * lower + here - total)
+        lower += here
+    for k in range(groups.first, groups.end):
+        out[k] = scale * (out[k] + groups.event[k] * table[rank[k]])
+
+
+cdef inline void pair_sums(Groups groups, const uint32_t *rank, Forest forest,
+                           const counter *signs, double scale, double *out) noexcept nogil:
     """A constant depth lets the compiler unroll the walks."""
+    memset(forest.counters, 0, 2 * forest.size * sizeof(counter))
     if forest.depth == 1:
-        sweep(column, forest, 1, signs)
+        sweep(groups, rank, forest, 1, signs, out)
     elif forest.depth == 2:
-        sweep(column, forest, 2, signs)
+        sweep(groups, rank, forest, 2, signs, out)
     elif forest.depth == 3:
-        sweep(column, forest, 3, signs)
+        sweep(groups, rank, forest, 3, signs, out)
     elif forest.depth == 4:
-        sweep(column, forest, 4, signs)
+        sweep(groups, rank, forest, 4, signs, out)
     elif forest.depth == 5:
-        sweep(column, forest, 5, signs)
-    elif forest.depth == 6:
-        sweep(column, forest, 6, signs)
+        sweep(groups, rank, forest, 5, signs, out)
     else:
-        sweep(column, forest, forest.depth, signs)
+        sweep(groups, rank, forest, forest.depth, signs, out)
+    add_everybody(groups, rank, forest.n_ranks, <counter *>forest.counters, scale, out)
+
+
+cdef vectorised one_column(Groups groups, const uint32_t *rank, Forest forest,
+                           const int32_t *whole_signs, const double *signs, double scale,
+                           double *out) noexcept nogil:
+    if groups.mass == NULL:
+        pair_sums[int32_t](groups, rank, forest, whole_signs, scale, out)
+    else:
+        pair_sums[double](groups, rank, forest, signs, scale, out)
 
 
 cdef class KendallEquations(PairEquations):
-    """Kendall's rows. `ranks` and `top_rank` are those of `dense_ranks`."""
+    """Kendall's terms. `ranks` and `top_rank` are those of `dense_ranks`, within the strata."""
 
-    cdef const uint32_t[:, ::1] ranks
-    cdef const uint32_t[::1] top_rank
+    cdef const uint32_t[:, ::1] ranks, top_rank
     cdef uint32_t[::1] rank
-    cdef int32_t signs[FAN * FAN]
-    cdef bint resampled
+    cdef double[::1] room
+    cdef int32_t whole_signs[FAN * FAN]
+    cdef double signs[FAN * FAN]
 
     def __init__(self, Ordering ordering, bint jackknife, const uint32_t[:, ::1] ranks,
-                 const uint32_t[::1] top_rank):
-        cdef int child, c
+                 const uint32_t[:, ::1] top_rank, KendallEquations within=None):
+        cdef int k
         self.allocate(ordering, ordering.p, ordering.p, True)
-        if ranks.shape[0] != self.count or not ranks.shape[1] == top_rank.shape[0] == self.width:
-            raise ValueError("ranks must have the shape of x, and top_rank one entry a column")
-        self.jackknife, self.ranks, self.top_rank = jackknife, ranks, top_rank
-        self.rank = np.empty(self.count, np.uint32)
-        for child in range(FAN):
-            for c in range(FAN):
-                self.signs[child * FAN + c] = <int>(c > child) - <int>(c < child)
-
-    cdef void reordered(self) noexcept nogil:
-        self.filled, self.resampled = False, True
+        if not (ranks.shape[0] == self.width == top_rank.shape[0] and ranks.shape[1] == ordering.n
+                and top_rank.shape[1] == ordering.n_strata):
+            raise ValueError("ranks and top_rank need a run for each column of x")
+        self.jackknife, self.ranks, self.top_rank, self.within = jackknife, ranks, top_rank, within
+        self.rank = np.empty(ordering.places, np.uint32)
+        self.room = np.empty(2 * ordering.n + ordering.n // 4 + 2 * FAN * (MAX_DEPTH + 1))
+        for k in range(FAN * FAN):
+            self.whole_signs[k] = <int>(k % FAN > k // FAN) - <int>(k % FAN < k // FAN)
+            self.signs[k] = self.whole_signs[k]
 
     cdef Forest plant(self, Py_ssize_t n_ranks) noexcept nogil:
-        """Empty trees in the ordering's spare space, with each node on one cache line."""
+        """Lay out two trees, with each node at the start of a cache line."""
         cdef Forest forest
-        forest.counters = <int32_t *>((<size_t>&self.ordering.spare[0] + 63) & ~<size_t>63)
-        forest.size = forest.depth = 0
+        forest.counters = <void *>((<size_t>&self.room[0] + 63) & ~<size_t>63)
+        forest.size, forest.depth, forest.n_ranks = 0, 0, n_ranks
         memset(forest.level, 0, sizeof(forest.level))
         while n_ranks > 1:
             n_ranks = (n_ranks + FAN - 1) // FAN
             forest.level[forest.depth] = forest.size
             forest.depth += 1
             forest.size += n_ranks * FAN
-        memset(forest.counters, 0, 2 * forest.size * sizeof(int32_t))
         return forest
 
-    cdef void add_everybody(self, Column column, Py_ssize_t n_ranks,
-                            int32_t *table) noexcept nogil:
-        """For each event add the signs of all subjects, which leaves those of the ones above."""
-        cdef Py_ssize_t n = self.n, k, lower = 0, here
-        if n_ranks == self.count == n and not self.resampled:
-            for k in range(n):
-                column.out[k] += column.event[k] * (2 * <Py_ssize_t>column.rank[k] + 1 - n)
-            return
-        memset(table, 0, n_ranks * sizeof(int32_t))
-        for k in range(self.count):
-            table[column.rank[k]] += 1 if column.copies == NULL else <int32_t>column.copies[k]
-        for k in range(n_ranks):
-            here = table[k]
-            table[k] = <int32_t>(2 * lower + here - n)
-            lower += here
-        for k in range(self.count):
-            column.out[k] += column.event[k] * table[column.rank[k]]
-
-    cdef int pair_sums(self, double *total) except -1 nogil:
-        cdef Py_ssize_t n = self.count, j, k, n_ranks
+    cdef int write(self) except -1 nogil:
+        cdef Py_ssize_t places = self.ordering.places, j, k, s
         cdef const uint32_t *index = &self.ordering.index[0]
+        cdef const uint32_t *ranks
         cdef uint32_t *rank = &self.rank[0]
-        cdef Forest forest
-        cdef Column column
-        column.rank, column.event, column.copies = rank, &self.ordering.event[0], self.copies()
-        column.start, column.n_groups = &self.ordering.start[0], self.ordering.n_groups
-        for k in range(n):
-            if k + AHEAD < n:
-                prefetch(&self.ranks[index[k + AHEAD], 0])
-            for j in range(self.width):
-                self.out[j, k] = self.ranks[index[k], j]
         for j in range(self.width):
-            column.out, n_ranks = &self.out[j, 0], <Py_ssize_t>self.top_rank[j] + 1
-            for k in range(n):
-                rank[k] = <int32_t>column.out[k]
-            forest = self.plant(n_ranks)
-            sweep_unrolled(column, forest, self.signs)
-            self.add_everybody(column, n_ranks, forest.counters)
-            total[j] = counted_sum(column.out, column.copies, n)
-            poll(n)
+            ranks = &self.ranks[j, 0]
+            for k in range(places):
+                rank[k] = ranks[index[k]]
+            for s in range(self.ordering.n_strata):
+                one_column(self.ordering.groups(s), rank, self.plant(self.top_rank[j, s] + 1),
+                           self.whole_signs, self.signs, self.ordering.scale[s] / (self.n - 1),
+                           &self.placed[j, 0])
+            poll(places)
         return 0

@@ -3,5 +3,6 @@ from censel._core.equations.base cimport Equations
 
 cdef class PairEquations(Equations):
     cdef bint jackknife
+    cdef PairEquations within
 
-    cdef int pair_sums(self, double *total) except -1 nogil
+    cdef void leave_out(self) noexcept nogil

@@ -1,14 +1,17 @@
 """Gehan's and Kendall's pair sums (Bouadoumou 2011, eqs. 4 and 6), and their jackknife.
 
 R_i = sum over j of k(x_i - x_j) [d_i 1(e_j > e_i) - d_j 1(e_i > e_j)], where k is the identity
-(Gehan) or the sign (Kendall) and d the event flag.
+(Gehan) or the sign (Kendall) and d the event flag. The sum is over i's stratum, by mass.
 """
 
-from censel._core.dense cimport finish_gram, gram_of
-from censel._core.order.ordering cimport Groups, Ordering, at_risk, copies_at, events_in, fetch
+from censel._core.dense cimport counted_sum, finish_gram, gram_of
 from censel._core.equations.base cimport store
+from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in, fetch, mass_at
+from censel._core.platform cimport vectorised
 
 import numpy as np
+
+from censel._core.products import combine_columns
 
 
 def pair_loop(const double[:, ::1] x, const double[::1] residual, const unsigned char[::1] event,
@@ -34,117 +37,151 @@ def pair_loop(const double[:, ::1] x, const double[::1] residual, const unsigned
 
 
 cdef class PairEquations(Equations):
-    """Rows R_i / (n - 1), or with `jackknife` the pseudo-values. Both average to the U-statistic.
+    """Terms R_i / (n - 1), or with `jackknife` the pseudo-values. Both average to the U-statistic.
 
-    A subclass's `pair_sums` leaves R in `out`, and its sum in `total`.
+    If a unit has pairs of its own, `within` is the same kernel with each unit's part of a stratum
+    as a stratum.
     """
 
-    cdef int pair_sums(self, double *total) except -1 nogil:
-        with gil:
-            raise NotImplementedError
-
-    cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t j, k, n = self.n
-        cdef double factor = 1.0 / (n - 1), shift = 0.0
-        cdef double *row
-        cdef double *total = &self.block[0]
-        self.pair_sums(total)
-        for j in range(self.width):
-            row = &self.out[j, 0]
-            if self.jackknife:  # leaving subject i out takes 2 R_i from the total
-                factor = 2.0 / (n - 2)
-                shift = total[j] / (n - 1) / (n - 2)
+    cdef void leave_out(self) noexcept nogil:
+        """Turn R into what leaving each unit out takes from the total: its own pairs count once."""
+        cdef Py_ssize_t j, k
+        cdef double *column
+        for j in range(0 if self.ordering.isolated else self.width):
+            column = &self.out[j, 0]
             for k in range(self.count):
-                row[k] = factor * row[k] - shift
+                column[k] *= 2.0
+            for k in range(0 if self.within is None else self.count):
+                column[k] -= self.within.out[j, self.ordering.unit_id[k]]
+
+    cdef int collect(self) except -1 nogil:
+        cdef Py_ssize_t j, k
+        cdef double *column
+        cdef double factor = (self.n - 1) / (self.n - 2), shift
+        Equations.collect(self)
+        if self.within is not None:
+            self.within.go(&self.parameters[0])
+            self.within.fill()
+        if self.jackknife:
+            for j in range(self.width):
+                self.block[j] = counted_sum(&self.out[j, 0], self.copies(), self.count)
+            self.leave_out()
+            for j in range(self.width):
+                column = &self.out[j, 0]
+                shift = counted_sum(column, self.copies(), self.count) - self.block[j]
+                shift /= self.n - 2
+                for k in range(self.count):
+                    column[k] = factor * column[k] - shift
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:
         self.fill()
-        gram_of(self.out, self.count, &self.block[0], variance, self.copies())
-        finish_gram(variance, self.width, (1.0 if self.jackknife else 4.0) / self.n)
+        if not self.jackknife:
+            self.leave_out()
+            self.filled = False
+        gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
+        finish_gram(variance, self.width, 1.0 / self.n)
         return 0
+
+    def influence(self):
+        return 2 * Equations.influence(self)  # a row is in each pair's first place and its second
 
 
 cdef void gehan_scores(Ordering ordering, double factor) noexcept nogil:
-    """Set ordering.spare to factor * (d * number above - events below).
+    """Set ordering.spare to factor * (d * mass above - events below).
 
     The sum of R is twice that of x times this score.
     """
-    cdef Groups groups = ordering.groups()
-    cdef Py_ssize_t g, k, first
+    cdef Groups groups
+    cdef Py_ssize_t s, g, k, first
     cdef double *score = &ordering.spare[0]
-    cdef double above, events_below = 0.0
+    cdef double above, events_below, scale
+    for s in range(ordering.n_strata):
+        groups, events_below, scale = ordering.groups(s), 0.0, factor * ordering.scale[s]
+        for g in range(groups.count):
+            first, above = groups.start[g], at_risk(&groups, g + 1)
+            score[first] = scale * (groups.event[first] * above - events_below)
+            for k in range(first + 1, groups.start[g + 1]):
+                score[k] = scale * (groups.event[k] * above - events_below)
+            events_below += events_in(&groups, g)
+
+
+cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t p,
+                             const double *total, double scale, double *work, double *out,
+                             Py_ssize_t stride) noexcept nogil:
+    """One stratum's R times `scale`, from running sums of x."""
+    cdef Py_ssize_t g, j, k, first, end
+    cdef const double *x
+    cdef double *above = work  # over the places above
+    cdef double *below = work + p  # over the events below
+    cdef double *here = work + 2 * p  # over the events of this tie group
+    cdef double events_below = 0.0, mass, flag, score, value, rest
+    for j in range(p):
+        above[j], below[j], here[j] = total[j], 0.0, 0.0
     for g in range(groups.count):
-        first, above = groups.start[g], at_risk(&groups, g + 1)
-        score[first] = factor * (groups.event[first] * above - events_below)
-        for k in range(first + 1, groups.start[g + 1]):
-            score[k] = factor * (groups.event[k] * above - events_below)
+        first, end = groups.start[g], groups.start[g + 1]
+        if end == first + 1 and end < groups.end:
+            x, flag = fetch(&groups, covariates, p, first), groups.event[first]
+            mass, score = mass_at(&groups, first), flag * at_risk(&groups, g + 1) - events_below
+            for j in range(p):
+                value = x[j]
+                rest = above[j] - mass * value
+                out[j * stride + first] = scale * (score * value - flag * rest + below[j])
+                above[j] = rest
+                below[j] += flag * mass * value
+            events_below += flag * mass
+            continue
+        for k in range(first, end):
+            x, mass = fetch(&groups, covariates, p, k), mass_at(&groups, k)
+            for j in range(p):
+                above[j] = above[j] - mass * x[j] if end < groups.end else 0.0
+        for k in range(first, end):
+            x, mass, flag = covariates + groups.index[k] * p, mass_at(&groups, k), groups.event[k]
+            score = flag * at_risk(&groups, g + 1) - events_below
+            for j in range(p):
+                here[j] += mass * flag * x[j]
+                store(out + j * stride + k, scale * (score * x[j] - flag * above[j] + below[j]))
+        for j in range(p):
+            below[j], here[j] = below[j] + here[j], 0.0
         events_below += events_in(&groups, g)
 
 
-cdef struct Sums:  # of one covariate
-    double above  # over the subjects above
-    double below  # over the events below
-    double here  # over the events of this tie group
-    double rows  # of R so far
+cdef vectorised gehan_unrolled(Groups groups, const double *covariates, Py_ssize_t p,
+                               const double *total, double scale, double *work, double *out,
+                               Py_ssize_t stride) noexcept nogil:
+    cdef double held[3]  # one equation's sums stay in registers
+    if p == 1:
+        gehan_terms(groups, covariates, 1, total, scale, held, out, stride)
+    else:
+        gehan_terms(groups, covariates, p, total, scale, work, out, stride)
 
 
 cdef class GehanEquations(PairEquations):
-    """Gehan's rows, from running sums over the ordered residuals."""
+    """Gehan's terms, from running sums over the ordered residuals."""
 
-    def __init__(self, Ordering ordering, bint jackknife):
-        self.allocate(ordering, ordering.p, ordering.p, True)
-        self.jackknife = jackknife
+    def __init__(self, Ordering ordering, bint jackknife, GehanEquations within=None,
+                 const double[:, ::1] covariates=None):
+        self.use_covariates(ordering, covariates)
+        self.allocate(ordering, ordering.p, self.covariates.shape[1], True)
+        self.jackknife, self.within = jackknife, within
 
-    cdef int pair_sums(self, double *total) except -1 nogil:
-        cdef Groups groups = self.ordering.groups()
-        cdef Py_ssize_t n = self.count, p = self.width, g, j, k, first, end
-        cdef const double *covariates = &self.ordering.x[0, 0]
-        cdef const double *x
-        cdef double *out = &self.out[0, 0]
-        cdef Sums *sums = <Sums *>(total + p)
-        cdef double events_below = 0.0, copies, flag, score, value, rest, row
-        for j in range(p):
-            sums[j] = Sums(self.ordering.total[j], 0.0, 0.0, 0.0)
-        for g in range(groups.count):
-            first, end = groups.start[g], groups.start[g + 1]
-            if end == first + 1 and end < n and groups.copies == NULL:
-                x, flag = fetch(&groups, covariates, p, first), groups.event[first]
-                score = flag * (n - end) - events_below
-                for j in range(p):
-                    value = x[j]
-                    rest = sums[j].above - value
-                    row = score * value - flag * rest + sums[j].below
-                    sums[j].above = rest
-                    sums[j].below += flag * value
-                    sums[j].rows += row
-                    store(out + j * n + first, row)
-                events_below += flag
-                continue
-            for k in range(first, end):
-                x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
-                for j in range(p):
-                    sums[j].above = sums[j].above - copies * x[j] if end < n else 0.0
-            for k in range(first, end):
-                x, copies = covariates + groups.index[k] * p, copies_at(&groups, k)
-                flag = groups.event[k]
-                score = flag * at_risk(&groups, g + 1) - events_below
-                for j in range(p):
-                    row = score * x[j] - flag * sums[j].above + sums[j].below
-                    sums[j].here += copies * flag * x[j]
-                    sums[j].rows += copies * row
-                    store(out + j * n + k, row)
-            for j in range(p):
-                sums[j].below, sums[j].here = sums[j].below + sums[j].here, 0.0
-            events_below += events_in(&groups, g)
-        for j in range(p):
-            total[j] = sums[j].rows
+    cdef int write(self) except -1 nogil:
+        cdef Py_ssize_t s
+        for s in range(self.ordering.n_strata):
+            gehan_unrolled(self.ordering.groups(s), &self.covariates[0, 0], self.width,
+                           self.total_of(s), self.ordering.scale[s] / (self.n - 1), &self.block[0],
+                           &self.placed[0, 0], self.placed.shape[1])
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
         gehan_scores(self.ordering, 2.0 / (self.n - 1))
-        self.ordering.combine(&self.ordering.spare[0], mean)
+        self.ordering.combine(&self.ordering.spare[0], self.covariates, mean)
         return 0
+
+    def projected(self, projection):
+        within = None if self.within is None else self.within.projected(projection)
+        covariates = combine_columns(self.covariates, projection)
+        return GehanEquations(self.ordering, self.jackknife, within, covariates)
 
 
 def gehan_loss(Ordering ordering not None, slopes):
@@ -152,17 +189,19 @@ def gehan_loss(Ordering ordering not None, slopes):
     ordering.sort(slopes)
     gradient = np.empty(ordering.p)
     cdef double[::1] view = gradient
-    cdef Groups groups = ordering.groups()
-    cdef Py_ssize_t g
-    cdef double events_below = 0.0, loss = 0.0, lost = 0.0, term, updated
+    cdef Groups groups
+    cdef Py_ssize_t s, g
+    cdef double events_below, loss = 0.0, lost = 0.0, term, updated
     with nogil:
-        for g in range(1, groups.count):  # a gap counts once for each pair that spans it
-            events_below += events_in(&groups, g - 1)
-            term = ordering.value[groups.start[g]] - ordering.value[groups.start[g - 1]]
-            term = term * events_below * at_risk(&groups, g) - lost
-            updated = loss + term  # Kahan's summation
-            lost = (updated - loss) - term
-            loss = updated
+        for s in range(ordering.n_strata):
+            groups, events_below = ordering.groups(s), 0.0
+            for g in range(1, groups.count):  # a gap counts once for each pair that spans it
+                events_below += ordering.scale[s] * events_in(&groups, g - 1)
+                term = ordering.value[groups.start[g]] - ordering.value[groups.start[g - 1]]
+                term = term * events_below * at_risk(&groups, g) - lost
+                updated = loss + term  # Kahan's summation
+                lost = (updated - loss) - term
+                loss = updated
         gehan_scores(ordering, ordering.subjects)
-        ordering.combine(&ordering.spare[0], &view[0])
+        ordering.combine(&ordering.spare[0], ordering.x, &view[0])
     return loss, gradient

@@ -1,10 +1,10 @@
-"""The rows of Yang's censored quantile regression."""
+"""The equations of Yang's censored quantile regression."""
 
 from libc.math cimport log1p
 from libc.string cimport memcpy, memset
 
 from censel._core.dense cimport finish_gram
-from censel._core.order.ordering cimport AHEAD, Groups, Ordering, copies_at, events_in, fetch
+from censel._core.order.ordering cimport AHEAD, Groups, Ordering, mass_at, events_in, fetch
 from censel._core.platform cimport poll, prefetch
 from censel._core.equations.base cimport Equations, store
 
@@ -14,7 +14,7 @@ import numpy as np
 cdef class QuantileEquations(Equations):
     """Yang's weighted hazards (Zhao and Yang 2008, eqs. 9 and 10); the intercept comes first.
 
-    With weights a = (1, x - lowest) and K their risk-set sums, row i is
+    With weights a = (1, x - lowest) and K their risk-set sums, term i is
     n a_i d_i 1(e_i <= 0) / K(e_i) + log(1 - quantile), and 0/0 is 0.
     """
 
@@ -23,7 +23,8 @@ cdef class QuantileEquations(Equations):
     cdef double target
 
     def __init__(self, Ordering ordering, const double[::1] lowest, double quantile):
-        self.allocate(ordering, ordering.p + 1, ordering.p + 1, True)
+        self.use_covariates(ordering, None)
+        self.allocate(ordering, ordering.p + 1, ordering.p + 1)
         if lowest.shape[0] != ordering.p:
             raise ValueError("lowest needs one entry for each column")
         self.lowest, self.target = lowest, -log1p(-quantile)
@@ -42,9 +43,9 @@ cdef class QuantileEquations(Equations):
         return low
 
     cdef inline void add_hazards(self, double *hazard, double *out) noexcept nogil:
-        """Set `hazard` to the weighted hazards up to 0, and if asked write those subjects' rows."""
-        cdef Groups groups = self.ordering.groups()
-        cdef Py_ssize_t n = self.count, p = self.ordering.p, g, j, k
+        """Set `hazard` to the weighted hazards up to 0, and if asked write those subjects' terms."""
+        cdef Groups groups = self.ordering.groups(0)
+        cdef Py_ssize_t n = self.out.shape[1], p = self.ordering.p, g, j, k
         cdef const double *covariates = &self.ordering.x[0, 0]
         cdef const double *lowest = &self.lowest[0]
         cdef const double *x
@@ -55,14 +56,14 @@ cdef class QuantileEquations(Equations):
         memset(hazard, 0, self.width * sizeof(double))
         left[0] = subjects
         for j in range(p):
-            left[j + 1] = self.ordering.total[j] - subjects * lowest[j]
+            left[j + 1] = self.total_of(0)[j] - subjects * lowest[j]
         for g in range(self.groups_below()):
             tied = groups.start[g + 1] > groups.start[g] + 1
             risk = left + self.width if tied else left
             if tied:
                 memcpy(risk, left, self.width * sizeof(double))
             for k in range(groups.start[g], groups.start[g + 1]):
-                x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
+                x, copies = fetch(&groups, covariates, p, k), mass_at(&groups, k)
                 flag = groups.event[k]
                 for j in range(p + 1):
                     weight = x[j - 1] - lowest[j - 1] if j else 1.0
@@ -91,7 +92,7 @@ cdef class QuantileEquations(Equations):
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:
-        cdef Groups groups = self.ordering.groups()
+        cdef Groups groups = self.ordering.groups(0)
         cdef Py_ssize_t width = self.width, below = self.groups_below(), g, i, j, k
         cdef double *sums = &self.sums[0]
         cdef double *weight = &self.block[0]
@@ -107,7 +108,7 @@ cdef class QuantileEquations(Equations):
                 for j in range(1, width):
                     weight[j] = self.ordering.x[groups.index[k], j - 1] - self.lowest[j - 1]
                 for i in range(width):
-                    factor = copies_at(&groups, k) * weight[i]
+                    factor = mass_at(&groups, k) * weight[i]
                     for j in range(i + 1):
                         sums[i * width + j] += factor * weight[j]
             events = events_in(&groups, g) if g < below else 0.0
@@ -125,25 +126,26 @@ cdef class QuantileEquations(Equations):
     def influence(self):
         """The derivatives of the weighted hazards with respect to each subject's weight."""
         self.require_located()
-        if self.ordering.merged:
-            raise ValueError("influences need a row for each subject")
-        cdef Py_ssize_t n = self.n, below = self.groups_below(), g, j, k
+        cdef Groups groups = self.ordering.groups(0)
+        cdef Py_ssize_t below = self.groups_below(), g, j, k
         cdef double *share = &self.ordering.spare[0]
+        cdef double *weight
         cdef double at_risk, hazard
         with nogil:
             self.filled = False
             self.ordering.gather(self.ordering.x, self.out, 1)
             for j in range(self.width):
-                for k in range(n):
-                    self.out[j, k] = self.out[j, k] - self.lowest[j - 1] if j else 1.0
+                weight = &self.out[j, 0]
+                for k in range(self.count):
+                    weight[k] = weight[k] - self.lowest[j - 1] if j else 1.0
                 at_risk = hazard = 0.0
-                for g in range(self.ordering.n_groups - 1, -1, -1):
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        at_risk += self.out[j, k]
+                for g in range(groups.count - 1, -1, -1):
+                    for k in range(groups.start[g], groups.start[g + 1]):
+                        at_risk += mass_at(&groups, k) * weight[k]
                     share[g] = 1.0 / at_risk if g < below and at_risk > 0.0 else 0.0
-                for g in range(self.ordering.n_groups):
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        hazard += self.ordering.event[k] * self.out[j, k] * share[g] * share[g]
-                    for k in range(self.ordering.start[g], self.ordering.start[g + 1]):
-                        self.out[j, k] *= n * (self.ordering.event[k] * share[g] - hazard)
+                for g in range(groups.count):
+                    for k in range(groups.start[g], groups.start[g + 1]):
+                        hazard += groups.event[k] * mass_at(&groups, k) * weight[k] * share[g] ** 2
+                    for k in range(groups.start[g], groups.start[g + 1]):
+                        weight[k] *= self.n * (groups.event[k] * share[g] - hazard)
         return np.asarray(self.out).T

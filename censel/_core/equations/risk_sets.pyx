@@ -1,94 +1,115 @@
-"""Rows built from risk-set sums: the weighted log-rank function, and Buckley and James's."""
+"""Equations built from risk-set sums: the weighted log-rank function, and Buckley and James's."""
 
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from censel._core.dense cimport BLOCK, add_gram, finish_gram, gram_of, sum_of
-from censel._core.order.ordering cimport AHEAD, Groups, Ordering, at_risk, copies_at, count_events, events_in, fetch
-from censel._core.platform cimport prefetch
-from censel._core.equations.base cimport Equations, store
+from censel._core.dense cimport BLOCK, add_gram, counted_sum, finish_gram, gram_of
+from censel._core.equations.base cimport Equations
+from censel._core.order.ordering cimport AHEAD, Groups, Ordering, at_risk, events_in, fetch, mass_at
+from censel._core.platform cimport prefetch, vectorised
 
 import numpy as np
 
+from censel._core.products import combine_columns
 
-cdef struct Sums:  # of one covariate
-    double left  # over the risk set
-    double mean  # over the risk set
-    double drift  # of that mean times the weighted hazard, so far
+
+cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ssize_t p,
+                                  const double *total, const double *weight, double *work,
+                                  double *out, Py_ssize_t stride) noexcept nogil:
+    """One stratum's terms, from running sums of x."""
+    cdef Py_ssize_t g, j, k, first, end
+    cdef const double *x
+    cdef double *left = work  # the sum over the risk set
+    cdef double *mean = work + p  # over the risk set
+    cdef double *drift = work + 2 * p  # of that mean times the weighted hazard, so far
+    cdef double hazard = 0.0, share, jump, flag, mass, value, centre, moved
+    for j in range(p):
+        left[j], drift[j] = total[j], 0.0
+    for g in range(groups.count):
+        first, end = groups.start[g], groups.start[g + 1]
+        share = 1.0 / at_risk(&groups, g)
+        jump = weight[g] * share * events_in(&groups, g)
+        hazard += jump
+        if end == first + 1:
+            x, mass = fetch(&groups, covariates, p, first), mass_at(&groups, first)
+            flag = groups.event[first] * weight[g]
+            for j in range(p):
+                value, centre = x[j], left[j] * share
+                moved = drift[j] + jump * centre
+                left[j], drift[j] = left[j] - mass * value, moved
+                out[j * stride + first] = flag * (value - centre) - (value * hazard - moved)
+            continue
+        for j in range(p):
+            mean[j] = left[j] * share
+            drift[j] += jump * mean[j]
+        for k in range(first, end):
+            x, mass = fetch(&groups, covariates, p, k), mass_at(&groups, k)
+            flag = groups.event[k] * weight[g]
+            for j in range(p):
+                value = x[j]
+                left[j] -= mass * value
+                out[j * stride + k] = flag * (value - mean[j]) - (value * hazard - drift[j])
+
+
+cdef vectorised martingale_unrolled(Groups groups, const double *covariates, Py_ssize_t p,
+                                    const double *total, const double *weight, double *work,
+                                    double *out, Py_ssize_t stride) noexcept nogil:
+    cdef double held[3]  # one equation's sums stay in registers
+    if p == 1:
+        martingale_terms(groups, covariates, 1, total, weight, held, out, stride)
+    else:
+        martingale_terms(groups, covariates, p, total, weight, work, out, stride)
 
 
 cdef class LogRankEquations(Equations):
-    """Rows sum over u of w(u) (x_i - mean x at risk) [dN_i(u) - 1(e_i >= u) dHazard(u)], w = 1.
+    """Terms sum over u of w(u) (x_i - mean x at risk) [dN_i(u) - 1(e_i >= u) dHazard(u)], w = 1.
 
     A subclass changes w through `weigh`.
     """
 
-    def __init__(self, Ordering ordering):
-        self.allocate(ordering, ordering.p, ordering.p, True)
+    def __init__(self, Ordering ordering, const double[:, ::1] covariates=None):
+        self.use_covariates(ordering, covariates)
+        self.allocate(ordering, ordering.p, self.covariates.shape[1], True)
 
-    cdef void weigh(self) noexcept nogil:
-        """Set ordering.spare[g] to w at tie group g."""
+    cdef double *weigh(self, const Groups *groups) noexcept nogil:
+        """w at each tie group, written in ordering.spare from the stratum's first place on."""
         cdef Py_ssize_t g
-        for g in range(self.ordering.n_groups):
-            self.ordering.spare[g] = 1.0
+        cdef double *weight = &self.ordering.spare[0] + groups.first
+        for g in range(groups.count):
+            weight[g] = 1.0
+        return weight
 
     cdef int write(self) except -1 nogil:
-        cdef Groups groups = self.ordering.groups()
-        cdef Py_ssize_t n = self.count, p = self.width, g, j, k, first, end
-        cdef const double *covariates = &self.ordering.x[0, 0]
-        cdef const double *weight = &self.ordering.spare[0]
-        cdef const double *x
-        cdef double *out = &self.out[0, 0]
-        cdef Sums *sums = <Sums *>&self.block[0]
-        cdef double hazard = 0.0, share, jump, flag, copies, value, centre, drift
-        self.weigh()
-        for j in range(p):
-            sums[j] = Sums(self.ordering.total[j], 0.0, 0.0)
-        for g in range(groups.count):
-            first, end = groups.start[g], groups.start[g + 1]
-            share = 1.0 / at_risk(&groups, g)
-            jump = weight[g] * share * events_in(&groups, g)
-            hazard += jump
-            if end == first + 1 and groups.copies == NULL:
-                x, flag = fetch(&groups, covariates, p, first), groups.event[first] * weight[g]
-                for j in range(p):
-                    value, centre = x[j], sums[j].left * share
-                    drift = sums[j].drift + jump * centre
-                    sums[j].left, sums[j].drift = sums[j].left - value, drift
-                    store(out + j * n + first, flag * (value - centre) - (value * hazard - drift))
-                continue
-            for j in range(p):
-                sums[j].mean = sums[j].left * share
-                sums[j].drift += jump * sums[j].mean
-            for k in range(first, end):
-                x, copies = fetch(&groups, covariates, p, k), copies_at(&groups, k)
-                flag = groups.event[k] * weight[g]
-                for j in range(p):
-                    value = x[j]
-                    sums[j].left -= copies * value
-                    centre, drift = sums[j].mean, sums[j].drift
-                    store(out + j * n + k, flag * (value - centre) - (value * hazard - drift))
+        cdef Py_ssize_t s
+        cdef Groups groups
+        cdef const double *total
+        for s in range(self.ordering.n_strata):
+            groups, total = self.ordering.groups(s), self.total_of(s)
+            martingale_unrolled(groups, &self.covariates[0, 0], self.width, total,
+                                self.weigh(&groups), &self.block[0], &self.placed[0, 0],
+                                self.placed.shape[1])
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
-        if self.filled:
-            return Equations.average(self, mean)
         # U is the sum of x_i (d_i w(e_i) - weighted hazard to e_i). Scores replace the weights
         # from the top down, so that none overwrites a weight that is still needed.
-        cdef Groups groups = self.ordering.groups()
-        cdef Py_ssize_t g, k, first
-        cdef double *spare = &self.ordering.spare[0]
-        cdef double later = 0.0, weight
-        self.weigh()
-        for g in range(groups.count - 1, -1, -1):
-            first, weight = groups.start[g], spare[g]
-            spare[first] = groups.event[first] * weight + later
-            for k in range(first + 1, groups.start[g + 1]):
-                spare[k] = groups.event[k] * weight + later
-            later += weight * events_in(&groups, g) / at_risk(&groups, g)
-        for k in range(self.count):
-            spare[k] -= later
-        self.ordering.combine(spare, mean)
+        cdef Groups groups
+        cdef Py_ssize_t s, g, k, first
+        cdef double *score = &self.ordering.spare[0]
+        cdef const double *weights
+        cdef double later, weight
+        for s in range(self.ordering.n_strata):
+            groups, later = self.ordering.groups(s), 0.0
+            weights = self.weigh(&groups)
+            for g in range(groups.count - 1, -1, -1):
+                first, weight = groups.start[g], weights[g]
+                score[first] = groups.event[first] * weight + later
+                for k in range(first + 1, groups.start[g + 1]):
+                    score[k] = groups.event[k] * weight + later
+                later += weight * events_in(&groups, g) / at_risk(&groups, g)
+            for k in range(groups.first, groups.end):
+                score[k] -= later
+        self.ordering.combine(score, self.covariates, mean)
         return 0
 
     cdef void martingale_variance(self, double *variance) noexcept nogil:
@@ -97,54 +118,63 @@ cdef class LogRankEquations(Equations):
         Adding them from the top down, c identical subjects raise the risk set's sum of squares
         by c m / (m + c) times the square of their distance from the mean of the m before them.
         """
-        cdef Groups groups = self.ordering.groups()
-        cdef Py_ssize_t p = self.ordering.p, g, j, k, used = 0
+        cdef Groups groups
+        cdef Py_ssize_t p = self.covariates.shape[1], s, g, j, k, used = 0
         cdef const double *x
-        cdef double *spare = &self.ordering.spare[0]
+        cdef double *weight
         cdef double *block = &self.block[0]
         cdef double *total = block + p * BLOCK
-        cdef double cumulative = 0.0, before = 0.0, root, share, copies
-        self.weigh()
-        for g in range(groups.count):
-            cumulative += spare[g] * spare[g] * events_in(&groups, g) / at_risk(&groups, g)
-            spare[g] = cumulative
+        cdef double cumulative, before, root, share, copies
         memset(variance, 0, p * p * sizeof(double))
-        memset(total, 0, p * sizeof(double))
-        for g in range(groups.count - 1, -1, -1):
-            for k in range(<Py_ssize_t>groups.start[g + 1] - 1,
-                           <Py_ssize_t>groups.start[g] - 1, -1):
-                if k >= AHEAD:
-                    prefetch(&self.ordering.x[groups.index[k - AHEAD], 0])
-                x, copies = &self.ordering.x[groups.index[k], 0], copies_at(&groups, k)
-                root = sqrt(spare[g] * copies * before / (before + copies))
-                share = 1.0 / max(before, 1.0)
-                before += copies
-                for j in range(p):
-                    block[j * BLOCK + used] = root * (x[j] - total[j] * share)
-                    total[j] += copies * x[j]
-                used += 1
-                if used == BLOCK or k == 0:
-                    add_gram(block, p, used, variance)
-                    used = 0
+        for s in range(self.ordering.n_strata):
+            groups, cumulative, before = self.ordering.groups(s), 0.0, 0.0
+            weight = self.weigh(&groups)
+            for g in range(groups.count):
+                cumulative += weight[g] * weight[g] * events_in(&groups, g) / at_risk(&groups, g)
+                weight[g] = cumulative
+            memset(total, 0, p * sizeof(double))
+            for g in range(groups.count - 1, -1, -1):
+                for k in range(<Py_ssize_t>groups.start[g + 1] - 1,
+                               <Py_ssize_t>groups.start[g] - 1, -1):
+                    if k >= AHEAD:
+                        prefetch(&self.covariates[groups.index[k - AHEAD], 0])
+                    x, copies = &self.covariates[groups.index[k], 0], mass_at(&groups, k)
+                    root = sqrt(weight[g] * copies * before / (before + copies))
+                    share = 1.0 / max(before, 1e-200)
+                    before += copies
+                    for j in range(p):
+                        block[j * BLOCK + used] = root * (x[j] - total[j] * share)
+                        total[j] += copies * x[j]
+                    used += 1
+                    if used == BLOCK:
+                        add_gram(block, p, used, variance)
+                        used = 0
+        add_gram(block, p, used, variance)
         finish_gram(variance, p, 1.0 / self.n)
 
     cdef int spread(self, double *variance) except -1 nogil:
+        if self.ordering.weighted or self.ordering.grouped:  # the martingale's form does not hold
+            return Equations.spread(self, variance)
         self.martingale_variance(variance)
         return 0
 
+    def projected(self, projection):
+        return type(self)(self.ordering, combine_columns(self.covariates, projection))
+
 
 cdef class InfluenceEquations(LogRankEquations):
-    """Buckley and James's function as log-rank rows with w(u) = u - E[e | e > u]."""
+    """Buckley and James's function as log-rank terms with w(u) = u - E[e | e > u]."""
 
-    cdef void weigh(self) noexcept nogil:
+    cdef double *weigh(self, const Groups *groups) noexcept nogil:
         cdef Py_ssize_t g
-        self.ordering.mean_remaining()
-        for g in range(self.ordering.n_groups):
-            self.ordering.spare[g] = -self.ordering.spare[g]
+        cdef double *weight = self.ordering.mean_remaining(groups)
+        for g in range(groups.count):
+            weight[g] = -weight[g]
+        return weight
 
 
 cdef class ImputedEquations(InfluenceEquations):
-    """Rows (g_i, (x_i - mean x) e*_i), with censored residuals imputed (Fang et al. 2013, eq. 6).
+    """Terms (g_i, (x_i - mean x) e*_i), with censored residuals imputed (Fang et al. 2013, eq. 6).
 
     The residuals are those on the user's own covariates, whose zero lies at -origin. With
     `published`, the imputation is the one behind that paper's tables: no residual is
@@ -160,8 +190,9 @@ cdef class ImputedEquations(InfluenceEquations):
     def __init__(self, Ordering ordering, const double[::1] origin, bint published,
                  const double[:, ::1] auxiliary=None):
         cdef Py_ssize_t extra = 0 if auxiliary is None else auxiliary.shape[1]
+        self.use_covariates(ordering, None)
         self.allocate(ordering, ordering.p, ordering.p + extra)
-        if origin.shape[0] != self.size or (extra and auxiliary.shape[0] != self.n):
+        if origin.shape[0] != self.size or (extra and auxiliary.shape[0] != self.count):
             raise ValueError("origin needs one entry a column, and auxiliary one row a subject")
         self.origin, self.published, self.auxiliary = origin, published, auxiliary
         self.inner = np.empty(self.size * self.size)
@@ -173,39 +204,36 @@ cdef class ImputedEquations(InfluenceEquations):
             self.offset -= self.origin[j] * self.parameters[j]
         Equations.locate(self)
 
-    cdef void weigh(self) noexcept nogil:
+    cdef double *weigh(self, const Groups *groups) noexcept nogil:
         if not self.published:
-            InfluenceEquations.weigh(self)
-            return
-        cdef Py_ssize_t g, first
+            return InfluenceEquations.weigh(self, groups)
+        cdef Py_ssize_t g
         cdef double u, hazard, tail = 0.0
-        for g in range(self.ordering.n_groups - 1, -1, -1):
-            first = self.ordering.start[g]
-            u = self.ordering.value[first] + self.offset
-            hazard = count_events(&self.ordering.event[0], first, self.ordering.start[g + 1])
-            hazard /= self.n - first
+        for g in range(groups.count - 1, -1, -1):
+            u = self.ordering.value[groups.start[g]] + self.offset
+            hazard = events_in(groups, g) / at_risk(groups, g)
             tail = hazard * u + (1.0 - hazard) * tail
             self.ordering.spare[g] = u - tail / (1.0 - hazard) if hazard < 1.0 else 0.0
+        return &self.ordering.spare[0]
 
     cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t n = self.n, extra = self.width - self.size, g, j, k, first
-        cdef double *imputed = &self.ordering.spare[0]
-        cdef double *row
+        cdef Groups groups = self.ordering.groups(0)
+        cdef Py_ssize_t extra = self.width - self.size, g, j, k
+        cdef double *imputed = self.weigh(&groups)
+        cdef double *column
         cdef double u, weight, mean
-        self.weigh()
-        for g in range(self.ordering.n_groups - 1, -1, -1):
-            first = self.ordering.start[g]
-            u, weight = self.ordering.value[first] + self.offset, imputed[g]
-            for k in range(first, self.ordering.start[g + 1]):
-                imputed[k] = u - (1 - self.ordering.event[k]) * weight
+        for g in range(groups.count - 1, -1, -1):
+            u, weight = self.ordering.value[groups.start[g]] + self.offset, imputed[g]
+            for k in range(groups.start[g], groups.start[g + 1]):
+                imputed[k] = u - (1 - groups.event[k]) * weight
         if extra:
             self.ordering.gather(self.auxiliary, self.out, 0)
         self.ordering.gather(self.ordering.x, self.out, extra)
         for j in range(extra, self.width):
-            row = &self.out[j, 0]
-            mean = sum_of(row, n) / n
-            for k in range(n):
-                row[k] = (row[k] - mean) * imputed[k]
+            column = &self.out[j, 0]
+            mean = counted_sum(column, self.copies(), self.count) / self.n
+            for k in range(self.count):
+                column[k] = (column[k] - mean) * imputed[k]
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
@@ -215,7 +243,7 @@ cdef class ImputedEquations(InfluenceEquations):
         cdef Py_ssize_t p = self.size, width = self.width, extra = width - p, i, j
         if extra:  # Theorem 3: the two blocks are uncorrelated
             self.fill()
-            gram_of(self.out, self.n, &self.block[0], variance)
+            gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
             finish_gram(variance, width, 1.0 / self.n)
         self.martingale_variance(&self.inner[0])
         for i in range(p):
@@ -224,3 +252,6 @@ cdef class ImputedEquations(InfluenceEquations):
             for j in range(p):
                 variance[(extra + i) * width + extra + j] = self.inner[i * p + j]
         return 0
+
+    def projected(self, projection):
+        return Equations.projected(self, projection)

@@ -10,7 +10,6 @@ class SyntheticEquations(Equations):
     def __init__(
         self,
         ordering: Ordering,
-        stratum: NDArray[np.int32],
         kind: str,
         simultaneous: bool,
         intercept: bool,

@@ -3,17 +3,19 @@
 There every resample has the original's order, so it is a vector of counts and needs no sort.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, floor, sqrt
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memset
 
-from censel._core.dense cimport BLOCK
-from censel._core.likelihoods.likelihood cimport Likelihood, project
+from censel._core.equations.base cimport Equations
+from censel._core.likelihoods.likelihood cimport Likelihood
 from censel._core.order.ordering cimport Ordering
 from censel._core.platform cimport poll
-from censel._core.equations.base cimport Equations
 
 import numpy as np
+
+cdef enum:
+    SINGLY = 8  # a unit with more copies than this has its count drawn at once
 
 
 cdef inline uint64_t next_random(uint64_t *state) noexcept nogil:
@@ -25,110 +27,163 @@ cdef inline uint64_t next_random(uint64_t *state) noexcept nogil:
     return z ^ (z >> 31)
 
 
+cdef inline double many_copies(double mean, uint64_t bits) noexcept nogil:
+    """A count with a Poisson law's mean, variance and skewness, from four 16-bit uniforms."""
+    cdef double z = ((bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48)
+                     - 131070.0) * (1.7320508075688772 / 65536)
+    return max(floor(mean + sqrt(mean) * z + (z * z - 1.0) / 6.0 + 0.5), 0.0)
+
+
 cdef class Resampler:
-    """Takes over a kernel that stands at the estimate, and recomputes its rows on resamples."""
+    """Takes over a kernel that stands at some parameters, and recomputes its terms on resamples.
+
+    Its equations are those of several hypotheses in turn, of the given `sizes`. If `fixed`, the
+    units' terms are resampled as they are.
+    """
 
     cdef Equations equations
     cdef Ordering ordering
-    cdef Py_ssize_t n
-    cdef double[::1] value, centre
-    cdef uint32_t[::1] index, group, copies, drawn
+    cdef Likelihood solver
+    cdef bint fixed
+    cdef double[::1] value, factor, centre, drawn, means, copies
+    cdef double[:, ::1] terms, variance, part
+    cdef uint32_t[::1] index, group, unit, tickets, crowded, kept, number
+    cdef Py_ssize_t[::1] ends, sizes
     cdef unsigned char[::1] event
 
-    def __init__(self, Equations equations not None):
-        if equations.ordering.merged:
-            raise ValueError("resampling needs a row for each subject")
-        self.centre = equations.mean()
-        self.equations, self.ordering, self.n = equations, equations.ordering, equations.n
-        sizes = np.diff(self.ordering.group_starts())
-        group = np.repeat(np.arange(sizes.size, dtype=np.uint32), sizes)
-        # Rounding can decide the order within a tie group; the subjects' own order cannot.
-        tidy = np.lexsort((self.ordering.index, group))
-        self.group, self.index = group, np.asarray(self.ordering.index)[tidy]
-        self.value = np.asarray(self.ordering.value)[tidy]
-        self.event = np.asarray(self.ordering.event)[tidy]
-        self.copies, self.drawn = np.empty(self.n, np.uint32), np.empty(self.n + 4, np.uint32)
+    def __init__(self, Equations equations not None, sizes, bint fixed=False):
+        cdef Ordering ordering = equations.ordering
+        if sum(sizes) != equations.width or fixed and not ordering.grouped:
+            raise ValueError("sizes must add up to the equations, and fixed terms need units")
+        self.centre = np.average(equations.contributions(), 0,
+                                 np.asarray(ordering.copies) if ordering.counted else None)
+        self.equations, self.ordering, self.fixed = equations, ordering, fixed
+        self.solver, self.sizes = Likelihood(max(sizes)), np.array(sizes, np.intp)
+        self.terms = np.empty((max(sizes), ordering.n_units))
+        self.variance, self.part = np.empty((2, equations.width, equations.width))
+        starts = ordering.group_starts()
+        self.group = np.repeat(np.arange(len(starts) - 1, dtype=np.uint32), np.diff(starts))
+        self.ends = starts[ordering.first_groups()[1:]].astype(np.intp)
+        self.index, self.value = ordering.order(), ordering.residuals()
+        self.event, self.factor = np.array(ordering.event), ordering.factors()
+        self.unit = np.array(ordering.unit_at) if ordering.grouped else self.index
+        means = np.array(ordering.unit_copies) if ordering.counted else np.ones(ordering.n_units)
+        singly = (means <= SINGLY) & (means % 1 == 0)
+        self.tickets = np.repeat(np.arange(len(means), dtype=np.uint32), (means * singly).astype(int))
+        self.means, self.crowded = means, np.flatnonzero(~singly).astype(np.uint32)
+        self.drawn, self.copies = np.ones((2, len(means)))
+        self.kept, self.number = np.empty((2, ordering.places + 1), np.uint32)
+        if not fixed:
+            ordering.unit_copies, ordering.counted, ordering.arranged = self.drawn, True, False
+            ordering.reserve_masses()
 
     cdef void draw(self, uint64_t state) noexcept nogil:
-        cdef uint64_t bits, n = self.n
-        cdef Py_ssize_t _k
-        memset(&self.copies[0], 0, self.n * sizeof(uint32_t))
-        for _k in range(self.n):  # the top of bits * n, from two 32-bit halves
+        """Set `drawn` to each unit's copies. Those drawn singly keep their total."""
+        cdef uint64_t bits, n = self.tickets.shape[0]
+        cdef Py_ssize_t k
+        cdef double *drawn = &self.drawn[0]
+        memset(drawn, 0, self.drawn.shape[0] * sizeof(double))
+        for k in range(0, self.tickets.shape[0], 2):
             bits = next_random(&state)
-            self.copies[((bits >> 32) * n + ((bits & 0xFFFFFFFFULL) * n >> 32)) >> 32] += 1
+            drawn[self.tickets[(bits >> 32) * n >> 32]] += 1.0
+            drawn[self.tickets[(bits & 0xFFFFFFFFULL) * n >> 32]] += k + 1 < self.tickets.shape[0]
+        self.ordering.subjects = n
+        for k in range(self.crowded.shape[0]):
+            drawn[self.crowded[k]] = many_copies(self.means[self.crowded[k]], next_random(&state))
+            self.ordering.subjects += drawn[self.crowded[k]]
+
+    cdef Py_ssize_t list_units(self, uint32_t *ids, double *copies) noexcept nogil:
+        """List the units that were drawn, and number them."""
+        cdef Py_ssize_t u, count = 0
+        for u in range(self.drawn.shape[0]):
+            ids[count], copies[count], self.number[u] = <uint32_t>u, self.drawn[u], <uint32_t>count
+            count += self.drawn[u] > 0.0
+        return count
 
     cdef void install(self) noexcept nogil:
-        """Write the resample that `copies` describes into the kernel's ordering."""
-        cdef Py_ssize_t n = self.n, i, k = 0, g = 0, c
-        cdef uint32_t *drawn = &self.drawn[0]
-        cdef uint32_t previous = <uint32_t>n
-        for i in range(n):
-            drawn[k] = drawn[k + 1] = drawn[k + 2] = drawn[k + 3] = <uint32_t>i
-            for c in range(4, self.copies[i]):
-                drawn[k + c] = <uint32_t>i
-            k += self.copies[i]
-        for k in range(n):
-            i = drawn[k]
-            self.ordering.index[k], self.ordering.value[k] = self.index[i], self.value[i]
-            self.ordering.event[k] = self.event[i]
-            self.ordering.start[g] = <uint32_t>k
-            g += self.group[i] != previous
-            previous = self.group[i]
-        self.ordering.start[g] = <uint32_t>n
-        self.ordering.n_groups = g
-        self.ordering.resum()
+        """Write the resample into the kernel's ordering, leaving out what was not drawn."""
+        cdef Py_ssize_t s, i, k, g = 0, first, count = 0
+        cdef uint32_t *kept = &self.kept[0]
+        cdef uint32_t *start = &self.ordering.start[0]
+        cdef uint32_t previous = 0xFFFFFFFFU
+        for s in range(self.ends.shape[0]):
+            first = count
+            for i in range(self.ends[s - 1] if s else 0, self.ends[s]):
+                kept[count] = <uint32_t>i
+                count += self.drawn[self.unit[i]] > 0.0
+            for k in range(first, count):
+                i = kept[k]
+                self.ordering.index[k], self.ordering.value[k] = self.index[i], self.value[i]
+                self.ordering.event[k], start[g] = self.event[i], <uint32_t>k
+                g += self.group[i] != previous
+                previous = self.group[i]
+            self.ordering.first_group[s + 1] = g
+        start[g], self.ordering.n_groups = <uint32_t>count, g
+        self.ordering.places = self.ordering.n_units = count
+        for k in range(count if self.ordering.weighted else 0):
+            self.ordering.factor[k] = self.factor[kept[k]]
+        if self.ordering.grouped:
+            self.ordering.n_units = self.list_units(&self.ordering.unit_id[0],
+                                                    &self.ordering.copies[0])
+            for k in range(count):
+                self.ordering.unit_at[k] = self.number[self.unit[kept[k]]]
+        else:
+            for k in range(count):
+                self.ordering.copies[k] = self.drawn[self.ordering.index[k]]
+        self.ordering.sum_risk_sets()
         self.equations.reordered()
 
     def resample(self, uint64_t seed):
-        """Put the kernel on the resample that `seed` draws, and return its subjects."""
-        with nogil:
-            self.draw(seed)
-            self.install()
-        return self.ordering.order()
+        """Put the kernel on the resample that `seed` draws, and return each unit's copies."""
+        self.draw(seed)
+        self.install()
+        return np.array(self.drawn)
 
-    def ratios(self, const double[:, :, ::1] projections, const uint64_t[::1] seeds,
-               bint adjusted):
-        """ratio[q, b]: that of resample b's rows, less the original mean, times projections[q]."""
-        cdef Py_ssize_t n = self.n, width = self.equations.width, k = projections.shape[1]
-        if projections.shape[2] != width or k < 1:
-            raise ValueError(f"each projection needs {width} columns and at least one row")
-        result = np.empty((projections.shape[0], seeds.shape[0]))
-        cdef double[:, ::1] out = result, projected = np.empty((k, n))
-        cdef double[:, ::1] offset = -(np.asarray(projections) @ np.asarray(self.centre))
-        cdef double[:, ::1] variance = np.empty((width, width)), reduced = np.empty((k, k))
-        cdef Likelihood solver = Likelihood(k)
-        cdef Py_ssize_t b, q, i, first
+    cdef double ratio(self, Py_ssize_t first, Py_ssize_t width, Py_ssize_t count,
+                      bint adjusted) except? -1 nogil:
+        """Of `width` equations from `first` on, less the original's mean."""
+        cdef Py_ssize_t i, k
+        cdef const double *column
+        cdef double *centred
+        cdef double centre, answer
+        for i in range(width):
+            column, centred = &self.equations.out[first + i, 0], &self.terms[i, 0]
+            centre = self.centre[first + i]
+            if self.fixed:
+                for k in range(count):
+                    centred[k] = column[self.kept[k]] - centre
+            else:
+                for k in range(count):
+                    centred[k] = column[k] - centre
+        self.solver.width = width
+        self.solver.copies = &self.copies[0] if self.fixed else self.equations.copies()
+        answer = self.solver.maximise(self.terms, count)
+        if not adjusted or not answer < INFINITY:
+            return answer
+        for i in range(width):
+            for k in range(i + 1):
+                (&self.part[0, 0])[i * width + k] = self.variance[first + i, first + k]
+        return self.solver.adjust(answer, &self.part[0, 0], self.equations.n)
+
+    def ratios(self, const uint64_t[::1] seeds, bint adjusted):
+        """ratio[q, b]: that of hypothesis q in the resample that seeds[b] draws."""
+        result = np.empty((self.sizes.shape[0], seeds.shape[0]))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t b, q, first, count
         with nogil:
             for b in range(seeds.shape[0]):
                 self.draw(seeds[b])
-                self.install()
-                if adjusted:
-                    self.equations.spread(&variance[0, 0])
-                self.equations.fill()
-                for q in range(projections.shape[0]):
-                    for i in range(k):
-                        first = 0
-                        while first < n:
-                            project(self.equations.out, first, min(<Py_ssize_t>BLOCK, n - first),
-                                    &projections[q, i, 0], offset[q, i], &projected[i, first])
-                            first += BLOCK
-                    out[q, b] = solver.maximise(projected, n)
-                    if adjusted and out[q, b] < INFINITY:
-                        sandwich(&projections[q, 0, 0], variance, reduced)
-                        out[q, b] = solver.adjust(out[q, b], &reduced[0, 0], n)
-                poll(n * width)
+                if self.fixed:
+                    count = self.list_units(&self.kept[0], &self.copies[0])
+                else:
+                    self.install()
+                    if adjusted:
+                        self.equations.spread(&self.variance[0, 0])
+                    self.equations.fill()
+                    count = self.equations.count
+                first = 0
+                for q in range(self.sizes.shape[0]):
+                    out[q, b] = self.ratio(first, self.sizes[q], count, adjusted)
+                    first += self.sizes[q]
+                poll(count * self.equations.width)
         return result
-
-
-cdef void sandwich(const double *outer, const double[:, ::1] inner,
-                   double[:, ::1] out) noexcept nogil:
-    cdef Py_ssize_t width = inner.shape[0], i, j, a, b
-    cdef double entry
-    memset(&out[0, 0], 0, out.shape[0] * out.shape[0] * sizeof(double))
-    for i in range(out.shape[0]):
-        for b in range(width):
-            entry = 0.0
-            for a in range(width):
-                entry += outer[i * width + a] * inner[a, b]
-            for j in range(i + 1):
-                out[i, j] += entry * outer[j * width + b]

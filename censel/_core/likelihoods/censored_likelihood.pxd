@@ -1,12 +1,14 @@
 cimport cython
 
+from censel._core.equations.base cimport Equations
 from censel._core.equations.events cimport EventEquations
 from censel._core.likelihoods.likelihood cimport Likelihood
 
 
 @cython.final
 cdef class CensoredLikelihood:
-    cdef EventEquations equations
+    cdef EventEquations events
+    cdef Equations equations
     cdef Likelihood hull
     cdef Py_ssize_t width
     cdef readonly Py_ssize_t steps

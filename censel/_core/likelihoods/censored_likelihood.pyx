@@ -1,23 +1,27 @@
 """The censored-data empirical likelihood ratio (Zhou 2005; Zhou and Li 2008), linear in n.
 
-With p_k the mass of event k, T_k the mass from k to the end of its stratum, c_k the number of
-censored subjects waiting for k, and g_k = row_k / (Kaplan-Meier mass), maximise
+With p_k the mass of event k, which is m_k identical ones, T_k the mass from k to the end of its
+stratum, c_k the number of censored subjects waiting for k, and g_k = m_k term_k / (Kaplan-Meier
+mass), maximise
 
-    sum log p_k + sum c_k log T_k - n sum p_k    subject to    sum p_k g_k = 0.
+    sum m_k log p_k + sum c_k log T_k - n sum p_k    subject to    sum p_k g_k = 0.
 
 The constraint does not fix the scale, so the last term makes the masses add up to one. The
 Hessian is tridiagonal in T. Eliminating it from the last event down is a Kalman filter, in which
-the tail sum gains a step of variance p_k^2 and is then seen to be 0 with precision c_k / T_k^2.
-That form stays accurate where a tridiagonal solve, with condition number n^2, would not.
+the tail sum gains a step of variance p_k^2 / m_k and is then seen to be 0 with precision
+c_k / T_k^2. That stays accurate where a tridiagonal solve, with condition number n^2, would not.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, log, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memset
 
-from censel._core.dense cimport BLOCK, add_gram, factorise, finish_gram, log_product, solve, sum_of
+from censel._core.dense cimport (
+    BLOCK, add_gram, counted_sum, factorise, finish_gram, log_sum, project, solve,
+)
+from censel._core.equations.base cimport Equations
 from censel._core.equations.events cimport EventEquations
-from censel._core.likelihoods.likelihood cimport Likelihood, project
+from censel._core.likelihoods.likelihood cimport Likelihood
 from censel._core.platform cimport poll
 
 import numpy as np
@@ -28,12 +32,13 @@ cdef enum:
 
 @cython.final
 cdef class CensoredLikelihood:
-    """One thread's solver for a kernel's rows."""
+    """One thread's solver, for the terms of `events` or of a projection of them."""
 
-    def __init__(self, EventEquations equations not None):
-        cdef Py_ssize_t width = equations.width + 1
-        self.equations, self.width, self.hull = equations, equations.width, Likelihood(equations.width)
-        self.mass, self.change, self.spread = np.empty(equations.n), np.empty(equations.n), np.empty(equations.n)
+    def __init__(self, EventEquations events not None, Equations equations=None):
+        self.events, self.equations = events, events if equations is None else equations
+        self.width, self.hull = self.equations.width, Likelihood(self.equations.width)
+        cdef Py_ssize_t width = self.width + 1
+        self.mass, self.change, self.spread = np.empty((3, events.mass.shape[0]))
         self.direct, self.seen = np.empty((2, width * BLOCK))
         self.gram, self.lost = np.empty((2, width * width))
         self.state, self.multiplier, self.right, self.missed = np.empty((4, width))
@@ -42,12 +47,12 @@ cdef class CensoredLikelihood:
         cdef Py_ssize_t k, count = self.equations.count
         cdef double tail = 0.0, pull = -self.equations.n
         for k in range(count - 1, -1, -1):
-            tail = self.mass[k] if self.equations.closes[k] else tail + self.mass[k]
-            self.change[k] = self.equations.waiting[k] / tail
+            tail = self.mass[k] if self.events.closes[k] else tail + self.mass[k]
+            self.change[k] = self.events.waiting[k] / tail
         for k in range(count):
             pull += self.change[k]
-            self.change[k] = 1.0 / self.mass[k] + pull
-            if self.equations.closes[k]:
+            self.change[k] = self.events.times[k] / self.mass[k] + pull
+            if self.events.closes[k]:
                 pull = -self.equations.n
 
     cdef void eliminate(self) noexcept nogil:
@@ -59,22 +64,24 @@ cdef class CensoredLikelihood:
         cdef Py_ssize_t width = self.width, wide = width + 1, j, k, used = 0, seen = 0
         cdef double tail = 0.0, variance = 0.0, mass, precision, shrink, root, relative, entry
         cdef double *state = &self.state[0]
+        cdef double roots[BLOCK]
         memset(&self.gram[0], 0, wide * wide * sizeof(double))
         memset(&self.lost[0], 0, wide * wide * sizeof(double))
         memset(&self.missed[0], 0, wide * sizeof(double))
         for k in range(self.equations.count - 1, -1, -1):
-            if self.equations.closes[k]:
+            if self.events.closes[k]:
                 tail = variance = 0.0
                 memset(state, 0, wide * sizeof(double))
-            mass = self.mass[k]
-            tail += mass
+            tail += self.mass[k]
+            roots[used] = sqrt(self.events.times[k])
+            mass = self.mass[k] / roots[used]
             variance += mass * mass
             self.spread[k] = variance
-            precision = self.equations.waiting[k] / (tail * tail)
+            precision = self.events.waiting[k] / (tail * tail)
             shrink = 1.0 / (1.0 + precision * variance)
             root = sqrt(precision * shrink)
             variance *= shrink
-            relative = mass / self.equations.mass[k]
+            relative = mass * self.events.times[k] / self.events.mass[k]
             for j in range(wide):
                 entry = self.equations.out[j, k] * relative if j < width else self.change[k] * mass
                 self.direct[j * BLOCK + used] = entry
@@ -82,10 +89,10 @@ cdef class CensoredLikelihood:
                 self.seen[j * BLOCK + seen] = entry * root
                 state[j] = entry * shrink
             used += 1
-            seen += self.equations.waiting[k] > 0
+            seen += self.events.waiting[k] > 0
             if used == BLOCK or k == 0:
                 for j in range(width):
-                    self.missed[j] += sum_of(&self.direct[j * BLOCK], used)
+                    self.missed[j] += counted_sum(&self.direct[j * BLOCK], roots, used)
                 add_gram(&self.direct[0], wide, used, &self.gram[0])
                 add_gram(&self.seen[0], wide, seen, &self.lost[0])
                 used = seen = 0
@@ -114,28 +121,29 @@ cdef class CensoredLikelihood:
         cdef double square, beyond = 0.0
         while first < count:
             used = min(<Py_ssize_t>BLOCK, count - first)
-            project(self.equations.out, first, used, &self.multiplier[0], 0.0, pushed)
+            project(self.equations.out, self.width, first, used, &self.multiplier[0], 0.0, pushed)
             for k in range(used):
-                self.change[first + k] -= pushed[k] / self.equations.mass[first + k]
+                self.change[first + k] -= (pushed[k] * self.events.times[first + k]
+                                           / self.events.mass[first + k])
             first += used
         # Down: the step at k is affine in the step of the tail sum; keep both coefficients.
         for k in range(count - 1, -1, -1):
-            if self.equations.closes[k]:
+            if self.events.closes[k]:
                 tail = beyond = 0.0
             mass, variance = self.mass[k], self.spread[k]
-            square = mass * mass
+            square = mass * mass / self.events.times[k]
             tail += mass
             mean = beyond + self.change[k] * square
-            shrink = 1.0 / (1.0 + self.equations.waiting[k] * variance / (tail * tail))
+            shrink = 1.0 / (1.0 + self.events.waiting[k] * variance / (tail * tail))
             beyond = mean * shrink
-            if k == 0 or self.equations.closes[k - 1]:  # here the tail sum's step is known
+            if k == 0 or self.events.closes[k - 1]:  # here the tail sum's step is known
                 self.change[k] = self.change[k] * square + square * (beyond - mean) / variance
                 self.spread[k] = beyond
             else:
                 self.spread[k] = square / variance
                 self.change[k] = self.change[k] * square - self.spread[k] * mean
         for k in range(count):
-            if k == 0 or self.equations.closes[k - 1]:
+            if k == 0 or self.events.closes[k - 1]:
                 moved = self.spread[k]
             else:
                 self.change[k] += self.spread[k] * moved
@@ -147,26 +155,24 @@ cdef class CensoredLikelihood:
         """The fall in log likelihood from the Kaplan-Meier masses to mass + length * change."""
         cdef Py_ssize_t k, used = 0, tails = 0
         cdef double ratio[BLOCK]
-        cdef double tail_ratio[2 * BLOCK + 2]
-        cdef double mass, tail = 0.0, best_tail = 0.0, gain = 0.0, excess = 0.0, ratio_k
-        cdef Py_ssize_t waiting
+        cdef double times[BLOCK]
+        cdef double tail_ratio[BLOCK]
+        cdef double waiting[BLOCK]
+        cdef double mass, tail = 0.0, best_tail = 0.0, gain = 0.0, excess = 0.0
+        cdef double *counted = NULL if self.equations.copies() == NULL else &times[0]
         for k in range(self.equations.count - 1, -1, -1):
-            if self.equations.closes[k]:
+            if self.events.closes[k]:
                 tail = best_tail = 0.0
             mass = self.mass[k] + length * self.change[k]
-            tail += mass - self.equations.mass[k]
-            best_tail += self.equations.mass[k]
-            excess += mass - self.equations.mass[k]
-            ratio[used] = mass / self.equations.mass[k]
+            tail += mass - self.events.mass[k]
+            best_tail += self.events.mass[k]
+            excess += mass - self.events.mass[k]
+            ratio[used], times[used] = mass / self.events.mass[k], self.events.times[k]
+            tail_ratio[tails], waiting[tails] = 1.0 + tail / best_tail, self.events.waiting[k]
             used += 1
-            waiting, ratio_k = self.equations.waiting[k], 1.0 + tail / best_tail
-            if waiting > 2:
-                gain += waiting * log(ratio_k)
-            else:
-                tail_ratio[tails] = tail_ratio[tails + 1] = ratio_k
-                tails += waiting
-            if used == BLOCK // 2 or k == 0:
-                gain += log_product(ratio, used) + log_product(tail_ratio, tails)
+            tails += self.events.waiting[k] > 0.0
+            if used == BLOCK or k == 0:
+                gain += log_sum(ratio, counted, used) + log_sum(tail_ratio, waiting, tails)
                 used = tails = 0
         return self.equations.n * excess - gain
 
@@ -177,15 +183,16 @@ cdef class CensoredLikelihood:
         count = self.equations.count
         # The constraint can be met exactly when zero is inside the rows' hull, and the ordinary
         # likelihood's weights then give masses that meet it.
+        self.hull.copies = self.equations.copies()
         value = self.hull.maximise(self.equations.out, count)
         if not value < INFINITY:
             return value
         while first < count:
             used = min(<Py_ssize_t>BLOCK, count - first)
-            project(self.equations.out, first, used, &self.hull.multiplier[0], 1.0, &self.mass[first])
+            project(self.equations.out, self.width, first, used, &self.hull.multiplier[0], 1.0, &self.mass[first])
             first += used
         for k in range(count):
-            self.mass[k] = self.equations.mass[k] / self.mass[k]
+            self.mass[k] = self.events.mass[k] / self.mass[k]
             total += self.mass[k]
         for k in range(count):
             self.mass[k] /= total
@@ -237,7 +244,7 @@ cdef class CensoredLikelihood:
         with nogil:
             self.equations.fill()
             for k in range(self.equations.count):
-                self.mass[k], self.change[k] = self.equations.mass[k], 0.0
+                self.mass[k], self.change[k] = self.events.mass[k], 0.0
             self.eliminate()
             finish_gram(&self.gram[0], wide, 1.0 / self.equations.n)
         return np.array(self.gram).reshape(wide, wide)[:wide - 1, :wide - 1].copy()

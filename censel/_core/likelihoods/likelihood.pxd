@@ -24,11 +24,7 @@ cdef class Likelihood:
     cdef double start_from_sketch(self, const double[:, ::1] terms,
                                   Py_ssize_t count) except? -1 nogil
     cdef double of_equations(self, Equations equations, bint adjusted) except? -1 nogil
-    cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil
+    cdef double adjust(self, double ratio, double *variance, double n) noexcept nogil
     cdef double sweep(self, const double[:, ::1] terms, Py_ssize_t count, const double *multiplier,
                       double *extremes) noexcept nogil
     cdef double longest_step(self, const double[:, ::1] terms, Py_ssize_t count) noexcept nogil
-
-
-cdef void project(const double[:, ::1] terms, Py_ssize_t first, Py_ssize_t used,
-                  const double *direction, double base, double *out) noexcept nogil

@@ -1,10 +1,13 @@
 """The empirical likelihood ratio for a zero mean (Owen 1990), by Newton's method on its dual."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, log, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memcpy, memset
 
-from censel._core.dense cimport BLOCK, add_moments, factorise, fetch_block, gram_of, log_product, solve, widen
+from censel._core.dense cimport (
+    BLOCK, add_moments, factorise, fetch_block, gram_of, log_sum, project, solve, widen,
+)
+from censel._core.likelihoods.scalar cimport scalar_ratio
 from censel._core.platform cimport poll, vectorised
 from censel._core.equations.base cimport Equations
 
@@ -14,23 +17,6 @@ cdef enum:
     MAX_PASSES = 1000
     SKETCH_FROM = 30000  # terms
     STRIDE = 64  # a sketch holds one term in this many, and about as many of the extreme ones
-
-
-cdef vectorised add_multiple(double *out, const double *term, double factor,
-                             Py_ssize_t used) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(used):
-        out[k] += factor * term[k]
-
-
-cdef void project(const double[:, ::1] terms, Py_ssize_t first, Py_ssize_t used,
-                  const double *direction, double base, double *out) noexcept nogil:
-    """Set out[k] to base + direction' term, for `used` subjects from `first` on."""
-    cdef Py_ssize_t j, k
-    for k in range(used):
-        out[k] = base
-    for j in range(terms.shape[0]):
-        add_multiple(out, &terms[j, first], direction[j], used)
 
 
 cdef vectorised divide_block(const double *terms, Py_ssize_t stride, Py_ssize_t width,
@@ -62,7 +48,7 @@ cdef class Likelihood:
     cdef double sweep(self, const double[:, ::1] terms, Py_ssize_t count, const double *multiplier,
                       double *extremes) noexcept nogil:
         """The objective, its derivatives, and the extremes of 1 + multiplier' term."""
-        cdef Py_ssize_t width = self.width, first = 0, used, j, k
+        cdef Py_ssize_t width = self.width, first = 0, used, j
         cdef const double *copies = NULL
         cdef double divisor[BLOCK]
         cdef double value = 0.0
@@ -72,19 +58,15 @@ cdef class Likelihood:
         self.passes += 1
         while first < count:
             used = min(<Py_ssize_t>BLOCK, count - first)
-            project(terms, first, used, multiplier, 1.0, divisor)
+            project(terms, self.width, first, used, multiplier, 1.0, divisor)
             widen(divisor, used, extremes)
             if not extremes[0] > 0.0:
                 return -INFINITY
             if first + 2 * BLOCK <= count:
                 for j in range(width):
                     fetch_block(&terms[j, first + BLOCK])
-            if self.copies == NULL:
-                value += log_product(divisor, used)
-            else:
-                copies = self.copies + first
-                for k in range(used):
-                    value += copies[k] * log(divisor[k])
+            copies = NULL if self.copies == NULL else self.copies + first
+            value += log_sum(divisor, copies, used)
             divide_block(&terms[0, first], terms.shape[1], width, used, divisor, &self.block[0])
             add_moments(&self.block[0], width, used, copies, &self.gradient[0], &self.hessian[0])
             first += used
@@ -105,8 +87,8 @@ cdef class Likelihood:
         extremes[0] = extremes[1] = 0.0
         while first < count:
             used = min(<Py_ssize_t>BLOCK, count - first)
-            project(terms, first, used, &self.multiplier[0], 1.0, now)
-            project(terms, first, used, &self.step[0], 0.0, change)
+            project(terms, self.width, first, used, &self.multiplier[0], 1.0, now)
+            project(terms, self.width, first, used, &self.step[0], 0.0, change)
             for k in range(used):
                 change[k] /= now[k]
             widen(change, used, extremes)
@@ -117,7 +99,10 @@ cdef class Likelihood:
         cdef Py_ssize_t width = self.width, j
         cdef double value = 0.0
         self.passes = 1
-        gram_of(terms, count, &self.block[0], &self.hessian[0], self.copies, &self.total[0])
+        if width == 1:
+            return scalar_ratio(&terms[0, 0], self.copies, count, &self.multiplier[0],
+                                &self.total[0], &self.plain_form)
+        gram_of(terms, self.width, count, &self.block[0], &self.hessian[0], self.copies, &self.total[0])
         for j in range(width):
             self.multiplier[j], self.gradient[j] = 0.0, self.total[j]
         self.plain_form = self.newton_step()
@@ -187,7 +172,7 @@ cdef class Likelihood:
                 self.sketch[j, k] = terms[j, k * STRIDE + STRIDE // 2] if k < m else 0.0
         if multiplier == NULL:
             return filled
-        project(self.sketch, 0, m, multiplier, 1.0, divisors)
+        project(self.sketch, self.width, 0, m, multiplier, 1.0, divisors)
         with gil:
             threshold = np.partition(self.spare, m // STRIDE)[m // STRIDE]
         for k in range(m):
@@ -198,7 +183,7 @@ cdef class Likelihood:
             used = min(<Py_ssize_t>BLOCK, count - first)
             if filled + used > self.sketch.shape[1]:
                 return 0
-            project(terms, first, used, multiplier, 1.0, divisor)
+            project(terms, self.width, first, used, multiplier, 1.0, divisor)
             for k in range(used):
                 if divisor[k] < threshold:
                     for j in range(width):
@@ -239,7 +224,7 @@ cdef class Likelihood:
                     return value
         return self.sweep(terms, count, &self.multiplier[0], extremes)
 
-    cdef double adjust(self, double ratio, double *variance, Py_ssize_t n) noexcept nogil:
+    cdef double adjust(self, double ratio, double *variance, double n) noexcept nogil:
         """The last ratio times U'V^-1 U / U'V1^-1 U; NaN if V is not a variance. Overwrites V."""
         if ratio == INFINITY or self.plain_form == 0.0:
             return ratio

@@ -3,7 +3,5 @@ from censel._core.equations.base cimport Equations
 
 cdef class Statistic:
     cdef readonly Equations equations
-    cdef double[::1] mean
 
-    cdef attach(self, Equations equations)
     cdef double compute(self) except? -1 nogil

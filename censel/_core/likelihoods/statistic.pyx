@@ -1,4 +1,4 @@
-"""Test statistics of a kernel's rows, behind one interface. NaN means that one has no value."""
+"""Test statistics of a kernel's terms, behind one interface. NaN means that one has no value."""
 
 from libc.math cimport NAN
 
@@ -12,10 +12,7 @@ import numpy as np
 
 
 cdef class Statistic:
-    """One thread's evaluator. `compute` answers for the rows' parameters, and leaves U/n."""
-
-    cdef attach(self, Equations equations):
-        self.equations, self.mean = equations, np.empty(equations.width)
+    """One thread's evaluator. `compute` answers for the parameters at which `equations` stand."""
 
     cdef double compute(self) except? -1 nogil:
         with gil:
@@ -36,53 +33,45 @@ cdef class Ratio(Statistic):
     cdef bint adjusted
 
     def __init__(self, Equations equations not None, bint adjusted):
-        self.attach(equations)
-        self.solver, self.adjusted = Likelihood(equations.width), adjusted
+        self.equations, self.solver = equations, Likelihood(equations.width)
+        self.adjusted = adjusted
 
     cdef double compute(self) except? -1 nogil:
-        cdef double answer = self.solver.of_equations(self.equations, self.adjusted)
-        cdef Py_ssize_t j
-        for j in range(self.equations.width):
-            self.mean[j] = self.solver.total[j] / self.equations.n
-        return answer
+        return self.solver.of_equations(self.equations, self.adjusted)
 
 
 cdef class CensoredRatio(Statistic):
-    """The censored-data likelihood ratio."""
+    """The censored-data likelihood ratio of `equations`: `events`, or a projection of them."""
 
     cdef CensoredLikelihood solver
 
-    def __init__(self, EventEquations equations not None):
-        self.attach(equations)
-        self.solver = CensoredLikelihood(equations)
+    def __init__(self, EventEquations events not None, Equations equations not None):
+        self.equations, self.solver = equations, CensoredLikelihood(events, equations)
 
     cdef double compute(self) except? -1 nogil:
-        cdef double answer = self.solver.minimise()
-        cdef Py_ssize_t j
-        for j in range(self.equations.width):
-            self.mean[j] = self.solver.hull.total[j] / self.equations.n
-        return answer
+        return self.solver.minimise()
 
 
 cdef class Score(Statistic):
-    """U'V^-1 U / n, with the V given or else the rows' own."""
+    """U'V^-1 U / n, with the V given or else the equations' own."""
 
     cdef double[:, ::1] factor
     cdef bint fixed, usable
 
     def __init__(self, Equations equations not None, const double[:, :] variance=None):
-        self.attach(equations)
-        self.factor, self.fixed = np.empty((equations.width + 1, equations.width)), variance is not None
+        self.equations, self.fixed = equations, variance is not None
+        self.factor = np.empty((equations.width + 2, equations.width))
         if self.fixed:
             self.factor[:equations.width] = variance
             self.usable = factorise(&self.factor[0, 0], equations.width) >= 0
 
     cdef double compute(self) except? -1 nogil:
         cdef Py_ssize_t width = self.equations.width
+        cdef double *mean = &self.factor[width, 0]
         if not self.fixed:
             self.equations.spread(&self.factor[0, 0])
             self.usable = factorise(&self.factor[0, 0], width) >= 0
-        self.equations.average(&self.mean[0])
         if not self.usable:
             return NAN
-        return self.equations.n * solve(&self.factor[0, 0], width, &self.mean[0], &self.factor[width, 0])
+        self.equations.average(mean)
+        return self.equations.n * solve(&self.factor[0, 0], width, mean, mean + width)

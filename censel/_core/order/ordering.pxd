@@ -1,72 +1,71 @@
 cimport cython
 from libc.stdint cimport uint32_t
 
+from censel._core.order.episodes cimport Episodes
 from censel._core.platform cimport prefetch
 
 cdef enum:
-    AHEAD = 24  # subjects fetched before they are needed
+    AHEAD = 24  # rows fetched before they are needed
 
 
-cdef struct Groups:  # an Ordering's arrays, for loops to hold in registers
-    Py_ssize_t count, places
+cdef struct Groups:  # one stratum's tie groups, for loops to hold in registers
+    Py_ssize_t count, first, end  # its places run from `first` up to `end`
     const uint32_t *start
     const uint32_t *index
     const unsigned char *event
-    const double *copies  # these two are NULL unless subjects are merged
+    const double *mass  # these two are NULL if every place has a mass of one
     const double *risk
 
 
 @cython.final
 cdef class Ordering:
-    cdef readonly Py_ssize_t n, p, n_groups, subjects
-    cdef readonly bint merged
-    cdef bint summed, arranged
+    cdef readonly Py_ssize_t n, p, places, n_groups, n_strata, n_units
+    cdef readonly double subjects
+    cdef readonly bint isolated
+    cdef bint arranged, massive, grouped, weighted, counted, truncated
     cdef double slack, tolerance
+    cdef Episodes episodes
     cdef const double[:, ::1] x
-    cdef const double[::1] y, roundoff, given_copies
+    cdef const double[::1] y, roundoff, entry, weight, unit_copies, scale
     cdef const unsigned char[::1] observed
-    cdef double[::1] value, spare, slopes, total, copies, risk
-    cdef uint32_t[::1] index, start, tally
+    cdef const int[::1] unit
+    cdef const Py_ssize_t[::1] bounds
+    cdef Py_ssize_t[::1] first_group
+    cdef double[::1] value, spare, slopes, entered, factor, mass, copies, risk
+    cdef uint32_t[::1] index, start, tally, unit_at, unit_id
     cdef unsigned char[::1] event
 
+    cdef reserve_masses(self)
     cdef void arrange(self, const double *slopes) noexcept nogil
-    cdef void keep_order(self, const int[::1] stratum) noexcept nogil
-    cdef void gather(self, const double[:, ::1] source, double[:, ::1] rows,
+    cdef void sort_stratum(self, Py_ssize_t s) noexcept nogil
+    cdef void find_ties(self, Py_ssize_t s, Py_ssize_t end) noexcept nogil
+    cdef void weigh_places(self) noexcept nogil
+    cdef void sum_risk_sets(self) noexcept nogil
+    cdef void keep_order(self) noexcept nogil
+    cdef Groups groups(self, Py_ssize_t s) noexcept nogil
+    cdef void gather(self, const double[:, ::1] source, double[:, ::1] terms,
                      Py_ssize_t first) noexcept nogil
-    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil
-    cdef void resum(self) noexcept nogil
-    cdef Groups groups(self) noexcept nogil
-    cdef void combine(self, double *score, double *total) noexcept nogil
-    cdef void mean_remaining(self) noexcept nogil
+    cdef void sum_strata(self, const double[:, ::1] source, double *totals) noexcept nogil
+    cdef void combine(self, double *score, const double[:, ::1] source,
+                      double *total) noexcept nogil
+    cdef void collect(self, double[:, ::1] placed, double[:, ::1] terms) noexcept nogil
+    cdef double *mean_remaining(self, const Groups *groups) noexcept nogil
 
 
-cdef inline Py_ssize_t count_events(const unsigned char *event, Py_ssize_t first,
-                                    Py_ssize_t end) noexcept nogil:
-    """The number of events in one tie group."""
-    cdef Py_ssize_t count = event[first]
-    first += 1
-    while first < end:
-        count += event[first]
-        first += 1
-    return count
-
-
-cdef inline double copies_at(const Groups *groups, Py_ssize_t place) noexcept nogil:
-    return 1.0 if groups.copies == NULL else groups.copies[place]
+cdef inline double mass_at(const Groups *groups, Py_ssize_t place) noexcept nogil:
+    return 1.0 if groups.mass == NULL else groups.mass[place]
 
 
 cdef inline double at_risk(const Groups *groups, Py_ssize_t g) noexcept nogil:
-    """The number of subjects in tie group g and above it."""
-    return <double>(groups.places - groups.start[g]) if groups.risk == NULL else groups.risk[g]
+    """The mass in tie group g and above it."""
+    return <double>(groups.end - groups.start[g]) if groups.risk == NULL else groups.risk[g]
 
 
 cdef inline double events_in(const Groups *groups, Py_ssize_t g) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef double events = 0.0
-    if groups.copies == NULL:
-        return count_events(groups.event, groups.start[g], groups.start[g + 1])
-    for k in range(groups.start[g], groups.start[g + 1]):
-        events += groups.event[k] * groups.copies[k]
+    cdef Py_ssize_t k = groups.start[g]
+    cdef double events = groups.event[k] * mass_at(groups, k)
+    for k in range(k + 1, groups.start[g + 1]):
+        events += groups.event[k] * mass_at(groups, k)
     return events
 
 
@@ -74,7 +73,7 @@ cdef inline const double *fetch(const Groups *groups, const double *x, Py_ssize_
                                 Py_ssize_t place) noexcept nogil:
     """The covariates at a place, for a loop that runs upwards."""
     cdef const double *later
-    if place + AHEAD < groups.places:
+    if place + AHEAD < groups.end:
         later = x + groups.index[place + AHEAD] * p
         prefetch(later)
         prefetch(later + p - 1)

@@ -1,155 +1,217 @@
-"""Residuals in increasing order, with their tie groups and Kaplan-Meier law."""
+"""Residuals in increasing order, with their tie groups, risk sets and Kaplan-Meier law."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
-from censel._core.platform cimport prefetch
+from censel._core.order.episodes cimport Episodes
 from censel._core.order.sorting cimport sort_into, tally_size
+from censel._core.platform cimport prefetch
+from censel._core.products cimport add_rows, subtract_fitted
 
 import numpy as np
-
-cdef enum:
-    STRETCH = 256  # rows that are read twice while they are in cache
 
 
 @cython.final
 cdef class Ordering:
-    """One thread's workspace for ordering the residuals y - x @ slopes.
+    """One thread's workspace for ordering the residuals y - x @ slopes, within strata.
 
-    After `arrange`, place k holds subject index[k], with residual value[k] and flag event[k].
-    Tie group g is the places from start[g] up to start[g + 1]. `total` is the sum of x.
+    After `arrange`, place k holds row index[k], with residual value[k] and flag event[k]. Tie
+    group g is the places from start[g] up to start[g + 1], and stratum s has the groups from
+    first_group[s] up to first_group[s + 1]. `spare` is scratch space for the kernels.
 
     Neighbours tie when they differ by no more than rounding, which is roundoff[p] plus
     roundoff[j] * |slopes[j]| over j, plus `slack`. So log 6 - log 3 ties with log 4 - log 2, in any
-    unit of time. `spare` is scratch space for the kernels, a little longer than n.
+    unit of time.
 
-    With `copies`, the ordering is `merged`: row i stands for copies[i] identical subjects.
+    The study's design is all here, so that kernels see only places with masses:
+
+    - Stratum s has the rows from bounds[s] up to bounds[s + 1]. Its pairs count scale[s] times.
+    - Row i belongs to the independent unit[i], by default its own. There are copies[u] of unit u,
+      and `subjects` in all. If `isolated`, no stratum holds two units.
+    - A row has the mass weight[i] times its unit's copies.
+    - A row with a finite `entry` has a second, censored place just above its entry residual, with
+      the opposite mass. Every sum over a risk set then leaves it out until it has entered.
     """
 
     def __init__(self, const double[:, ::1] x, const double[::1] y,
-                 const unsigned char[::1] event, const double[::1] roundoff, double slack=0.0,
-                 const double[::1] copies=None):
-        cdef Py_ssize_t n = x.shape[0]
-        if n < 1 or n > 0x7FFFFFFF or y.shape[0] != n or event.shape[0] != n:
-            raise ValueError("x, y and event need one common length, from 1 to 2**31 - 1")
+                 const unsigned char[::1] event, const double[::1] roundoff, double slack=0.0, *,
+                 const double[::1] copies=None, const double[::1] weight=None,
+                 const Py_ssize_t[::1] bounds=None, const double[::1] scale=None,
+                 const int[::1] unit=None, bint isolated=False, const double[::1] entry=None,
+                 Episodes episodes=None):
+        cdef Py_ssize_t n = x.shape[0], places = n
+        self.truncated, self.counted = entry is not None, copies is not None
+        if not 0 < n < 2 ** (31 - self.truncated) or y.shape[0] != n or event.shape[0] != n:
+            raise ValueError("x, y and event need one length, below 2**31, or 2**30 with entry")
         if x.shape[1] < 1 or roundoff.shape[0] != x.shape[1] + 1:
             raise ValueError("roundoff needs one entry for each column of x, and one for y")
-        self.n, self.p, self.slack = n, x.shape[1], slack
+        self.n, self.p, self.slack, self.slopes = n, x.shape[1], slack, np.zeros(x.shape[1])
         self.x, self.y, self.observed, self.roundoff = x, y, event, roundoff
-        self.value, self.spare = np.empty(n), np.empty(n + n // 8 + 160)
-        self.index, self.start = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
-        self.event = np.empty(n, np.uint8)
-        self.tally = np.empty(tally_size(n), np.uint32)
-        self.total, self.slopes = np.zeros((2, self.p))
-        self.merged, self.subjects = copies is not None, n
-        if self.merged:
-            if copies.shape[0] != n:
-                raise ValueError("copies needs one entry for each row")
-            self.given_copies, self.subjects = copies, int(np.sum(copies))
-            self.copies, self.risk = np.empty(n), np.empty(n + 1)
+        self.entry, self.episodes, self.weight, self.isolated = entry, episodes, weight, isolated
+        self.bounds = np.array([0, n], np.intp) if bounds is None else bounds
+        self.n_strata = self.bounds.shape[0] - 1
+        self.scale = np.ones(self.n_strata) if scale is None else scale
+        if self.truncated:
+            places += np.count_nonzero(np.isfinite(entry))
+            self.entered = np.empty(n)
+            unit = np.arange(n, dtype=np.int32) if unit is None else unit
+        self.places, self.unit, self.unit_copies = places, unit, copies
+        self.grouped, self.weighted = unit is not None, self.truncated or weight is not None
+        self.n_units = np.max(unit) + 1 if self.grouped else n
+        if (self.counted and copies.shape[0] != self.n_units or self.grouped and unit.shape[0] != n
+                or self.truncated and entry.shape[0] != n or self.bounds[self.n_strata] != n
+                or weight is not None and weight.shape[0] != n
+                or self.scale.shape[0] != self.n_strata):
+            raise ValueError("the design's arrays do not match the rows")
+        self.subjects = np.sum(copies) if self.counted else self.n_units
+        self.value, self.spare = np.empty(places), np.empty(places)
+        self.index, self.start = np.empty(places, np.uint32), np.empty(places + 1, np.uint32)
+        self.event, self.tally = np.empty(places, np.uint8), np.empty(tally_size(places), np.uint32)
+        self.first_group = np.zeros(self.n_strata + 1, np.intp)
+        if self.grouped:
+            self.unit_at = np.empty(places, np.uint32)
+            self.unit_id = np.arange(self.n_units, dtype=np.uint32)
+        if self.counted or self.weighted:
+            self.reserve_masses()
+
+    cdef reserve_masses(self):
+        self.massive = True
+        self.mass, self.risk = np.empty(self.places), np.empty(self.places + self.n_strata)
+        self.factor = np.empty(self.places) if self.weighted else None
+        if self.counted:
+            self.copies = np.array(self.unit_copies) if self.grouped else np.empty(self.n)
 
     cdef void arrange(self, const double *slopes) noexcept nogil:
-        cdef Py_ssize_t n = self.n, p = self.p, i, j, g = 0, first = 0, end
-        cdef const double *x = &self.x[0, 0]
-        cdef const double *y = &self.y[0]
-        cdef const unsigned char *observed = &self.observed[0]
-        cdef double *value = &self.value[0]
-        cdef double *spare = &self.spare[0]
-        cdef uint32_t *index = &self.index[0]
-        cdef uint32_t *start = &self.start[0]
-        cdef unsigned char *event = &self.event[0]
-        cdef double fitted, tolerance = self.slack + self.roundoff[p]
+        cdef Py_ssize_t p = self.p, i, s
         if self.arranged and memcmp(&self.slopes[0], slopes, p * sizeof(double)) == 0:
             return  # as when only an intercept has moved
         memcpy(&self.slopes[0], slopes, p * sizeof(double))
-        for j in range(p):
-            tolerance += self.roundoff[j] * fabs(slopes[j])
-        while first < n:
-            end = min(first + STRETCH, n)
+        self.arranged, self.tolerance = True, self.slack + self.roundoff[p]
+        for i in range(p):
+            self.tolerance += self.roundoff[i] * fabs(slopes[i])
+        subtract_fitted(&self.y[0], &self.x[0, 0], slopes, self.n, p, &self.spare[0])
+        if self.truncated:
+            for i in range(self.n):
+                self.entered[i] = self.entry[i] - (self.y[i] - self.spare[i])
+            if self.episodes is not None:
+                self.episodes.accumulate(&self.y[0], &self.spare[0], &self.entered[0])
+            memcpy(&self.mass[0], &self.spare[0], self.n * sizeof(double))
+        self.start[0] = 0
+        for s in range(self.n_strata):
+            self.sort_stratum(s)
+        self.n_groups = self.first_group[self.n_strata]
+        self.weigh_places()
+
+    cdef void sort_stratum(self, Py_ssize_t s) noexcept nogil:
+        """A label holds the row, then whether this is its entry, then the event flag."""
+        cdef Py_ssize_t first = self.start[self.first_group[s]], end = first, i
+        cdef const unsigned char *observed = &self.observed[0]
+        cdef double *key = &self.spare[0]
+        cdef uint32_t *label = &self.start[1]  # free, since there are no more groups than places
+        cdef double nudge = 3.0 * self.tolerance + 1e-300, entered
+        if self.truncated:
+            for i in range(self.bounds[s], self.bounds[s + 1]):
+                key[end], label[end] = self.mass[i], <uint32_t>i << 2 | observed[i]
+                end += 1
+                if self.entry[i] > -INFINITY:
+                    entered = self.entered[i] + (nudge + 4e-16 * fabs(self.entered[i]))
+                    key[end], label[end] = min(entered, self.mass[i]), <uint32_t>i << 2 | 2
+                    end += 1
+        else:
+            end = self.bounds[s + 1]
             for i in range(first, end):
-                fitted = 0.0
-                for j in range(p):
-                    fitted += x[i * p + j] * slopes[j]
-                spare[i] = y[i] - fitted
-                start[i] = <uint32_t>i << 1 | observed[i]  # the flag rides along with the index
-            if not self.summed:
-                self.add_rows(first, end)
-            first = end
-        self.summed = self.arranged = True
-        sort_into(spare, start, value, index, n, &self.tally[0])
-        for i in range(n):
-            event[i] = index[i] & 1
-            index[i] >>= 1
-        start[0] = 0
-        for i in range(1, n):
-            start[g + 1] = <uint32_t>i
-            g += value[i] - value[i - 1] > tolerance
-        self.n_groups = g + 1
-        start[g + 1] = <uint32_t>n
-        self.tolerance = tolerance
-        if self.merged:
-            self.risk[g + 1] = 0.0
-            for g in range(self.n_groups - 1, -1, -1):
-                self.risk[g] = self.risk[g + 1]
-                for i in range(start[g], start[g + 1]):
-                    self.copies[i] = self.given_copies[index[i]]
-                    self.risk[g] += self.copies[i]
+                label[i] = <uint32_t>i << 1 | observed[i]
+        sort_into(key + first, label + first, &self.value[first], &self.index[first], end - first,
+                  &self.tally[0])
+        self.find_ties(s, end)
 
-    cdef void add_rows(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t p = self.p, i, j
-        cdef const double *x = &self.x[0, 0]
-        cdef double total
-        for j in range(p):
-            total, i = self.total[j] if first else 0.0, first
-            while i + 4 <= end and not self.merged:
-                total += ((x[i * p + j] + x[(i + 1) * p + j])
-                          + (x[(i + 2) * p + j] + x[(i + 3) * p + j]))
-                i += 4
-            while i < end:
-                total += x[i * p + j] * (self.given_copies[i] if self.merged else 1.0)
-                i += 1
-            self.total[j] = total
+    cdef void find_ties(self, Py_ssize_t s, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t g = self.first_group[s], k
+        cdef const double *value = &self.value[0]
+        cdef uint32_t *start = &self.start[0]
+        cdef double tolerance = self.tolerance
+        for k in range(start[g] + 1, end):
+            start[g + 1] = <uint32_t>k
+            g += value[k] - value[k - 1] > tolerance
+        start[g + 1], self.first_group[s + 1] = <uint32_t>end, g + 1
 
-    cdef void resum(self) noexcept nogil:
-        """Set `total` for places that hold a resample, until the next `arrange`."""
-        cdef Py_ssize_t p = self.p, j, k
-        cdef const double *x = &self.x[0, 0]
-        cdef const uint32_t *index = &self.index[0]
-        cdef double even, odd
-        for j in range(p):
-            even, odd = x[index[self.n - 1] * p + j] if self.n % 2 else 0.0, 0.0
-            for k in range(self.n // 2):
-                even += x[index[2 * k] * p + j]
-                odd += x[index[2 * k + 1] * p + j]
-            self.total[j] = even + odd
-        self.summed = self.arranged = False
+    cdef void weigh_places(self) noexcept nogil:
+        """Unpack the labels, and look up each place's unit and mass."""
+        cdef Py_ssize_t places = self.places, k
+        cdef uint32_t *index = &self.index[0]
+        cdef unsigned char *event = &self.event[0]
+        cdef int shift = 1 + self.truncated
+        if self.truncated:
+            for k in range(places):
+                self.factor[k] = 1.0 - (index[k] & 2)
+        for k in range(places):
+            event[k] = index[k] & 1
+            index[k] >>= shift
+        if self.weight is not None:
+            for k in range(places):
+                self.factor[k] = self.weight[index[k]] * (self.factor[k] if self.truncated else 1.0)
+        if self.grouped:
+            for k in range(places):
+                self.unit_at[k] = self.unit[index[k]]
+        elif self.counted:
+            for k in range(places):
+                self.copies[k] = self.unit_copies[index[k]]
+        if self.massive:
+            self.sum_risk_sets()
 
-    cdef Groups groups(self) noexcept nogil:
+    cdef void sum_risk_sets(self) noexcept nogil:
+        """Set `mass` and `risk`. A risk set is never lighter than its events, nor quite empty."""
+        cdef Py_ssize_t places = self.places, s, g, k
+        cdef double *mass = &self.mass[0]
+        cdef double *risk
+        cdef double above
         cdef Groups groups
-        groups.count, groups.places = self.n_groups, self.n
-        groups.start, groups.index, groups.event = &self.start[0], &self.index[0], &self.event[0]
-        groups.copies = &self.copies[0] if self.merged else NULL
-        groups.risk = &self.risk[0] if self.merged else NULL
+        if not self.counted:
+            memcpy(mass, &self.factor[0], places * sizeof(double))
+        elif not self.grouped:
+            memcpy(mass, &self.copies[0], places * sizeof(double))
+        else:
+            for k in range(places):
+                mass[k] = self.copies[self.unit_at[k]]
+        if self.counted and self.weighted:
+            for k in range(places):
+                mass[k] *= self.factor[k]
+        for s in range(self.n_strata):
+            groups, risk = self.groups(s), &self.risk[self.first_group[s] + s]
+            risk[groups.count] = above = 0.0
+            for g in range(groups.count - 1, -1, -1):
+                above += mass[groups.start[g]]
+                for k in range(groups.start[g] + 1, groups.start[g + 1]):
+                    above += mass[k]
+                risk[g] = max(above, events_in(&groups, g), 1e-200) if self.truncated else above
+
+    cdef Groups groups(self, Py_ssize_t s) noexcept nogil:
+        cdef Groups groups
+        groups.count = self.first_group[s + 1] - self.first_group[s]
+        groups.start = &self.start[self.first_group[s]]
+        groups.first, groups.end = groups.start[0], groups.start[groups.count]
+        groups.index, groups.event = &self.index[0], &self.event[0]
+        groups.mass = &self.mass[0] if self.massive else NULL
+        groups.risk = &self.risk[self.first_group[s] + s] if self.massive else NULL
         return groups
 
-    cdef void keep_order(self, const int[::1] stratum) noexcept nogil:
-        """Take the subjects as they stand, which must be sorted by stratum and then by y."""
-        cdef Py_ssize_t i, g = 0
+    cdef void keep_order(self) noexcept nogil:
+        """Order by y alone, by which the rows of each stratum must be sorted."""
+        cdef Py_ssize_t i, s
+        self.arranged, self.tolerance, self.start[0] = False, 0.0, 0
         for i in range(self.n):
-            self.index[i] = <uint32_t>i
-            self.value[i] = self.y[i]
-            self.event[i] = self.observed[i]
-            self.start[g] = <uint32_t>i
-            g += i == 0 or self.y[i] != self.y[i - 1] or stratum[i] != stratum[i - 1]
-        self.n_groups, self.arranged = g, False
-        self.start[g] = <uint32_t>self.n
+            self.index[i], self.value[i] = <uint32_t>i << 1 | self.observed[i], self.y[i]
+        for s in range(self.n_strata):
+            self.find_ties(s, self.bounds[s + 1])
+        self.n_groups = self.first_group[self.n_strata]
+        self.weigh_places()
 
-    cdef void gather(self, const double[:, ::1] source, double[:, ::1] rows,
+    cdef void gather(self, const double[:, ::1] source, double[:, ::1] terms,
                      Py_ssize_t first) noexcept nogil:
-        """Copy column j of `source`, in order, to rows[first + j]."""
-        cdef Py_ssize_t n = self.n, width = source.shape[1], i, j, k
+        """Copy column j of `source`, in order, to terms[first + j]."""
+        cdef Py_ssize_t n = self.places, width = source.shape[1], i, j, k
         cdef const uint32_t *index = &self.index[0]
         for k in range(n):
             if k + AHEAD < n:
@@ -157,55 +219,67 @@ cdef class Ordering:
                 prefetch(&source[index[k + AHEAD], width - 1])
             i = index[k]
             for j in range(width):
-                rows[first + j, k] = source[i, j]
+                terms[first + j, k] = source[i, j]
 
-    cdef void combine(self, double *score, double *total) noexcept nogil:
-        """Set `total` to the mean over subjects of score[place] times the covariates."""
-        cdef Py_ssize_t n = self.n, p = self.p, j, k = 0
-        cdef const uint32_t *index = &self.index[0]
-        cdef const double *x = &self.x[0, 0]
-        cdef const double *a
-        cdef const double *b
-        cdef const double *c
-        cdef const double *d
-        if self.merged:
-            for j in range(n):
-                score[j] *= self.copies[j]
-        for j in range(p):
-            total[j] = 0.0
-        while k + 4 <= n:
-            if k + AHEAD + 4 <= n:
-                for j in range(4):
-                    prefetch(x + index[k + AHEAD + j] * p)
-                    prefetch(x + index[k + AHEAD + j] * p + p - 1)
-            a, b = x + index[k] * p, x + index[k + 1] * p
-            c, d = x + index[k + 2] * p, x + index[k + 3] * p
-            for j in range(p):
-                total[j] += ((a[j] * score[k] + b[j] * score[k + 1])
-                             + (c[j] * score[k + 2] + d[j] * score[k + 3]))
-            k += 4
-        while k < n:
-            for j in range(p):
-                total[j] += x[index[k] * p + j] * score[k]
-            k += 1
-        for j in range(p):
-            total[j] /= self.subjects
+    cdef void sum_strata(self, const double[:, ::1] source, double *totals) noexcept nogil:
+        """Set totals[s] to the sum of mass times `source` over a stratum's places.
 
-    cdef void mean_remaining(self) noexcept nogil:
-        """Set spare[g] to E[e - u | e > u] at group g's residual u, under the Kaplan-Meier law.
+        It is summed in the order of the rows, and so is the same at any slopes.
+        """
+        cdef Py_ssize_t width = source.shape[1], i, s, first
+        cdef double *mass = &self.spare[0]
+        for i in range(self.n if self.massive else 0):
+            mass[i] = self.unit_copies[self.unit[i] if self.grouped else i] if self.counted else 1.0
+        for i in range(self.n if self.weight is not None else 0):
+            mass[i] *= self.weight[i]
+        for i in range(self.n if self.truncated else 0):
+            mass[i] *= self.entry[i] == -INFINITY
+        for s in range(self.n_strata):
+            first = self.bounds[s]
+            add_rows(&source[first, 0], NULL, mass + first if self.massive else NULL,
+                     self.bounds[s + 1] - first, width, totals + s * width)
 
-        The largest residuals count as events, and there the answer is 0.
+    cdef void combine(self, double *score, const double[:, ::1] source,
+                      double *total) noexcept nogil:
+        """Set `total` to the sum of mass times score times `source`, over `subjects`."""
+        cdef Py_ssize_t k
+        for k in range(self.places if self.massive else 0):
+            score[k] *= self.mass[k]
+        add_rows(&source[0, 0], &self.index[0], score, self.places, source.shape[1], total)
+        for k in range(source.shape[1]):
+            total[k] /= self.subjects
+
+    cdef void collect(self, double[:, ::1] placed, double[:, ::1] terms) noexcept nogil:
+        """Weigh each place's terms, and add them up in its unit. Without units, work in place."""
+        cdef Py_ssize_t places = self.places, j, k
+        cdef double *column
+        cdef double *total
+        for j in range(placed.shape[0]):
+            column, total = &placed[j, 0], &terms[j, 0]
+            for k in range(places if self.weighted else 0):
+                column[k] *= self.factor[k]
+            if self.grouped:
+                memset(total, 0, self.n_units * sizeof(double))
+                for k in range(places):
+                    total[self.unit_at[k]] += column[k]
+
+    cdef double *mean_remaining(self, const Groups *groups) noexcept nogil:
+        """For each group, E[e - u | e > u] at its residual u, under the Kaplan-Meier law.
+
+        The largest residuals count as events, and there the answer is 0. It is written in `spare`,
+        from the stratum's first place on.
         """
         cdef Py_ssize_t g
-        cdef Groups groups = self.groups()
         cdef const double *value = &self.value[0]
-        cdef double remaining = 0.0, surviving
-        self.spare[self.n_groups - 1] = 0.0
-        for g in range(self.n_groups - 1, 0, -1):
-            surviving = 1.0 - events_in(&groups, g) / at_risk(&groups, g)
-            remaining *= surviving
+        cdef double *out = &self.spare[0] + groups.first
+        cdef double remaining = 0.0
+        if groups.count:
+            out[groups.count - 1] = 0.0
+        for g in range(groups.count - 1, 0, -1):
+            remaining *= 1.0 - events_in(groups, g) / at_risk(groups, g)
             remaining += value[groups.start[g]] - value[groups.start[g - 1]]
-            self.spare[g - 1] = remaining
+            out[g - 1] = remaining
+        return out
 
     def sort(self, slopes):
         """Order the residuals at `slopes`."""
@@ -217,44 +291,83 @@ cdef class Ordering:
         with nogil:
             self.arrange(&view[0])
 
-    def forget(self):
-        """Free the order, keeping the event flags. The workspace cannot be used to sort again."""
-        self.value = self.spare = self.index = self.start = None
-        self.n_groups = 0
-
     def order(self):
-        """The subject at each place."""
+        """The row at each place."""
         self.require_sorted()
-        return np.array(self.index)
+        return np.array(self.index[:self.places])
+
+    def residuals(self):
+        """The residual at each place."""
+        self.require_sorted()
+        return np.array(self.value[:self.places])
+
+    def factors(self):
+        """Each place's weight, negative at an entry; None if all are one."""
+        self.require_sorted()
+        return np.array(self.factor[:self.places]) if self.weighted else None
 
     def group_starts(self):
-        """The first place of each tie group, and then n."""
+        """The first place of each tie group, and then the number of places."""
         self.require_sorted()
         return np.array(self.start[:self.n_groups + 1])
 
-    def mean(self):
-        """The mean of the Kaplan-Meier law, with the largest residuals counted as events."""
+    def first_groups(self):
+        """The first tie group of each stratum, and then the number of groups."""
         self.require_sorted()
-        cdef Groups groups = self.groups()
-        with nogil:
-            self.mean_remaining()
-        return self.value[0] + (1.0 - events_in(&groups, 0) / self.subjects) * self.spare[0]
+        return np.array(self.first_group)
 
-    def kaplan_meier(self):
-        """For each tie group: its residual, survival beyond it, and the Nelson-Aalen sum to it."""
+    def mean(self):
+        """The mean of the Kaplan-Meier law, with the largest residuals counted as events.
+
+        The strata's means are averaged in proportion to their events.
+        """
+        self.require_sorted()
+        cdef Py_ssize_t s, g
+        cdef Groups groups
+        cdef double total = 0.0, weights = 0.0, events, surviving
+        with nogil:
+            for s in range(self.n_strata):
+                groups, events = self.groups(s), 1e-100
+                for g in range(groups.count if self.n_strata > 1 else 0):
+                    events += events_in(&groups, g)
+                surviving = 1.0 - events_in(&groups, 0) / at_risk(&groups, 0)
+                total += events * (self.value[groups.first]
+                                   + surviving * self.mean_remaining(&groups)[0])
+                weights += events
+        return total / weights
+
+    def risk_table(self):
+        """For each tie group: its residual, the mass at risk there, and that of its events."""
         self.require_sorted()
         table = np.empty((3, self.n_groups))
         cdef double[:, ::1] out = table
-        cdef Py_ssize_t g
-        cdef Groups groups = self.groups()
-        cdef double hazard, survival = 1.0, cumulative = 0.0
+        cdef Py_ssize_t s, g, row
+        cdef Groups groups
         with nogil:
-            for g in range(self.n_groups):
-                hazard = events_in(&groups, g) / at_risk(&groups, g)
-                survival *= 1.0 - hazard
-                cumulative += hazard
-                out[0, g], out[1, g], out[2, g] = self.value[self.start[g]], survival, cumulative
+            for s in range(self.n_strata):
+                groups = self.groups(s)
+                for g in range(groups.count):
+                    row = self.first_group[s] + g
+                    out[0, row] = self.value[groups.start[g]]
+                    out[1, row], out[2, row] = at_risk(&groups, g), events_in(&groups, g)
         return table[0], table[1], table[2]
+
+    def kaplan_meier(self):
+        """For each tie group: its residual, and its stratum's survival beyond it and Nelson-Aalen
+        sum up to it."""
+        table = self.risk_table()
+        cdef double[::1] first = table[1], second = table[2]
+        cdef Py_ssize_t s, g
+        cdef double hazard, survival, cumulative
+        with nogil:
+            for s in range(self.n_strata):
+                survival, cumulative = 1.0, 0.0
+                for g in range(self.first_group[s], self.first_group[s + 1]):
+                    hazard = second[g] / first[g]
+                    survival *= 1.0 - hazard
+                    cumulative += hazard
+                    first[g], second[g] = survival, cumulative
+        return table
 
     def require_sorted(self):
         """Refuse to read a workspace that holds no order yet."""

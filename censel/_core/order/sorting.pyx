@@ -5,7 +5,7 @@ small buckets. Large buckets are spread again; from the fourth level on by the k
 patterns, which bounds the depth whatever the distribution.
 """
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -206,11 +206,13 @@ cdef class RowSorter:
 
     cdef int break_ties(self, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t depth) except -1 nogil:
         cdef Py_ssize_t end, k, i, p = self.x.shape[1]
+        cdef double tied
         while first < stop:
             end = first + 1
             while end < stop and self.key[end] == self.key[first]:
                 end += 1
             if end - first > 1:
+                tied = self.key[first]
                 for k in range(end - first):
                     i = self.index[first + k]
                     self.spare_index[k] = <uint32_t>i
@@ -224,71 +226,113 @@ cdef class RowSorter:
                 poll(end - first)
                 if depth + 1 < self.n_keys:
                     self.break_ties(first, end, depth + 1)
+                for k in range(first, end):
+                    self.key[k] = tied
             first = end
         return 0
 
 
-def canonical_order(const double[::1] y, const unsigned char[::1] event, const double[:, ::1] x,
-                    const double[:, ::1] extra=None):
-    """The order of the subjects by y, then events first, then each column of x and of extra."""
-    cdef Py_ssize_t n = y.shape[0], i
+def canonical_order(const double[::1] time, const unsigned char[::1] event, const double[:, ::1] x,
+                    const double[:, ::1] extra=None, double tolerance=0.0):
+    """The order of the rows by time, then events first, then each column of x and of extra.
+
+    Returns that order, and the times in it. A time that exceeds an earlier one by less than
+    `tolerance` of its size, or of the times' range if that is less, is made equal to it.
+    """
+    cdef Py_ssize_t n = time.shape[0], i
     cdef RowSorter sorter = RowSorter(n)
+    cdef double span
+    cdef double *key = &sorter.key[0]
     sorter.event, sorter.x, sorter.extra = event, x, extra
     sorter.n_keys = 1 + x.shape[1] + (0 if extra is None else extra.shape[1])
     with nogil:
         for i in range(n):
-            sorter.spare_key[i] = y[i]
+            sorter.spare_key[i] = time[i]
             sorter.spare_index[i] = <uint32_t>i
         sorter.sort(0, n)
+        span = key[n - 1] - key[0]
+        for i in range(1, n):
+            if key[i] - key[i - 1] <= tolerance * min(fabs(key[i]), span):
+                key[i] = key[i - 1]
         sorter.break_ties(0, n, 0)
-    return np.asarray(sorter.index)
+    return np.asarray(sorter.index), np.asarray(sorter.key)
 
 
-def dense_ranks(const double[:, ::1] x):
-    """Each column's ranks from 0, without gaps, equal values sharing one; and its top rank."""
-    cdef Py_ssize_t n = x.shape[0], i, j
-    ranks = np.empty((n, x.shape[1]), np.uint32)
-    cdef uint32_t[:, ::1] out = ranks
-    tops = np.empty(x.shape[1], np.uint32)
-    cdef uint32_t[::1] top = tops
+def dense_ranks(const double[:, ::1] x, const Py_ssize_t[::1] bounds=None):
+    """Ranks from 0 without gaps, equal values sharing one: a run for each column of x.
+
+    They start again at each of `bounds`. Also returns each run's top rank between those.
+    """
+    cdef Py_ssize_t n = x.shape[0], i, j, s
+    if bounds is None:
+        bounds = np.array([0, n], np.intp)
+    ranks = np.empty((x.shape[1], n), np.uint32)
+    tops = np.empty((x.shape[1], bounds.shape[0] - 1), np.uint32)
+    cdef uint32_t[:, ::1] out = ranks, top = tops
     cdef uint32_t rank
     cdef RowSorter sorter = RowSorter(n)
     with nogil:
         for j in range(x.shape[1]):
-            for i in range(n):
-                sorter.spare_key[i] = x[i, j]
-                sorter.spare_index[i] = <uint32_t>i
-            sorter.sort(0, n)
-            rank = 0
-            for i in range(n):
-                if i + 16 < n:
-                    prefetch(&out[sorter.index[i + 16], j])
-                rank += i > 0 and sorter.key[i] != sorter.key[i - 1]
-                out[sorter.index[i], j] = rank
-            top[j] = rank
+            for s in range(bounds.shape[0] - 1):
+                for i in range(bounds[s], bounds[s + 1]):
+                    sorter.spare_key[i - bounds[s]] = x[i, j]
+                    sorter.spare_index[i - bounds[s]] = <uint32_t>i
+                sorter.sort(0, bounds[s + 1] - bounds[s])
+                rank = 0
+                for i in range(bounds[s + 1] - bounds[s]):
+                    rank += i > 0 and sorter.key[i] != sorter.key[i - 1]
+                    out[j, sorter.index[i]] = rank
+                top[j, s] = rank
             poll(n)
     return ranks, tops
 
 
-def distinct_rows(const double[:, ::1] x, const double[::1] y, const unsigned char[::1] event):
-    """The first subject of each run of identical subjects, and the run's length."""
-    cdef Py_ssize_t n = x.shape[0], i, j, runs = 0
-    firsts, lengths = np.empty(n, np.uint32), np.empty(n)
-    cdef uint32_t[::1] first = firsts
-    cdef double[::1] copies = lengths
+def repeats(const double[::1] time, const unsigned char[::1] event, const double[:, ::1] x,
+            const double[:, ::1] extra=None):
+    """Whether each row is identical to the one before."""
+    cdef Py_ssize_t n = x.shape[0], width = 0 if extra is None else extra.shape[1], i, j
+    result = np.zeros(n, bool)
+    cdef unsigned char[::1] out = result.view(np.uint8)
     cdef bint same
     with nogil:
+        for i in range(1, n):
+            same = time[i] == time[i - 1] and event[i] == event[i - 1]
+            for j in range(x.shape[1] if same else 0):
+                same &= x[i, j] == x[i - 1, j]
+            for j in range(width if same else 0):
+                same &= extra[i, j] == extra[i - 1, j]
+            out[i] = same
+    return result
+
+
+def group_rows(const int[::1] code, Py_ssize_t n_codes):
+    """The stable order of codes from 0, by counting."""
+    cdef Py_ssize_t n = code.shape[0], i
+    order = np.empty(n, np.uint32)
+    cdef uint32_t[::1] out = order, tally = np.zeros(n_codes, np.uint32)
+    with nogil:
         for i in range(n):
-            same, j = i > 0 and y[i] == y[i - 1] and event[i] == event[i - 1], 0
-            while same and j < x.shape[1]:
-                same = x[i, j] == x[i - 1, j]
-                j += 1
-            if same:
-                copies[runs - 1] += 1.0
-            else:
-                first[runs], copies[runs] = <uint32_t>i, 1.0
-                runs += 1
-    return firsts[:runs], lengths[:runs]
+            tally[code[i]] += 1
+        to_offsets(&tally[0], n_codes)
+        for i in range(n):
+            out[tally[code[i]]] = <uint32_t>i
+            tally[code[i]] += 1
+    return order
+
+
+def renumber(const int[::1] code):
+    """Number the distinct codes, which must not be negative, from 0 as they first appear."""
+    cdef Py_ssize_t i
+    cdef int seen = 0
+    result = np.empty(code.shape[0], np.int32)
+    cdef int[::1] out = result, number = np.zeros(np.max(code) + 1, np.int32)
+    with nogil:
+        for i in range(code.shape[0]):
+            if not number[code[i]]:
+                seen += 1
+                number[code[i]] = seen
+            out[i] = number[code[i]] - 1
+    return result
 
 
 def take_rows(const double[:, ::1] x, const uint32_t[::1] index):

@@ -1,7 +1,8 @@
 """Minimising a statistic over nuisance parameters, for any estimating function.
 
-The parameters are base + directions @ z, scaled so that the statistic is about a constant plus
-|z - z0|^2. In a small sample an evaluation takes microseconds, so this loop is compiled too.
+The parameters are origin + toward @ offset + directions @ z, in standard errors, so that the
+statistic is about |offset|^2 + |z - z0|^2. In a small sample an evaluation takes microseconds, so
+this loop is compiled too.
 """
 
 cimport cython
@@ -14,84 +15,81 @@ from censel._core.likelihoods.statistic cimport Statistic
 import numpy as np
 
 cdef double TIE = 1e-9  # rounding must not choose between equal steps, or the data's units would
-cdef double NEAR = 6.0  # standard errors, over which the best z stays about 0
-cdef double FAR = 12.0  # beyond this a p-value is below 1e-30
 
 
 @cython.final
 cdef class Descent:
-    """One thread's search. `gauss_newton` takes U/n to a step in z, `whitener` to unit variance.
+    """One thread's search. `gauss_newton` takes U/n to a step in z.
 
-    The search is Gauss-Newton until a step is `negligible`. Then, for a step function, a scan of
-    at least `span` points a side and a pattern search with the given `radii`; or for a `smooth`
-    one, BFGS. `checkpoint` is called about once a millisecond, and may raise.
+    It solves the nuisance parameters' own equations, and takes the statistic of the others, the
+    `projected` one. To first order that is the minimum of the `whole` statistic, and it costs time
+    in proportion to the covariates, not their square. Given `evaluations` to spend, it goes on to
+    search the whole statistic: by scans of a step function, or by BFGS if `roughness` is zero.
+    `search` holds those limits. `checkpoint` is called about once a millisecond, and may raise.
     """
 
-    cdef Statistic statistic
-    cdef const double[:, ::1] directions, gauss_newton, whitener
-    cdef const double[::1] radii
+    cdef Statistic whole, projected
+    cdef const double[:, ::1] toward, directions, gauss_newton
+    cdef const double[::1] origin
     cdef double[:, ::1] inverse, space
     cdef double *base
+    cdef double *point
     cdef double *best
     cdef double *z
     cdef double *step
-    cdef double *previous
     cdef double *gradient
-    cdef double *plus
-    cdef double *minus
-    cdef double *whitened
-    cdef double *earlier
-    cdef Py_ssize_t size, work, span
-    cdef double lowest, enough, negligible
-    cdef bint smooth, computed
+    cdef double *previous
+    cdef double *scratch
+    cdef Py_ssize_t size, work, steps, evaluations
+    cdef double lowest, enough, roughness, settled, near
+    cdef bint computed
     cdef object checkpoint
 
-    def __init__(self, Statistic statistic not None, const double[:, ::1] directions,
-                 const double[:, ::1] gauss_newton, const double[:, ::1] whitener,
-                 double negligible, const double[::1] radii, Py_ssize_t span, bint smooth,
-                 checkpoint):
-        cdef Py_ssize_t size = directions.shape[1], width = statistic.equations.width
-        if (directions.shape[0] != statistic.equations.size or not 0 < size <= statistic.equations.size
-                or gauss_newton.shape[0] != size or gauss_newton.shape[1] != width
-                or not whitener.shape[0] == whitener.shape[1] == width):
-            raise ValueError("the matrices do not match the statistic's rows")
-        if span and (size > 1 or radii.shape[0] == 0):
-            raise ValueError("a scan needs one direction, and a radius")
-        self.statistic, self.size, self.checkpoint = statistic, size, checkpoint
-        self.directions, self.gauss_newton, self.whitener = directions, gauss_newton, whitener
-        self.negligible, self.radii, self.span, self.smooth = negligible, radii, span, smooth
-        self.inverse, self.space = np.empty((size, size)), np.zeros((10, width))
+    def __init__(self, Statistic whole not None, Statistic projected not None,
+                 const double[::1] origin, const double[:, ::1] toward,
+                 const double[:, ::1] directions, const double[:, ::1] gauss_newton,
+                 search, checkpoint):
+        cdef Py_ssize_t size = directions.shape[1], width = whole.equations.width
+        if not (origin.shape[0] == toward.shape[0] == directions.shape[0] == whole.equations.size
+                == projected.equations.size >= size == gauss_newton.shape[0]
+                and gauss_newton.shape[1] == width):
+            raise ValueError("the matrices do not match the statistic's equations")
+        self.whole, self.projected, self.size, self.checkpoint = whole, projected, size, checkpoint
+        self.origin, self.toward, self.directions = origin, toward, directions
+        self.gauss_newton = gauss_newton
+        self.roughness, self.evaluations, self.settled, self.steps, self.near = search
+        self.inverse = np.empty((size, size))
+        self.space = np.zeros((8, max(width, origin.shape[0])))
         self.base, self.best, self.z = &self.space[0, 0], &self.space[1, 0], &self.space[2, 0]
-        self.step, self.previous = &self.space[3, 0], &self.space[4, 0]
-        self.gradient, self.whitened = &self.space[5, 0], &self.space[6, 0]
-        self.plus, self.minus = &self.space[7, 0], &self.space[8, 0]
-        self.earlier = &self.space[9, 0]
+        self.step, self.gradient = &self.space[3, 0], &self.space[4, 0]
+        self.previous, self.scratch = &self.space[5, 0], &self.space[6, 0]
+        self.point = &self.space[7, 0]
 
-    cdef int go(self) except -1 nogil:
-        """Move the rows to z."""
+    cdef int go(self, Statistic statistic) except -1 nogil:
+        """Move a statistic's equations to z."""
         cdef Py_ssize_t j
-        self.work += self.statistic.equations.count * self.statistic.equations.width
-        if self.work > 100000:
+        self.work += statistic.equations.count * statistic.equations.size
+        if self.work > 200000:
             self.work = 0
             with gil:
                 self.checkpoint()
-        multiply(self.directions, self.z, &self.statistic.equations.parameters[0])
-        for j in range(self.statistic.equations.size):
-            self.statistic.equations.parameters[j] += self.base[j]
-        self.statistic.equations.filled, self.statistic.equations.located = False, True
-        self.statistic.equations.locate()
+        for j in range(self.origin.shape[0]):
+            self.point[j] = self.base[j]
+            if self.size:
+                self.point[j] += dot(&self.directions[j, 0], self.z, self.size)
+        statistic.equations.go(self.point)
         return 0
 
-    cdef double evaluate(self) except? -1 nogil:
-        """The statistic at z, infinite if it has no value."""
-        self.go()
-        cdef double value = self.statistic.compute()
+    cdef double evaluate(self, Statistic statistic) except? -1 nogil:
+        """A statistic at z, infinite if it has no value."""
+        self.go(statistic)
+        cdef double value = statistic.compute()
         self.computed |= value == value
         return value if value == value else INFINITY
 
     cdef bint keep(self, double value) noexcept nogil:
         """Make z the best point if its value is the lowest so far."""
-        if not value < self.lowest * (1.0 - (0.0 if self.smooth else TIE)):
+        if not value < self.lowest * (1.0 - (TIE if self.roughness else 0.0)):
             return False
         self.lowest = value
         memcpy(self.best, self.z, self.size * sizeof(double))
@@ -103,51 +101,68 @@ cdef class Descent:
         for j in range(self.size):
             self.z[j] = self.best[j] + length * self.step[j]
 
-    cdef double survey(self, double radius) except? -1 nogil:
-        """Evaluate on both sides of the best point along each axis; return the highest value."""
-        cdef Py_ssize_t j
-        cdef double highest = 0.0
-        memcpy(self.z, self.best, self.size * sizeof(double))
-        for j in range(self.size):
-            self.z[j] = self.best[j] + radius
-            self.plus[j] = self.evaluate()
-            self.z[j] = self.best[j] - radius
-            self.minus[j] = self.evaluate()
-            self.z[j] = self.best[j]
-            highest = max(highest, self.plus[j], self.minus[j])
-        return highest
+    cdef double misfit(self) except? -1 nogil:
+        """The squared length of the Gauss-Newton step from z, which is left in `gradient`."""
+        self.go(self.whole)
+        self.whole.equations.average(self.scratch)
+        return multiply(self.gauss_newton, self.scratch, self.gradient)
 
-    cdef int pattern_step(self, double radius) except -1 nogil:
+    cdef double settle(self, double distance) except? -1 nogil:
+        """Gauss-Newton on U alone, with a step length that adapts. Returns the squared misfit
+        that is left, beyond what is negligible or is only U's roughness."""
+        cdef Py_ssize_t m = self.size, _iteration
+        cdef double gain = 1.0, noise = m * self.roughness ** 2, allowed = (self.settled * distance) ** 2
+        if noise * distance ** 4 <= allowed / 4:  # the plane is as good as an evaluation
+            return 0.0
+        self.lowest = INFINITY
+        for _iteration in range(self.steps):
+            if self.keep(self.misfit()):
+                if _iteration and dot(self.gradient, self.step, m) > self.lowest:
+                    gain *= 2.0
+                memcpy(self.step, self.gradient, m * sizeof(double))
+            else:
+                gain /= 3.0
+            if gain * gain * self.lowest <= max(allowed, noise) or self.lowest <= allowed:
+                break
+            self.aim(gain)
+        self.aim(0.0)
+        return max(self.lowest - allowed - 4.0 * noise, 0.0)
+
+    cdef double follow(self, const double *offset, double distance) except? -1 nogil:
+        """Track the best z out to `offset`, doubling the distance from `near` on.
+
+        A rough function is flat away from its root, so a search that starts far off is lost.
+        """
         cdef Py_ssize_t j
-        cdef double length
-        cdef bint finite = self.survey(radius) < INFINITY
-        memcpy(self.previous, self.best, self.size * sizeof(double))
-        if finite:  # the differences average over many steps, so they give a usable gradient
+        cdef double share = 1.0, left
+        memset(self.z, 0, self.size * sizeof(double))
+        while share * min(distance, 1e9) > self.near:
+            share /= 2.0
+        while True:
+            multiply(self.toward, offset, self.base)
+            for j in range(self.origin.shape[0]):
+                self.base[j] = self.origin[j] + share * self.base[j]
+            left = self.settle(max(share * distance, 1.0))
+            if share == 1.0:
+                return left
+            share *= 2.0
             for j in range(self.size):
-                self.step[j] = (self.minus[j] - self.plus[j]) / (4.0 * radius)
-            length = sqrt(dot(self.step, self.step, self.size))
-            self.aim(2.0 * radius / length if length > 2.0 * radius else 1.0)
-            self.keep(self.evaluate())
-        memcpy(self.z, self.previous, self.size * sizeof(double))
-        for j in range(self.size):
-            self.z[j] = self.previous[j] + radius
-            self.keep(self.plus[j])
-            self.z[j] = self.previous[j] - radius
-            self.keep(self.minus[j])
-            self.z[j] = self.previous[j]
-        return 0
+                self.z[j] *= 2.0
 
-    cdef int scan(self) except -1 nogil:
-        """Walk a lattice to both sides, until `span` points have brought nothing lower."""
-        cdef Py_ssize_t k, stale, _side
-        cdef double centre = self.best[0], spacing = 2.0 * self.radii[0]
-        for _side in range(2):
-            stale, spacing = 0, -spacing
-            for k in range(1, 4 * self.span):
-                self.z[0] = centre + k * spacing
-                stale = 0 if self.keep(self.evaluate()) else stale + 1
-                if stale == self.span or self.lowest <= self.enough:
-                    break
+    cdef int scan(self, double spacing, Py_ssize_t span) except -1 nogil:
+        """Walk to both sides along each axis, until `span` points have brought nothing lower."""
+        cdef Py_ssize_t j, k, stale, _side
+        cdef double centre
+        for j in range(self.size):
+            self.aim(0.0)
+            centre = self.best[j]
+            for _side in range(2):
+                stale, spacing = 0, -spacing
+                for k in range(1, 4 * span):
+                    if stale == span or self.lowest <= self.enough:
+                        break
+                    self.z[j] = centre + k * spacing
+                    stale = 0 if self.keep(self.evaluate(self.whole)) else stale + 1
         return 0
 
     cdef void update_inverse(self) noexcept nogil:
@@ -156,156 +171,85 @@ cdef class Descent:
         cdef double agreement = dot(self.step, self.previous, m), factor
         if not agreement > 0.0:
             return
-        multiply(self.inverse, self.previous, self.plus)
-        factor = 1.0 + dot(self.previous, self.plus, m) / agreement
+        multiply(self.inverse, self.previous, self.scratch)
+        factor = 1.0 + dot(self.previous, self.scratch, m) / agreement
         for i in range(m):
             for j in range(m):
                 self.inverse[i, j] += (factor * self.step[i] * self.step[j]
-                                       - self.plus[i] * self.step[j]
-                                       - self.step[i] * self.plus[j]) / agreement
+                                       - self.scratch[i] * self.step[j]
+                                       - self.step[i] * self.scratch[j]) / agreement
 
     cdef int quasi_newton(self) except -1 nogil:
         """BFGS with central differences, from the Hessian's diagonal."""
         cdef Py_ssize_t m = self.size, iteration, j
-        cdef double radius = 1e-3, slope, expected, length
+        cdef double radius = 1e-4, plus, minus, slope, expected, length
         memset(&self.inverse[0, 0], 0, m * m * sizeof(double))
-        for iteration in range(50):
-            while self.survey(radius) == INFINITY:
-                radius /= 8.0
-                if radius < 1e-6:
-                    return 0
+        for iteration in range(self.evaluations // (2 * m + 1)):
             for j in range(m):
-                slope = (self.plus[j] - self.minus[j]) / (2.0 * radius)
+                self.aim(0.0)
+                self.z[j] += radius
+                plus = self.evaluate(self.whole)
+                self.z[j] -= 2.0 * radius
+                minus = self.evaluate(self.whole)
+                if plus + minus == INFINITY:
+                    return 0
+                slope = (plus - minus) / (2.0 * radius)
                 self.previous[j], self.gradient[j] = slope - self.gradient[j], slope
                 if iteration == 0:
-                    self.inverse[j, j] = radius * radius / max(
-                        self.plus[j] + self.minus[j] - 2.0 * self.lowest, 0.1 * radius * radius)
+                    self.inverse[j, j] = 1.0 / max((plus + minus - 2 * self.lowest) / radius**2, 0.1)
             if iteration > 0:
                 self.update_inverse()
             multiply(self.inverse, self.gradient, self.step)
-            expected = dot(self.step, self.gradient, m) / 2.0
+            expected, length = dot(self.step, self.gradient, m) / 2.0, -1.0
             if expected <= 1e-9 * self.lowest + 1e-14:
                 break
-            length = -1.0
             self.aim(length)
-            while not self.keep(self.evaluate()):
+            while not self.keep(self.evaluate(self.whole)):
                 length /= 2.0
                 if length > -1e-6:
                     return 0
                 self.aim(length)
             for j in range(m):
                 self.step[j] *= length
-            if expected <= 1e-6 * self.lowest:  # what is left is smaller again by far
-                break
+            if expected <= 1e-6 * self.lowest or self.lowest <= self.enough:
+                break  # what is left is smaller again by far
         return 0
 
-    cdef double misfit(self) except? -1 nogil:
-        """U's length at z, in standard deviations; `gradient` gets the Gauss-Newton step."""
-        self.go()
-        self.statistic.equations.average(&self.statistic.mean[0])
-        multiply(self.gauss_newton, &self.statistic.mean[0], self.gradient)
-        return sqrt(multiply(self.whitener, &self.statistic.mean[0], self.whitened))
-
-    cdef int approach(self) except -1 nogil:
-        """Far from the estimate: Gauss-Newton on U alone, with a step length that adapts."""
-        cdef Py_ssize_t m = self.size, _iteration
-        cdef double gain = 1.0, square
-        self.keep(self.misfit())
-        memcpy(self.step, self.gradient, m * sizeof(double))
-        for _iteration in range(12):
-            square = dot(self.step, self.step, m)
-            if sqrt(square) < 0.02 * self.lowest or gain < 0.1:
-                break
-            self.aim(gain)
-            if self.keep(self.misfit()):
-                gain *= 2.0 if dot(self.gradient, self.step, m) > 0.5 * square else 1.0
-                memcpy(self.step, self.gradient, m * sizeof(double))
-            else:
-                gain /= 4.0
-        memcpy(self.z, self.best, m * sizeof(double))
-        self.lowest = INFINITY
-        return 0
-
-    cdef int gauss_newton_steps(self, bint last) except -1 nogil:
-        """If this is the `last` stage, what one more step would gain is taken off the answer."""
-        cdef Py_ssize_t m = self.size, limit = 8 if last or self.smooth else 4, iteration, j
-        cdef double gain = 1.0, square, left = 0.0
-        cdef bint kept = True
-        for iteration in range(limit + 1):
-            square = multiply(self.gauss_newton, &self.statistic.mean[0], self.step)
-            left = square if kept else left
-            if iteration and (dot(self.step, self.previous, m)
-                              < -0.5 * dot(self.previous, self.previous, m)):
-                gain /= 2.0
-            if (iteration == limit or self.lowest <= self.enough
-                    or not gain * sqrt(square) >= self.negligible):
-                break
-            for j in range(m):
-                self.z[j] += gain * self.step[j]
-                self.previous[j] = self.step[j]
-            kept = self.keep(self.evaluate())
-        if last and left < INFINITY:
-            self.lowest = max(self.lowest - left, 0.0)
-        return 0
-
-    cdef int follow(self, const double *origin, const double *move,
-                    double distance) except -1 nogil:
-        """Track the best z out to origin + move, doubling the distance from NEAR on.
-
-        A rank function is flat away from its root, so a search that starts far off is lost.
-        """
-        cdef Py_ssize_t j
-        cdef double share = 1.0, stride = 1.0
-        while self.radii.shape[0] and share * distance > NEAR:
-            share /= 2.0
-        while True:
-            for j in range(self.directions.shape[0]):
-                self.base[j] = origin[j] + share * move[j]
-            if distance > (NEAR if self.radii.shape[0] else FAR):
-                self.approach()
-            if share == 1.0:
-                return 0
-            for j in range(self.size):
-                self.z[j] += stride * (self.z[j] - self.earlier[j])
-                self.earlier[j] = self.best[j]
-            share, stride = 2.0 * share, 2.0
-
-    cdef int search(self, bint far) except -1 nogil:
-        cdef Py_ssize_t k
-        cdef double radius = 0.25
-        cdef bint thorough = self.smooth or self.radii.shape[0] > 0
-        self.keep(self.evaluate())
-        if far and not thorough:
-            return 0
-        self.gauss_newton_steps(not thorough)
-        while self.lowest == INFINITY and radius <= 4.0:  # look ever further for a finite value
-            self.pattern_step(radius)
-            radius *= 2.0
-        if self.span and self.enough < self.lowest < INFINITY:
-            self.scan()
-        for k in range(self.radii.shape[0]):
-            if self.enough < self.lowest < INFINITY:
-                self.pattern_step(self.radii[k])
-        if self.smooth and self.enough < self.lowest < INFINITY:
+    cdef double search(self, const double *offset, double enough) except? -1 nogil:
+        cdef double left = self.follow(offset, sqrt(dot(offset, offset, self.toward.shape[1])))
+        cdef Py_ssize_t span = self.evaluations // (2 * max(self.size, 1))
+        cdef double spacing
+        self.computed, self.enough = False, enough
+        memcpy(self.best, self.z, self.size * sizeof(double))
+        memset(self.step, 0, self.size * sizeof(double))
+        self.lowest = self.evaluate(self.whole) if span else self.evaluate(self.projected) + left
+        if span and self.lowest == INFINITY:  # look further for a finite value
+            self.scan(0.25, 16)
+        if span and self.roughness:
+            # A step of U can undercut the minimum only this far from it.
+            spacing = min(max(3.5 * sqrt(self.roughness), 0.4), 2.0) / span
+            self.scan(spacing, span)
+            self.scan(spacing / 2, 1)
+            self.scan(spacing / 4, 1)
+        elif span and enough < self.lowest < INFINITY:
             self.quasi_newton()
-        return 0
-
-    def minimise(self, const double[::1] origin, const double[::1] move, double distance,
-                 double enough=0.0):
-        """The lowest statistic found from origin + move, or the first at or below `enough`.
-
-        `move` is `distance` standard errors long.
-        """
-        cdef Py_ssize_t j
-        if not origin.shape[0] == move.shape[0] == self.statistic.equations.size:
-            raise ValueError(f"expected {self.statistic.equations.size} parameters")
-        with nogil:
-            for j in range(self.size):
-                self.z[j] = self.best[j] = self.earlier[j] = 0.0
-            self.lowest, self.enough, self.computed = INFINITY, enough, False
-            self.follow(&origin[0], &move[0], min(distance, 1e9))
-            self.search(distance > FAR)
         return self.lowest if self.computed else NAN
+
+    def minimise(self, const double[::1] offset, double enough=0.0):
+        """The lowest statistic found at `offset`, or the first at or below `enough`."""
+        if offset.shape[0] != self.toward.shape[1]:
+            raise ValueError(f"expected an offset of length {self.toward.shape[1]}")
+        with nogil:
+            enough = self.search(&offset[0], enough)
+        return enough
+
+    def along(self, double distance, double enough=0.0):
+        """As `minimise`, for an offset of one number."""
+        if self.toward.shape[1] != 1:
+            raise ValueError("the hypothesis has several dimensions")
+        with nogil:
+            enough = self.search(&distance, enough)
+        return enough
 
     def position(self):
         """The z of the last answer."""

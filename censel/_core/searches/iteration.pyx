@@ -29,13 +29,12 @@ def iterate(Equations equations not None, const double[::1] origin, const double
     view[0, 0, :] = start
     with nogil:
         while done < steps:
-            multiply(root, &view[0, done, 0], &equations.parameters[0])
+            multiply(root, &view[0, done, 0], spare)
             for j in range(size):
-                equations.parameters[j] += origin[j]
-            equations.filled, equations.located = False, True
-            equations.locate()
+                spare[j] += origin[j]
+            equations.go(spare)
             equations.average(spare)
-            poll(equations.n * size)
+            poll(equations.count * size)
             done += 1
             if multiply(whitener, spare, &view[1, done - 1, 0]) <= enough * enough:
                 break

@@ -1,0 +1,3 @@
+from censel._types import Floats
+
+def combine_columns(x: Floats, combinations: Floats) -> Floats: ...

@@ -1,0 +1,145 @@
+"""Every tolerance and budget of the searches.
+
+One rule sets the effort. A search goes on until what is left of its error is small beside a
+standard error, so it works in proportion to how rough U is on that scale, and roughness fades as
+events accrue. Exactness beyond that is bought only with `spare` evaluations, of which a small
+sample has thousands and a large one none. Neither makes the time jump.
+
+Distances are in standard errors, and values of U in its standard deviations.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+SPARE_WORK = 2e6
+"""Arithmetic that a search may spend on exactness alone: about two milliseconds."""
+THREADS_FROM = 1e6
+"""The least `cost` of some tasks, in all, that repays starting a thread."""
+
+# Solving for the estimate.
+APPROXIMATE = 0.05
+"""The last Newton step towards a pilot estimate."""
+SOLVED = 2e-3
+"""The last Newton step towards a root."""
+AT_ZERO = 0.01
+"""A value of U that no further search needs to improve."""
+NEAR_ZERO = 0.1
+"""A value of U that still counts as a root, with up to eight equations."""
+NEARBY = 0.25
+"""If U's values within this distance surround zero, it jumps across zero there."""
+MINIMISED = 2e-4
+"""The last Newton step towards a convex minimum, whose value is then exact to about 1e-11."""
+NARROW_CYCLE = 0.5
+"""An iteration that cycles within this distance of the cycle's mean has converged."""
+PILOT_GAP = 16
+"""A large sample's first iterations use one subject in so many,"""
+PILOT_LEAST = 1000
+"""but at least so many events, or 30 for each covariate, and as many censored."""
+
+# Calibration.
+FEW_EVENTS = 50
+"""With fewer for each covariate, counting at least ten of those, "auto" resamples."""
+AUTO_CEILING = 4.5
+"""A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
+tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within this
+multiple of the asymptotic one."""
+DISPLACEMENT = 0.8
+"""How far from the estimate, along each axis, resamples are drawn: a normal error's mean size."""
+RESAMPLED_CENSORED = 400
+"""Resampling thins the censored subjects to the number of events, but no further than this."""
+RECOMPUTED_ROWS = 20_000
+"""With more rows than this in clusters, the clusters' terms are resampled as they are."""
+
+# Intervals.
+INVISIBLE = 0.02
+"""An error in an interval's end that nobody would see: half a percent of its width."""
+EXACT = 1e-5
+"""The error in the end of a smooth statistic's interval, given spare evaluations."""
+LATTICE = 1 / 16
+"""The spacing at which a rough statistic's ends are sought, before it is narrowed."""
+FAR = 30.0
+"""From here on, the search over the nuisance parameters can miss a narrow minimum."""
+ENDLESS = 1e5
+"""An interval that reaches this far has no end."""
+
+
+def cost(rows: int, size: int) -> float:
+    """Of one evaluation of U, in roughly nanoseconds: a sort, and a pass over the covariates."""
+    return rows * (12.0 + size) + 400
+
+
+def spare(rows: int, size: int) -> int:
+    """How many evaluations of U cost next to nothing."""
+    return int(SPARE_WORK / cost(rows, size))
+
+
+def near_zero(size: int) -> float:
+    """U's noise adds up over its equations, while each coefficient feels only its own share."""
+    return NEAR_ZERO * max(1.0, size / 8) ** 0.5
+
+
+def exact_minimum(rows: int, size: int) -> tuple[int, float]:
+    """The cutting planes to spend on a convex minimum's very vertex, and the distance from it that
+    will do after those. A plane costs a pivot or two as well as an evaluation."""
+    cuts = int(4 * SPARE_WORK / (cost(rows, size) + 20 * size**3))
+    return (cuts if cuts > 4 * size else 0), MINIMISED * max(2.0, size**1.5 / 2)
+
+
+def reach(informative_events: float) -> float:
+    """How far to each side U is differenced: as far as it is straight, to average over steps."""
+    return min(max(0.12 * informative_events**0.5, 1.0), 8.0)
+
+
+class NuisanceSearch(NamedTuple):
+    roughness: float
+    evaluations: int
+    """Of the whole statistic, beyond the first-order answer."""
+    settled: float = 0.1
+    """The nuisance equations are solved to this share of the distance from the estimate, which
+    leaves an error of its square in the statistic."""
+    steps: int = 6
+    near: float = math.inf
+    """How far from the estimate they can be solved without stops on the way."""
+
+
+class Effort(NamedTuple):
+    """What one profile deserves."""
+
+    rows: int
+    size: int
+    nuisance: int
+    roughness: float
+    """Zero for a smooth statistic."""
+
+    @property
+    def search(self) -> NuisanceSearch:
+        """A step function's lowest step is worth seeking along one nuisance direction. With more,
+        the first-order answer is as near the minimum as a search gets, and covers as well."""
+        if not self.roughness:
+            evaluations = spare(self.rows, self.size**2) // self.size
+            return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
+        evaluations = int(min(400 * (self.roughness - INVISIBLE), 48)) if self.nuisance == 1 else 0
+        return NuisanceSearch(
+            self.roughness, max(evaluations, 0), near=max(6, 0.6 / self.roughness)
+        )
+
+    @property
+    def tolerance(self) -> float:
+        """Of the secant search for an end."""
+        if not self.roughness and spare(self.rows, self.size) >= 8 * self.size:
+            return EXACT
+        return min(max(INVISIBLE, self.roughness / 2), 0.15)
+
+    @property
+    def narrowings(self) -> int:
+        """How often the lattice around a rough end is made four times finer."""
+        deserved = math.ceil(math.log2(max(self.roughness / INVISIBLE, 1.0)))
+        affordable = spare(self.rows, self.size) // (8 * self.size) - 1
+        return max(min(deserved + (deserved > 0), affordable, 5), 0)
+
+    @property
+    def margin(self) -> float:
+        """By which the statistic's root must clear the cut-off before no step can bring it back."""
+        return min(max(2 * self.roughness, 0.1), 0.5)

@@ -1,0 +1,113 @@
+"""The steps shared by the methods whose U is a step function of the residuals' order."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from censel._core.equations.base import Equations
+from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST
+from censel._inference.linear import Linear, linearise, mean_at, symmetric_power
+from censel._inference.roots import find_root, settle
+from censel._inference.tasks import Workers
+from censel._methods.base import Method, Solution
+from censel._sample.sample import Sample
+from censel._sample.separation import events_span
+from censel._types import Floats
+
+
+class Iterative(Method):
+    trusts_start: ClassVar[bool] = False
+    """Whether the standard errors of `start` are those of a consistent estimate."""
+
+    def start(self) -> tuple[Floats, Floats]:
+        """A first guess at the parameters, and at their standard errors as `Linear.root`.
+
+        With entry times U falls to zero again where risk sets part, so the search starts at zero.
+        """
+        sample = self.sample
+        root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
+        return sample.least_squares * (sample.study.entry is None), root
+
+    def solve(self) -> Solution:
+        pilot = self._pilot_from_subsample()
+        if pilot is not None:
+            # Every later evaluation has nearly this order, and so reads memory nearly in sequence.
+            ordering = self.sample.ordering(entry=None, episodes=None)
+            ordering.sort(pilot.point[-self.sample.p :])
+            order = ordering.order()
+            del ordering
+            self.sample = self.sample.take(order)
+            del order
+        pool = self.pool()
+        return self.refine(pool, self._on_whole_sample(pool, pilot))
+
+    def approximate(self) -> Linear:
+        """The estimate to a fraction of a standard error, with a rough slope."""
+        pilot, pool = self._pilot_from_subsample(), self.pool()
+        pilot = self._on_whole_sample(pool, pilot)
+        point, misfit = settle(pool.state(), pilot, pilot.point, APPROXIMATE, 10)
+        if misfit > 0.5 * len(point) ** 0.5:  # U has large steps
+            return self.refine(pool, pilot).linear
+        return replace(pilot, point=point, mean=mean_at(pool.state(), point))
+
+    def _on_whole_sample(self, pool: Workers[Equations], pilot: Linear | None) -> Linear:
+        """A linear approximation near the solution: a subsample's, or else one found here."""
+        if pilot is not None:
+            return replace(pilot, mean=mean_at(pool.state(), pilot.point))
+        point, root = self.start()
+        trusted = self.trusts_start or self.sample.study.entry is not None
+        reach = self.reach(len(point))
+        pilot = linearise(pool, point, root, reach=reach, trusted=trusted)
+        for _ in range(4):
+            if pilot.misfit < 5 * reach.min():
+                break
+            point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
+            pilot = linearise(pool, point, pilot.root, reach=reach, trusted=trusted)
+        return pilot
+
+    def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
+        linear, solved = find_root(pool, pilot, pilot.point, self.reach(len(pilot.point)))
+        if solved:
+            return Solution(linear)
+        remedy = 'Try fewer covariates, or method="gehan", which always has a solution.'
+        if self.sample.study.entry is not None:
+            remedy = (
+                "Try fewer covariates, and check that the groups are at risk at the same times."
+            )
+        return Solution(
+            linear,
+            converged=False,
+            note=f"No root of the {self.title} equations was found: at the best point they are "
+            f"{linear.misfit:.2g} standard deviations from zero. {remedy}",
+        )
+
+    def _pilot_from_subsample(self) -> Linear | None:
+        sample = self.sample
+        few = _subsample(sample)
+        if few is None or not events_span(few):
+            return None
+        pilot = type(self)(few, self.options).approximate()
+        if not pilot.misfit < len(pilot.point) ** 0.5:
+            return None
+        scale = sample.mass_per_unit / few.mass_per_unit
+        return replace(
+            pilot, slope=pilot.slope * scale, variance=pilot.variance * scale, n=sample.n_units
+        )
+
+
+def _subsample(sample: Sample) -> Sample | None:
+    """A third of the rows or fewer, if they are enough for a pilot estimate."""
+    least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(sample.event)
+    kinds = np.array([events, sample.n - events])
+    gaps = np.clip(kinds // least, 1, PILOT_GAP)
+    gaps[1] = max(gaps[1] // gaps[0], 1) * gaps[0]
+    if 3 * (kinds / gaps).sum() > sample.n:
+        return None
+    stratum = sample.study.stratum
+    if stratum is not None and sample.n < 50 * gaps.max() * len(sample.design["scale"]):
+        whole = np.flatnonzero(stratum % gaps[0] == 0)  # thinning would leave strata few pairs
+        return sample.take(whole) if 2 * len(whole) < sample.n else None
+    return sample.with_study(cluster=None).thinned(*gaps * int(sample.n_counted / sample.n))

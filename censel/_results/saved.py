@@ -1,0 +1,113 @@
+"""The stored state of a fit, and the migrations from its earlier versions.
+
+A state holds built-in values and arrays only, so that no private class is part of the format.
+"""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from censel._formula.design import Design
+from censel._inference.linear import Linear
+from censel._input.plain import Packed, pack_index, unpack
+from censel._methods import METHODS, Options, Solution
+from censel._methods.model import Model
+from censel._results.source import Source
+from censel._sample.rounding import Rounding
+from censel._sample.sample import Sample
+from censel._sample.separation import Separation
+from censel._sample.study import Study
+
+VERSION = 2
+State = dict[str, Any]
+
+
+def to_state(model: Model, design: Design, source: Source) -> State:
+    return {
+        "version": VERSION,
+        "model": _model_state(model),
+        "design": design.to_state(),
+        "source": _fields(source)
+        | {"rounding": _fields(source.rounding), "index": pack_index(source.index)},
+    }
+
+
+def from_state(state: State) -> tuple[Model, Design, Source]:
+    if state["version"] > VERSION:
+        raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
+    if state["version"] == 1:
+        state = _from_version_1(state)
+    source = state["source"]
+    parts = {"rounding": Rounding(**source["rounding"]), "index": _index(source["index"])}
+    return _model(state["model"]), Design.from_state(state["design"]), Source(**source | parts)
+
+
+def _fields(record: Any) -> State:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _index(packed: Packed) -> Any:
+    try:
+        return unpack(packed)
+    except ImportError:  # without pandas there is no use for one
+        return None
+
+
+def _model_state(model: Model | None) -> State | None:
+    if model is None:
+        return None
+    method, solution = model.method, model.method.solution
+    return {
+        "method": method.name,
+        "options": _fields(method.options),
+        "sample": _fields(method.sample) | {"study": method.sample.study.given()},
+        "solution": _fields(solution) | {"linear": _fields(solution.linear)},
+        "separation": None if model.separation is None else _fields(model.separation),
+        "limit": _model_state(model.limit),
+        "columns": model.columns,
+        "uncut": _model_state(model.uncut),
+    }
+
+
+def _model(state: State) -> Model:
+    sample = Sample(**state["sample"] | {"study": Study(**state["sample"]["study"])})
+    method = METHODS[state["method"]](sample, Options(**state["options"]))
+    linear = Linear(**state["solution"]["linear"])
+    method.solution = Solution(**state["solution"] | {"linear": linear})
+    separation = None if state["separation"] is None else Separation(**state["separation"])
+    limit, uncut = (
+        None if state[part] is None else _model(state[part]) for part in ("limit", "uncut")
+    )
+    return Model(method, separation, limit, state["columns"], uncut)
+
+
+def _from_version_1(state: State) -> State:
+    """Version 1 took times as exact, and every row as a record and a subject of its own."""
+
+    def migrate(model: State | None) -> State | None:
+        if model is None:
+            return None
+        sample = dict(model["sample"], transform=state["transform"])
+        sample["roundoff"] = sample.pop("blur")
+        sample["study"] = {
+            "censoring_stratum": sample.pop("stratum"),
+            "auxiliary": sample.pop("auxiliary"),
+        }
+        return model | {"sample": sample, "limit": migrate(model["limit"]), "uncut": None}
+
+    sample, separation = state["model"]["sample"], state["model"]["separation"]
+    event = np.empty(len(sample["event"]), bool)
+    event[sample["position"]] = sample["event"]
+    if separation is not None:
+        event[separation["recoded"]] = False
+    source = {"event": event, "n_obs": len(event), "n_events": int(event.sum())}
+    source |= {
+        "n_dropped": state["n_dropped"],
+        "kept": state["kept"],
+        "index": pack_index(None),
+        "rounding": {},
+    }
+    return {"model": migrate(state["model"]), "design": state["design"], "source": source}

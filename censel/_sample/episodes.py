@@ -1,0 +1,71 @@
+"""Subjects with several rows, one for each episode."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.order.episodes import Episodes
+from censel._core.order.sorting import canonical_order, group_rows
+from censel._input.transforms import inverse_transform
+from censel._sample.records import SAME_TIME
+from censel._sample.study import Study
+from censel._types import Codes, Floats, Index
+
+if TYPE_CHECKING:
+    from censel._sample.sample import Sample
+
+
+def in_sequence(subject: Codes, time: Floats) -> tuple[Index, NDArray[np.bool_]]:
+    """The rows, subject by subject in order of time; and which of those continue the one before."""
+    order = group_rows(subject, int(subject.max()) + 1)
+    continues = np.r_[False, np.diff(subject.take(order)) == 0]
+    if (np.diff(time.take(order))[continues[1:]] < 0).any():
+        order = canonical_order(time, np.zeros(len(time), np.uint8), np.empty((len(time), 0)))[0]
+        order = order.take(group_rows(subject.take(order), int(subject.max()) + 1))
+    return order, continues
+
+
+def chain_episodes(sample: Sample) -> tuple[Episodes, Floats]:
+    """The kernel's view of the episodes; and 1 for each row that brings a subject to a stratum."""
+    study = sample.study
+    assert study.subject is not None
+    assert study.entry is not None
+    order, continues = in_sequence(study.subject, sample.y)
+    opens = np.empty(sample.n)
+    opens[order] = ~continues
+    if study.stratum is not None:
+        opens[order[1:]] = ~continues[1:] | (np.diff(study.stratum.take(order)) != 0)
+    several = continues | np.r_[continues[1:], False]
+    order, continues = order[several], continues[several]
+    start, stop = (
+        inverse_transform(t.take(order), sample.transform) for t in (study.entry, sample.y)
+    )
+    gap = np.where(continues, start - np.roll(stop, 1), 0.0)
+    gap[gap <= SAME_TIME * stop] = 0.0
+    duration = np.maximum(stop - continues * start, 0.0)
+    log_base = math.log(10) if sample.transform == "log10" else 1.0
+    return Episodes(order, (~continues).view(np.uint8), duration, gap, log_base), opens
+
+
+def needless_cuts(
+    x: Floats, time: Floats, event: NDArray[Any], study: Study
+) -> tuple[NDArray[np.intp], Floats] | None:
+    """If some episodes only carry on unchanged in the next: the other rows, and their entry times
+    once those are joined to them."""
+    if study.subject is None or study.entry is None:
+        return None
+    order, joins = in_sequence(study.subject, time)
+    later = np.flatnonzero(joins)
+    before, after = order[later - 1], order[later]
+    same = ~event[before] & (np.abs(study.entry[after] - time[before]) <= SAME_TIME * time[before])
+    for column in (study.weights, study.stratum, *x.T):
+        if column is not None:
+            same[same] = column[before[same]] == column[after[same]]
+    if not same.any():
+        return None
+    joins[later] = same
+    return order[~np.r_[joins[1:], False]].astype(np.intp), study.entry[order[~joins]]

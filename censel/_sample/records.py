@@ -1,0 +1,117 @@
+"""A private copy of the rows, in an order that does not depend on the user's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._cached import cached_property
+from censel._core.order.sorting import canonical_order, group_rows, repeats, take_rows
+from censel._input.transforms import apply_transform
+from censel._sample.study import Study
+from censel._types import Floats, Index
+
+# Times closer than this share of their size differ only by the arithmetic that made them, such as
+# a difference of two ages. Every method takes them as tied.
+SAME_TIME = 2e-10
+
+
+@dataclass(frozen=True)
+class Records:
+    """Row i is record ``position[i]``, or a part of it. A record is a set of identical rows."""
+
+    x: Floats
+    y: Floats
+    event: NDArray[np.uint8]
+    position: Index
+    study: Study
+
+    @property
+    def n(self) -> int:
+        return self.x.shape[0]
+
+    @property
+    def p(self) -> int:
+        return self.x.shape[1]
+
+    @cached_property
+    def n_events(self) -> float:
+        counts = self.study.counts
+        return float(np.count_nonzero(self.event) if counts is None else counts @ self.event)
+
+    @property
+    def n_counted(self) -> float:
+        """The rows, each as many times as it is counted."""
+        return float(self.n if self.study.counts is None else self.study.counts.sum())
+
+    def take(self, index: NDArray[Any]) -> Self:
+        """Some rows, or all in another order."""
+        index = index.astype(np.uint32, copy=False)
+        return replace(
+            self,
+            x=take_rows(self.x, index),
+            y=take_rows(self.y[:, None], index)[:, 0],
+            event=self.event.take(index),
+            position=self.position.take(index),
+            study=self.study.take(index),
+        )
+
+    def with_study(self, **changes: Any) -> Self:
+        return replace(self, study=replace(self.study, **changes))
+
+    def stratum_order(self) -> Index | None:
+        """The order that brings each stratum's rows together, as the kernels need."""
+        study = self.study
+        codes = study.censoring_stratum if study.stratum is None else study.stratum
+        return None if codes is None else group_rows(codes, int(codes.max()) + 1)
+
+    def by_stratum(self) -> Self:
+        order = self.stratum_order()
+        return self if order is None else self.take(order)
+
+    def transformed(self, transform: str) -> Self:
+        """With the times on the scale of the model."""
+        result, entry = replace(self, y=apply_transform(self.y, transform)), self.study.entry
+        if entry is None or transform == "identity":
+            return result
+        with np.errstate(divide="ignore"):
+            return result.with_study(entry=apply_transform(np.maximum(entry, 0.0), transform))
+
+    def by_record(self, values: NDArray[Any]) -> NDArray[Any]:
+        """One value, or one row, for each record: the mean over its parts."""
+        size = int(self.position.max()) + 1
+        if size == self.n:
+            result = np.empty(values.shape, values.dtype)
+            result[self.position] = values
+            return result
+        if values.ndim == 2:
+            return np.column_stack([self.by_record(column) for column in values.T])
+        counts = np.ones(self.n) if self.study.counts is None else self.study.counts
+        return np.bincount(self.position, counts * values) / np.bincount(self.position, counts)
+
+
+def canonical(
+    x: Floats, time: Floats, event: NDArray[np.bool_], study: Study
+) -> tuple[Records, Index | None]:
+    """The distinct rows with their counts, in order of time.
+
+    Also returns the record of each given row, or None if row i is record i.
+    """
+    flags, keys = event.view(np.uint8), study.keys()
+    order, time = canonical_order(time, flags, x, keys, SAME_TIME)
+    records = Records(take_rows(x, order), time, flags.take(order), order, study.take(order))
+    record = None
+    keys = records.study.keys() if keys is not None else None
+    if not (new := ~repeats(time, records.event, records.x, keys)).all():
+        first, record = np.flatnonzero(new), np.empty(len(order), np.uint32)
+        record[order] = np.cumsum(new, dtype=np.uint32) - 1
+        counts = records.study.counts
+        counts = np.add.reduceat(np.ones(len(order)) if counts is None else counts, first)
+        records = records.take(first).with_study(counts=counts)
+        records = replace(records, position=np.arange(len(first), dtype=np.uint32))
+    if (weights := records.study.weights) is not None:
+        records = records.with_study(weights=weights / np.average(weights, 0, records.study.counts))
+    return records, record
