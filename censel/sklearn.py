@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from censel._core.order.concordance import count_pairs
 from censel._fit import fit
-from censel._input.arguments import as_fraction
+from censel._input.arguments import as_finite, as_fraction
 from censel._input.column import find_incomplete
 from censel._input.outcome import as_indicator
 from censel._input.reading import as_float64, read_column
@@ -39,8 +39,10 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         The ``transform`` of `censel.fit`. scikit-learn reserves that name.
     quantile : float
         The quantile of time that `predict` gives, and that ``method="median"`` fits.
+    resolution : "auto" or float
+    rounding : {"up", "down", "nearest"}, optional
     workers : int, optional
-        As in `censel.fit`.
+        These three are as in `censel.fit`.
 
     Attributes
     ----------
@@ -70,22 +72,34 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         method: str = "gehan",
         time_transform: str = "log",
         quantile: float = 0.5,
+        resolution: float | str = "auto",
+        rounding: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.method = method
         self.time_transform = time_transform
         self.quantile = quantile
+        self.resolution = resolution
+        self.rounding = rounding
         self.workers = workers
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the model. Text and categorical columns of a frame are coded as factors."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. Text and categorical columns of a frame are coded as factors.
+
+        ``sample_weight`` is the ``weights`` of `censel.fit`.
+        """
         quantile = as_fraction(self.quantile, "quantile", 0.5)
+        time, event = _outcome(y)
         result = fit(
             X,
-            *_outcome(y),
+            time,
+            event,
             method=self.method,
             transform=self.time_transform,
             quantile=quantile if self.method == "median" else None,
+            resolution=self.resolution,
+            rounding=self.rounding,
+            weights=None if sample_weight is None else _weights(sample_weight, len(time)),
             workers=self.workers,
         )
         validate_data(self, X, skip_check_array=True)
@@ -100,11 +114,11 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         self._check(X)
         return self.result_.predict(X, quantile=self.quantile)
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance: 1 if the times are ordered perfectly, 0.5 by chance.
 
         Every quantile orders the rows as ``X @ coef_`` does, so the score exists even if censoring
-        hides the median. Equal predictions count a half.
+        hides the median. Equal predictions count a half, and a pair the product of its weights.
         """
         self._check(X)
         time, event = _outcome(y)
@@ -114,8 +128,9 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         if np.isnan(fitted).any():
             raise ValueError(f"There is no estimate to score. {self.result_.message}")
         order = np.argsort(time)
+        weights = None if sample_weight is None else _weights(sample_weight, len(time))[order]
         longer, equal, shorter = count_pairs(
-            time[order], event[order].view(np.uint8), _ranks(fitted)[order]
+            time[order], event[order].view(np.uint8), _ranks(fitted)[order], weights
         )
         if not longer + equal + shorter:
             raise ValueError(
@@ -144,6 +159,16 @@ def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
     event = as_indicator(read_column(y[flags[0]], flags[0]), "status == {}")
     find_incomplete([time, event], "Leave those rows out of X and y.")
     return as_float64(time.values), event.values != 0
+
+
+def _weights(sample_weight: Any, n_rows: int) -> Floats:
+    """By position, as scikit-learn takes them."""
+    weights = as_finite(sample_weight, "sample_weight")
+    if weights.shape not in ((), (n_rows,)) or (weights < 0).any():
+        raise ValueError(
+            f"sample_weight must hold a number of zero or more for each of the {n_rows} rows."
+        )
+    return weights + np.zeros(n_rows)
 
 
 def _ranks(fitted: Floats) -> NDArray[np.uint32]:

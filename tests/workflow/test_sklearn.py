@@ -136,3 +136,26 @@ def test_clear_errors(draw):
         model.score(x[1:], outcome(time, event))
     with pytest.raises(ValueError, match="'days'"):
         model.score(x, outcome(np.where(event, time, np.nan), event))
+
+
+def test_sample_weight_weighs_the_fit_and_the_score(draw):
+    x, time, event = draw(60)
+    y, weights = outcome(time, event), np.arange(60) % 3
+    model = CensoredRegressor().fit(x, y, sample_weight=weights)
+    assert_array_equal(model.coef_, censel.fit(x, time, event, weights=weights).coef)
+    rows = np.repeat(np.arange(60), weights)
+    expected = concordance(time[rows], event[rows], x[rows] @ model.coef_)
+    assert_allclose(model.score(x, y, sample_weight=weights), expected)
+    search = GridSearchCV(CensoredRegressor(), {"method": ["gehan", "logrank"]}, cv=2)
+    assert search.fit(x, y, sample_weight=weights + 1).best_score_ > 0.6
+    with pytest.raises(ValueError, match=r"sample_weight.*each of the 60 rows"):
+        model.score(x, y, sample_weight=-weights)
+
+
+def test_resolution_and_rounding_reach_the_fit(draw):
+    x, time, event = draw(200)
+    y = outcome(np.floor(4 * time), event)
+    result = clone(CensoredRegressor(resolution=1, rounding="down")).fit(x, y).result_
+    assert (result.resolution, result.rounding) == (1, "down")
+    y = outcome(np.ceil(4 * time), event)
+    assert CensoredRegressor(resolution=0).fit(x, y).result_.resolution == 0
