@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from censel._cached import cached_property
 from censel._formula.design import Design
 from censel._inference.effort import spare
+from censel._inference.residual_law import ResidualLaw
 from censel._inference.tasks import progress
 from censel._input.arguments import as_count, as_finite, as_fraction
 from censel._input.limits import check_memory
-from censel._input.transforms import forward_transform, inverse_transform
 from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
 from censel._results.inference import N_RESAMPLES, Inference
+from censel._results.prediction import predict_curves, predict_times, read_rows
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
-from censel._results.residual_law import ResidualLaw
 from censel._results.residuals import Residuals
 from censel._results.saved import from_state, to_state
 from censel._results.selection import Terms, as_values, select
@@ -28,7 +28,6 @@ from censel._results.source import Source
 from censel._results.summary import Summary, summarise
 from censel._results.test_result import TestResult
 from censel._types import Floats
-from censel._warnings import PredictionWarning, warn
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -281,11 +280,19 @@ class Fit:
     def _law(self) -> ResidualLaw:
         return ResidualLaw.of_sample(*self._model.finite_part())
 
+    @cached_property
+    def _strata_with_laws(self) -> NDArray[np.int32]:
+        """Their codes. A separation can take all of a stratum's rows."""
+        codes = self._model.finite_part()[0].study.stratum
+        return np.empty(0, np.int32) if codes is None else np.unique(codes)
+
     def _fitted(self, new: Any) -> Floats:
         """``intercept + x @ coef`` for new rows."""
         return self._model.fitted(self._design.encode(new))
 
-    def predict(self, new: Any, *, quantile: Any = None) -> Floats:
+    def predict(
+        self, new: Any, *, quantile: Any = None, given: Any = None, strata: Any = None
+    ) -> Floats:
         """A quantile of time for each new row, on the original scale.
 
         Parameters
@@ -295,50 +302,29 @@ class Fit:
         quantile : float or sequence, optional
             By default the median, or for ``method="median"`` the quantile that was fitted. A
             sequence gives one column for each.
+        given : float, array or column name, optional
+            A time that each row is known to have outlasted. Times still count from zero, so
+            subtract it to have what remains.
+        strata : label or array, optional
+            The stratum of all rows or of each, if ``new`` does not have those columns.
 
         Warns
         -----
         PredictionWarning
-            If a quantile lies beyond the data. It is then NaN.
+            If a quantile lies beyond the data, and is NaN; if it lies below them, and is the
+            earliest event; or if delayed entry leaves the law known only conditionally.
         """
-        fitted_quantile = self._model.method.options.quantile
-        asked = fitted_quantile if quantile is None else quantile
-        fractions = [as_fraction(q, "quantile", 0.5) for q in np.ravel(asked).tolist()]
-        fitted = self._fitted(new)
-        check_memory(16.0 * len(fitted) * len(fractions), "These predictions")
-        own = fitted_quantile if "quantile" in self._model.method.accepts else None
-        offsets = np.array([0.0 if q == own else self._law.quantile(q) for q in fractions])
-        if not self._model.solution.exists:
-            warn(f"There is no estimate to predict from. {self.message}", PredictionWarning)
-        elif hidden := [q for q, o in zip(fractions, offsets, strict=True) if np.isnan(o)]:
-            warn(
-                f"The {', '.join(f'{q:g}' for q in hidden)} quantile lies beyond the data and is "
-                f"NaN: censoring hides every quantile above {1 - self._law.survival[-1]:.3f}. "
-                "Ask for a lower one, or use predict_survival.",
-                PredictionWarning,
-            )
-        times = inverse_transform(fitted[:, None] + offsets, self.transform)
-        return times if np.ndim(asked) else times[:, 0]
+        return predict_times(self, read_rows(self, new, strata, given), quantile)
 
-    def predict_survival(self, new: Any, times: Any) -> Floats:
+    def predict_survival(
+        self, new: Any, times: Any, *, given: Any = None, strata: Any = None
+    ) -> Floats:
         """The probability of outliving each of ``times``: one row for each new row.
 
         It comes from the residuals' Kaplan-Meier law. Beyond the largest residual that law is
-        unknown, and its last value, an upper bound, is carried on.
+        unknown, and its last value, an upper bound, is carried on. The options are as in `predict`.
         """
-        fitted = self._fitted(new)
-        y = np.atleast_1d(forward_transform(times, self.transform))
-        if y.ndim > 1:
-            raise ValueError(f"times must be one number or a list of them, not shape {y.shape}.")
-        check_memory(8.0 * len(fitted) * len(y), f"{len(fitted)} curves at {len(y)} times")
-        result = np.empty((len(fitted), len(y)))
-        block = max(1, max(2**20, self._model.sample.n // 4) // max(len(y), 1))
-        with np.errstate(invalid="ignore"):  # time 0 under a log, beyond a separation
-            for first in range(0, len(fitted), block):
-                residuals = y - fitted[first : first + block, None]
-                residuals[:, y == -np.inf] = -np.inf
-                result[first : first + block] = self._law.survival_at(residuals)
-        return result
+        return predict_curves(self, read_rows(self, new, strata, given), times)
 
     def residuals(self) -> Residuals:
         """The residuals, with their event flags and the martingale residuals."""

@@ -11,13 +11,20 @@ from censel._input.transforms import inverse_transform
 from censel._results.drawing.canvas import axes, legend, literal
 from censel._results.drawing.residuals import MOST_CURVES, visible_steps
 from censel._results.fit import Fit
+from censel._results.prediction import describe_rows, outlasted, read_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def survival(
-    fit: Fit, new: Any, *, labels: Sequence[str] | None = None, ax: Axes | None = None
+    fit: Fit,
+    new: Any,
+    *,
+    given: Any = None,
+    strata: Any = None,
+    labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the predicted survival curve of each new row.
 
@@ -29,13 +36,16 @@ def survival(
     fit : Fit
     new : array, data frame or dict
         Up to 20 rows, as for `Fit.predict`.
+    given, strata : optional
+        As for `Fit.predict`.
     labels : sequence of str, optional
         One for each row. By default, the values in which the rows differ.
     ax : Axes, optional
     """
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be what censel.fit returns, not {type(fit).__name__}.")
-    fitted = fit._fitted(new)
+    rows, law = read_rows(fit, new, strata, given), fit._law
+    fitted = rows.fitted
     if not 0 < len(fitted) <= MOST_CURVES:
         raise ValueError(
             f"The new data have {len(fitted):,} rows, and a plot takes 1 to {MOST_CURVES}. Pass "
@@ -43,8 +53,14 @@ def survival(
         )
     if np.isnan(fitted).any():
         raise ValueError(f"There is no estimate to predict from. {fit.message}")
+    after, lost = outlasted(law, rows)
+    if lost.any():
+        raise ValueError(
+            f"given lies beyond the data in row {lost.argmax()}, so there is no curve to draw. "
+            "Leave that row out, or pass an earlier time."
+        )
     if labels is None:
-        labels = fit._design.describe(new)
+        labels = describe_rows(fit, rows)
     labels = [labels] if isinstance(labels, str) else list(labels)
     if len(labels) != len(fitted):
         raise ValueError(f"There are {len(labels)} labels for {len(fitted)} rows. Pass one each.")
@@ -53,8 +69,8 @@ def survival(
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
     stop = longest + 0.1 * (longest - start)
-    residuals, heights = visible_steps(fit._law)
-    for centre, label in zip(fitted, labels, strict=True):
+    for centre, step, stratum, label in zip(fitted, after, rows.stratum, labels, strict=True):
+        residuals, heights = visible_steps(law, step, stratum)
         # Off the plot the times are only kept finite, so that the caller can widen it.
         times = inverse_transform(centre + residuals, fit.transform)
         times = times.clip(start - 100 * (stop - start), stop + 100 * (stop - start))

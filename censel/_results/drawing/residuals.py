@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._inference.residual_law import ResidualLaw
 from censel._input.column import plain_level
 from censel._input.reading import read_column
 from censel._input.text import interpret
 from censel._results.drawing.canvas import axes, legend, literal
-from censel._results.residual_law import ResidualLaw
 from censel._types import Floats
 
 if TYPE_CHECKING:
@@ -36,28 +36,31 @@ def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
     start = residuals.values[finite].min(initial=0.0)
     for label, members in groups.items():
         values, event = residuals.values[members], residuals.event[members]
-        law = ResidualLaw.estimate(values, event)
-        xs, ys = visible_steps(law)
+        seen = finite[members]
+        law = ResidualLaw.estimate(values[seen], event[seen]) if seen.any() else None
+        xs, ys = ([np.nan], [np.nan]) if law is None else visible_steps(law)
         counts = f"n = {len(values):,}{'' if event.any() else ', no events'}"
         (line,) = ax.step(
             np.r_[start, xs], np.r_[1.0, ys], where="post",
             label=literal(f"{label} ({counts})") if label else None,
         )  # fmt: skip
-        if marked:
-            censored = values[~event & np.isfinite(values)]
+        if marked and law is not None:
+            censored = values[~event & seen]
             ax.plot(censored, law.survival_at(censored), "|", color=line.get_color(), markersize=5)
     ax.set(ylim=(0, 1.02), xlabel="Residual", ylabel="Kaplan–Meier survival")
     legend(ax, loc="lower left", title=literal(title) if title else None, alignment="left")
     return ax
 
 
-def visible_steps(law: ResidualLaw) -> tuple[Floats, Floats]:
-    """The steps that can be seen in a plot, and the last point."""
-    keep = np.diff(np.ceil(law.survival * _RESOLUTION), prepend=_RESOLUTION) != 0
+def visible_steps(law: ResidualLaw, after: int = 0, stratum: int = 0) -> tuple[Floats, Floats]:
+    """For those who outlast a step: the later steps that can be seen in a plot, and the last."""
+    later = slice(after + 1, law.first[stratum + 1])
+    survival = law.survival[later] / law.survival[after]
+    keep = np.diff(np.ceil(survival * _RESOLUTION), prepend=_RESOLUTION) != 0
     if len(keep) <= _RESOLUTION:
         keep[:] = True
     keep[-1] = True
-    return law.values[keep], law.survival[keep]
+    return law.values[later][keep], survival[keep]
 
 
 def _groups(residuals: Residuals, by: Any) -> tuple[str, dict[str, NDArray[np.bool_]]]:

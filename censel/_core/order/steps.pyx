@@ -1,0 +1,107 @@
+"""Kaplan-Meier laws as step functions, one for each stratum, laid end to end.
+
+Stratum s has the steps from first[s] up to first[s + 1].
+"""
+
+from libc.math cimport INFINITY
+
+from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in
+
+import numpy as np
+
+
+cdef Py_ssize_t first_usable(const Groups *groups, const double *value, double roundoff,
+                             double nobody) noexcept nogil:
+    """The group at which the risk set last fills again, after some events but before half."""
+    cdef Py_ssize_t g, usable = 0
+    cdef double total = 0.0, seen = 0.0, events
+    for g in range(groups.count):
+        total += events_in(groups, g)
+    for g in range(1, groups.count):
+        events = events_in(groups, g - 1)
+        seen += events
+        if 2 * seen > total:
+            break
+        # The instant between two episodes of one subject is no gap.
+        if seen > 0 and at_risk(groups, g) <= nobody and (
+                events > 0 or value[groups.start[g]] - value[groups.start[g - 1]] > roundoff):
+            usable = g
+    return usable
+
+
+def law_steps(Ordering ordering, double roundoff, double nobody):
+    """The steps' residuals, the survival beyond each, `first`, and where each law begins.
+
+    A law has a step at minus infinity, one at each event, and one at its largest residual. It
+    begins at minus infinity, unless delayed entry lets the mass at risk fall to `nobody` early on.
+    It is then the law of those who outlast that gap.
+    """
+    ordering.require_sorted()
+    cdef Py_ssize_t strata = ordering.n_strata, size = 0, s, g, usable
+    table = np.empty((2, ordering.n_groups + strata))
+    firsts, beginnings = np.zeros(strata + 1, np.intp), np.full(strata, -np.inf)
+    cdef double[::1] values = table[0], survival = table[1], begins = beginnings
+    cdef Py_ssize_t[::1] first = firsts
+    cdef const double *value = &ordering.value[0]
+    cdef double surviving, events, left
+    cdef Groups groups
+    with nogil:
+        for s in range(strata):
+            groups = ordering.groups(s)
+            usable = first_usable(&groups, value, roundoff, nobody) if ordering.truncated else 0
+            if usable:
+                begins[s] = value[groups.start[usable]]
+            values[size], survival[size], surviving = -INFINITY, 1.0, 1.0
+            size += 1
+            for g in range(usable, groups.count):
+                events = events_in(&groups, g)
+                if events > 0:
+                    left = at_risk(&groups, g) - events
+                    surviving *= left / at_risk(&groups, g) if left > nobody else 0.0
+                values[size], survival[size] = value[groups.start[g]], surviving
+                size += events > 0 or g == groups.count - 1
+            first[s + 1] = size
+    return table[0, :size].copy(), table[1, :size].copy(), firsts, beginnings
+
+
+def locate(const double[::1] table, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stratum,
+           const double[::1] keys, bint falling=False):
+    """For each key, its stratum's last step with table <= key, or with table > key if `falling`.
+
+    If there is none, or the key is NaN, it is the stratum's first step.
+    """
+    cdef Py_ssize_t n = keys.shape[0], i, low, width, half
+    if stratum.shape[0] != n or first[first.shape[0] - 1] != table.shape[0]:
+        raise ValueError("each key needs a stratum, and first must end at the table's length")
+    if n and not 0 <= np.min(stratum) <= np.max(stratum) < first.shape[0] - 1:
+        raise ValueError("a stratum is out of range")
+    result = np.empty(n, np.intp)
+    cdef Py_ssize_t[::1] found = result
+    cdef double key
+    with nogil:
+        for i in range(n):
+            low, key = first[stratum[i]], keys[i]
+            width = first[stratum[i] + 1] - low
+            while width > 1:
+                half = width // 2
+                low += half * (table[low + half] > key if falling else table[low + half] <= key)
+                width -= half
+            found[i] = low
+    return result
+
+
+def running_sums(const double[::1] terms, const Py_ssize_t[::1] first):
+    """Cumulative sums that start afresh in each stratum."""
+    if first[first.shape[0] - 1] != terms.shape[0]:
+        raise ValueError("first must end at the number of terms")
+    result = np.empty(terms.shape[0])
+    cdef double[::1] sums = result
+    cdef Py_ssize_t s, k
+    cdef double total
+    with nogil:
+        for s in range(first.shape[0] - 1):
+            total = 0.0
+            for k in range(first[s], first[s + 1]):
+                total += terms[k]
+                sums[k] = total
+    return result

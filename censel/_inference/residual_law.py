@@ -1,0 +1,90 @@
+"""The Kaplan-Meier law of the residuals, from which predictions come."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.order.ordering import Ordering
+from censel._core.order.steps import law_steps, locate
+from censel._sample.sample import Sample
+from censel._types import Floats
+
+Steps = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class ResidualLaw:
+    """A step function for each stratum. Residuals within ``roundoff`` are one.
+
+    Stratum s has the steps from ``first[s]`` up to ``first[s + 1]``: one at minus infinity, one at
+    each event, and one at its largest residual. The methods' arguments broadcast.
+    """
+
+    values: Floats
+    survival: Floats
+    first: Steps
+    begins: Floats
+    """Each law is that of those who outlast this residual. It is finite if delayed entry left
+    the risk set empty early on."""
+    roundoff: float
+
+    @classmethod
+    def estimate(cls, residuals: Floats, event: NDArray[np.bool_]) -> ResidualLaw:
+        """From one or more finite residuals of independent subjects."""
+        # A rank estimate ties some residuals, up to its solver's error.
+        roundoff = 1e-9 * float(np.median(np.abs(residuals))) * min(1.0, 300 / len(residuals))
+        flags = event.view(np.uint8)
+        ordering = Ordering(residuals[:, None], residuals, flags, np.zeros(2), roundoff)
+        ordering.sort(np.zeros(1))
+        return cls(*law_steps(ordering, roundoff, 0.0), roundoff)
+
+    @classmethod
+    def of_sample(
+        cls, sample: Sample, slopes: Floats, level: float, ordering: Ordering | None = None
+    ) -> ResidualLaw:
+        """That of the residuals less ``level``. An ``ordering`` is left sorted at the slopes."""
+        ordering = sample.ordering() if ordering is None else ordering
+        ordering.sort(slopes)
+        roundoff = 10 * (sample.slack + float(sample.roundoff @ np.abs(np.r_[slopes, 1.0])))
+        values, survival, first, begins = law_steps(ordering, roundoff, negligible_mass(sample))
+        return cls(values - level, survival, first, begins - level, roundoff)
+
+    def last(self, stratum: Any) -> Steps:
+        """The step at the largest residual."""
+        return self.first[np.add(stratum, 1)] - 1
+
+    def _locate(self, table: Floats, stratum: Any, keys: Floats, falling: bool) -> Steps:
+        strata, keys = np.broadcast_arrays(stratum, keys)
+        flat = strata.astype(np.intp, order="C").ravel(), keys.astype(float, order="C").ravel()
+        return locate(table, self.first, *flat, falling).reshape(keys.shape)
+
+    def step_at(self, residuals: Floats, stratum: Any = 0) -> Steps:
+        """The last step at or before each residual."""
+        return self._locate(self.values, stratum, residuals + self.roundoff, False)
+
+    def survival_at(self, residuals: Floats, stratum: Any = 0) -> Floats:
+        found = self.survival[self.step_at(residuals, stratum)]
+        return np.where(np.isnan(residuals), np.nan, found)
+
+    def quantile_step(
+        self, fraction: Any, after: Steps, stratum: Any
+    ) -> tuple[Steps, NDArray[np.bool_]]:
+        """The first step by which a fraction of those who outlast the step ``after`` have failed,
+        and whether there is one. If not, it is the last step."""
+        target = self.survival[after] * (1 - fraction + 1e-12)
+        step = np.maximum(self._locate(self.survival, stratum, target, True), after) + 1
+        last = self.last(stratum)
+        step, within = np.minimum(step, last), step <= last
+        return step, within & (self.survival[step] < self.survival[after])
+
+
+def negligible_mass(sample: Sample) -> float:
+    """What rounding can leave of a risk set that everybody has left."""
+    if sample.study.entry is None:
+        return 0.0
+    mass = sample.study.mass
+    return 1e-6 * (1.0 if mass is None else float(mass.min()))
