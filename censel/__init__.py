@@ -4,6 +4,10 @@ import importlib
 from types import ModuleType
 
 from censel._fit import fit
+from censel._results.check import Check
+from censel._results.comparison import Comparison
+from censel._results.effect import Effect
+from censel._results.estimate import Estimate
 from censel._results.fit import Fit
 from censel._results.profile_curve import ProfileCurve
 from censel._results.region import Region
@@ -23,7 +27,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CenselWarning",
+    "Check",
+    "Comparison",
     "ConvergenceWarning",
+    "Effect",
+    "Estimate",
     "Fit",
     "InfiniteEstimateWarning",
     "IntervalWarning",

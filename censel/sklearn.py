@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +11,15 @@ from numpy.typing import NDArray
 from censel._core.order.concordance import count_pairs
 from censel._fit import fit
 from censel._input.arguments import as_finite, as_fraction
+from censel._input.choices import choose
 from censel._input.column import find_incomplete
 from censel._input.outcome import as_indicator
 from censel._input.reading import as_float64, read_column
 from censel._input.text import as_numbers
+from censel._input.transforms import forward_transform
 from censel._optional import require
+from censel._results.fit import Fit
+from censel._results.prediction import residuals_of
 from censel._types import Floats
 
 require("sklearn", "sklearn")
@@ -23,6 +28,8 @@ from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["CensoredRegressor"]
+
+_OUTPUTS = ("time", "risk")
 
 
 class CensoredRegressor(RegressorMixin, BaseEstimator):
@@ -39,6 +46,8 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         The ``transform`` of `censel.fit`. scikit-learn reserves that name.
     quantile : float
         The quantile of time that `predict` gives, and that ``method="median"`` fits.
+    output : {"time", "risk"}
+        What `predict` gives. scikit-survival's concordance scorers need ``"risk"``.
     resolution : "auto" or float
     rounding : {"up", "down", "nearest"}, optional
     workers : int, optional
@@ -50,6 +59,8 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         For intervals, tests, survival curves and residuals.
     coef_ : ndarray
     intercept_ : float
+    unique_times_ : ndarray
+        The distinct times of the fit.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         If ``X`` had column names.
@@ -72,6 +83,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         method: str = "gehan",
         time_transform: str = "log",
         quantile: float = 0.5,
+        output: str = "time",
         resolution: float | str = "auto",
         rounding: str | None = None,
         workers: int | None = None,
@@ -79,6 +91,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         self.method = method
         self.time_transform = time_transform
         self.quantile = quantile
+        self.output = output
         self.resolution = resolution
         self.rounding = rounding
         self.workers = workers
@@ -89,6 +102,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         ``sample_weight`` is the ``weights`` of `censel.fit`.
         """
         quantile = as_fraction(self.quantile, "quantile", 0.5)
+        choose(self.output, _OUTPUTS, "output")
         time, event = _outcome(y)
         result = fit(
             X,
@@ -104,15 +118,43 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         )
         validate_data(self, X, skip_check_array=True)
         self.result_, self.coef_, self.intercept_ = result, result.coef, result.intercept
+        self.unique_times_ = np.unique(time)
         return self
 
     def predict(self, X: Any) -> Floats:
         """The ``quantile`` of time for each row: larger means longer, unlike a risk score.
 
-        It is NaN, with a `PredictionWarning`, if censoring hides that quantile.
+        It is NaN, with a `PredictionWarning`, if censoring hides that quantile. With
+        ``output="risk"`` it is minus the linear predictor, so larger means shorter.
         """
         self._check(X)
-        return self.result_.predict(X, quantile=self.quantile)
+        if choose(self.output, _OUTPUTS, "output") == "time":
+            return self.result_.predict(X, quantile=self.quantile)
+        return -self._fitted(X)
+
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> NDArray[Any]:
+        """Each row's survival curve, in scikit-survival's form.
+
+        That is an array of functions of time, whose ``x`` and ``y`` are `unique_times_` and the
+        survival at them; or with ``return_array``, a row of those values for each row of ``X``.
+        """
+        self._check(X)
+        if return_array:
+            return self.result_.predict_survival(X, self.unique_times_)
+        curves = [_Curve(self.result_, centre, self.unique_times_) for centre in self._fitted(X)]
+        return np.array(curves, object)
+
+    def _fitted(self, X: Any) -> Floats:
+        fitted = self.result_._fitted(X)
+        if np.isnan(fitted).any():
+            raise ValueError(
+                f"There is no estimate to score or predict from. {self.result_.message}"
+            )
+        return fitted
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that was saved before it had some parameters takes their defaults."""
+        super().__setstate__(vars(CensoredRegressor()) | state)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance: 1 if the times are ordered perfectly, 0.5 by chance.
@@ -122,11 +164,9 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         """
         self._check(X)
         time, event = _outcome(y)
-        fitted = self.result_._fitted(X)
+        fitted = self._fitted(X)
         if len(fitted) != len(time):
             raise ValueError(f"X has {len(fitted)} rows, but y has {len(time)}.")
-        if np.isnan(fitted).any():
-            raise ValueError(f"There is no estimate to score. {self.result_.message}")
         order = np.argsort(time)
         weights = None if sample_weight is None else _weights(sample_weight, len(time))[order]
         longer, equal, shorter = count_pairs(
@@ -142,6 +182,23 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
     def _check(self, X: Any) -> None:
         check_is_fitted(self)
         validate_data(self, X, reset=False, skip_check_array=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """One row's survival function. It holds no values, so many rows take little memory."""
+
+    fit: Fit = field(repr=False)
+    fitted: float
+    x: Floats = field(repr=False)
+
+    def __call__(self, times: Any) -> Any:
+        y = forward_transform(times, self.fit.transform)
+        return self.fit._law.survival_at(residuals_of(y, np.array(self.fitted)))[()]
+
+    @property
+    def y(self) -> Floats:
+        return self(self.x)
 
 
 def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -17,6 +18,10 @@ from censel._input.arguments import as_count, as_finite, as_fraction
 from censel._input.limits import check_memory
 from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
+from censel._results.check import Check, make_check
+from censel._results.comparison import Comparison, make_comparison
+from censel._results.effect import Effect, make_effect
+from censel._results.estimate import Estimate, make_estimate
 from censel._results.inference import N_RESAMPLES, Inference
 from censel._results.prediction import predict_curves, predict_times, read_rows
 from censel._results.profile_curve import ProfileCurve, span
@@ -41,7 +46,7 @@ def _frozen(array: Array) -> Array:
 class Fit:
     """A fitted model, made by `censel.fit`. It is immutable, thread-safe and can be pickled.
 
-    `test`, `conf_int`, `profile`, `region` and `summary` share these options.
+    `test`, `conf_int`, `profile`, `region`, `summary`, `compare` and `effect` share these options.
 
     statistic : str, optional
         One of the method's statistics; by default its first.
@@ -276,6 +281,65 @@ class Fit:
             inference = Inference(self._model, statistic, calibration, rng, n_resamples)
             return summarise(self, inference, level)
 
+    def compare(
+        self,
+        a: Any,
+        b: Any,
+        *,
+        labels: Sequence[str] | None = None,
+        level: float = 0.95,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Comparison:
+        """The time ratio of each row of ``a`` to that of ``b``, with its interval and p-value.
+
+        Parameters
+        ----------
+        a, b : array, data frame or dict
+            Covariates, as for `predict`. Either may be one row. Both may leave out variables that
+            do not interact with those that differ.
+        labels : sequence of str, optional
+            One for each row. By default, the values that tell the rows apart.
+        """
+        level = as_fraction(level, "level", 0.95)
+        with progress("Comparing"):
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            return make_comparison(self, inference, a, b, labels, level)
+
+    def effect(
+        self,
+        name: str,
+        *,
+        values: Any = None,
+        reference: Any = None,
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Effect:
+        """The time ratio along one variable, through its transforms, splines and interactions.
+
+        Parameters
+        ----------
+        name : str
+            A column of the data.
+        values : sequence, optional
+            By default a factor's levels, or 25 points across the middle 95% of the data.
+        reference : optional
+            The value that the others are compared with. By default the median, a factor's
+            baseline, or the lower of two values.
+        at : dict, optional
+            Values of the variables that it interacts with. By default, medians and baselines.
+        """
+        level = as_fraction(level, "level", 0.95)
+        with progress("Effect"):
+            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
+            return make_effect(self, inference, name, values, reference, at, level)
+
     @cached_property
     def _law(self) -> ResidualLaw:
         return ResidualLaw.of_sample(*self._model.finite_part())
@@ -325,6 +389,54 @@ class Fit:
         unknown, and its last value, an upper bound, is carried on. The options are as in `predict`.
         """
         return predict_curves(self, read_rows(self, new, strata, given), times)
+
+    def estimate(
+        self,
+        new: Any,
+        *,
+        quantile: float | None = None,
+        survival_at: Any = None,
+        mean_to: Any = None,
+        given: Any = None,
+        strata: Any = None,
+        level: float = 0.95,
+    ) -> Estimate:
+        """A prediction for each new row, with an interval that allows for the error of both the
+        coefficients and the residuals' law.
+
+        Parameters
+        ----------
+        new, given, strata
+            As in `predict`.
+        quantile : float, optional
+            The time by which this fraction fail. By default, what `predict` gives.
+        survival_at : float, array or column name, optional
+            Instead, the probability of outliving this time.
+        mean_to : float, array or column name, optional
+            Instead, the restricted mean: that of the time or this horizon, whichever is first.
+        level : float
+
+        Warns
+        -----
+        IntervalWarning
+            If the data do not bound an end. The result's ``flag`` says in which rows.
+        PredictionWarning
+            If the value itself lies outside the data.
+        """
+        level = as_fraction(level, "level", 0.95)
+        asked = {"quantile": quantile, "survival_at": survival_at, "mean_to": mean_to}
+        with progress("Estimating"):
+            return make_estimate(self, read_rows(self, new, strata, given), asked, level)
+
+    def check(self, *, rng: Any = None, n_resamples: int = N_RESAMPLES) -> Check:
+        """Test the model by sums of martingale residuals, which stay near zero if it is right.
+
+        *Form* asks whether a covariate's effect has the shape that it was given, *link* whether the
+        effects add up on this scale, and *spread* whether the errors' law is the same at every
+        value of a covariate. The default seed is fixed, so the answer is reproducible.
+        """
+        with progress("Checking"):
+            return make_check(self, rng, n_resamples)
 
     def residuals(self) -> Residuals:
         """The residuals, with their event flags and the martingale residuals."""

@@ -14,6 +14,7 @@ import numpy as np
 from censel._input.transforms import inverse_transform
 from censel._optional import require
 from censel._results.inference import Inference
+from censel._results.latex import tabulars
 from censel._results.test_result import TestResult
 from censel._types import Floats
 
@@ -70,6 +71,11 @@ class Summary:
         frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
         frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
         return frame
+
+    def to_latex(self) -> str:
+        """The tables as LaTeX, for the booktabs package. The facts and notes become comments."""
+        facts = (f"{label}: {text}" for label, text in self._facts)
+        return tabulars(self._tables(), [self._title, *facts, *self._notes])
 
     def _tables(self) -> list[list[list[str]]]:
         """The cells of each table, the heading first."""

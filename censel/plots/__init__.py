@@ -1,6 +1,6 @@
 """Plots that take and return a matplotlib Axes. matplotlib is imported when one is drawn.
 
-Profile curves, regions and residuals are drawn by their own ``plot`` methods.
+The results of a fit's calls are drawn by their own ``plot`` methods.
 """
 
 from censel.plots._forest import forest

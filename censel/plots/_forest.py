@@ -10,7 +10,7 @@ import numpy as np
 
 from censel._input.transforms import inverse_transform
 from censel._optional import require
-from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent
+from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent, ratio_axis
 from censel._results.fit import Fit
 from censel._results.selection import find_columns, named_columns
 from censel._results.summary import SCALES, Summary
@@ -94,7 +94,7 @@ def forest(
 
     ax.axvline(1 if time_ratio else 0, linestyle="--", **GUIDE)
     if time_ratio:
-        _ratio_axis(ax, float(np.ptp(limits)))
+        ratio_axis(ax, float(np.ptp(limits)))
     ax.set_xlim(*inverse_transform(limits, scale))
     ax.set_yticks(range(len(rows)), [literal(name) for name in rows])
     ax.set_ylim(len(rows) - 0.5, -0.5)
@@ -152,16 +152,3 @@ def _series(fit: Fit | Summary, rows: list[str], time_ratio: bool) -> _Series:
         ends, level = fit.conf_int(terms=places) if places else np.empty((0, 2)), 0.95
     unit = np.log(10) if time_ratio and _facts(fit)[1] == "log10" else 1.0
     return _Series(names, unit * np.column_stack([fit.coef[places], ends]), level)
-
-
-def _ratio_axis(ax: Axes, width: float) -> None:
-    """A log axis with plain numbers, whose ticks suit its ``width`` in logarithms."""
-    from matplotlib import ticker
-
-    ax.set_xscale("log")
-    if width < np.log(5):
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    elif width < np.log(1000):
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())

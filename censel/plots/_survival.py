@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._input.transforms import inverse_transform
-from censel._results.drawing.canvas import axes, legend, literal
+from censel._input.arguments import as_fraction
+from censel._input.transforms import forward_transform, inverse_transform
+from censel._results.drawing.canvas import axes, legend, literal, percent
 from censel._results.drawing.residuals import MOST_CURVES, visible_steps
+from censel._results.estimate import find_band, refusal
 from censel._results.fit import Fit
-from censel._results.prediction import describe_rows, outlasted, read_rows
+from censel._results.prediction import NewRows, describe_rows, outlasted, read_rows
+from censel._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BAND_POINTS = 120
 
 
 def survival(
@@ -23,10 +29,11 @@ def survival(
     *,
     given: Any = None,
     strata: Any = None,
+    level: float | None = 0.95,
     labels: Sequence[str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the predicted survival curve of each new row.
+    """Draw the predicted survival curve of each new row, with its pointwise band.
 
     Times past the longest in the data are shaded. A curve that ends in an open circle is unknown
     from there on, because the largest residual is censored.
@@ -38,12 +45,16 @@ def survival(
         Up to 20 rows, as for `Fit.predict`.
     given, strata : optional
         As for `Fit.predict`.
+    level : float or None
+        Of the bands, which are `Fit.estimate`'s intervals, drawn where the data bound them. None
+        draws none, and nor does a fit whose strata are its independent units.
     labels : sequence of str, optional
         One for each row. By default, the values in which the rows differ.
     ax : Axes, optional
     """
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be what censel.fit returns, not {type(fit).__name__}.")
+    level = None if level is None else as_fraction(level, "level", 0.95)
     rows, law = read_rows(fit, new, strata, given), fit._law
     fitted = rows.fitted
     if not 0 < len(fitted) <= MOST_CURVES:
@@ -69,13 +80,18 @@ def survival(
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
     stop = longest + 0.1 * (longest - start)
-    for centre, step, stratum, label in zip(fitted, after, rows.stratum, labels, strict=True):
+    grid = np.linspace(start, stop, _BAND_POINTS + 1)[1:]
+    bands = None if level is None or refusal(fit) else _bands(fit, rows, grid, level)
+    for k, (centre, step, stratum) in enumerate(zip(fitted, after, rows.stratum, strict=True)):
+        label = labels[k]
         residuals, heights = visible_steps(law, step, stratum)
         # Off the plot the times are only kept finite, so that the caller can widen it.
         times = inverse_transform(centre + residuals, fit.transform)
         times = times.clip(start - 100 * (stop - start), stop + 100 * (stop - start))
         xs, ys = np.r_[min(start, times[0]), times], np.r_[1.0, heights]
         (line,) = ax.step(xs, ys, where="post", label=literal(label) if label else None)
+        if bands is not None:
+            ax.fill_between(grid, *bands[:, k], color=line.get_color(), alpha=0.15, linewidth=0)
         if heights[-1] > 0:
             ax.plot(times[-1], heights[-1], "o", color=line.get_color(), markersize=5, mfc="white")
     ax.axvspan(longest, stop + 100 * (stop - start), color="0.5", alpha=0.12, linewidth=0)
@@ -83,6 +99,18 @@ def survival(
         (longest + stop) / 2, 0.97, "past the data", transform=ax.get_xaxis_transform(),
         rotation=90, ha="center", va="top", color="0.4", fontsize="small", clip_on=True,
     )  # fmt: skip
-    ax.set(xlim=(start, stop), ylim=(0, 1.02), xlabel="Time", ylabel="Predicted survival")
+    what = "Predicted survival"
+    if level is not None and bands is not None:
+        what += f", with {percent(level)} band"
+    ax.set(xlim=(start, stop), ylim=(0, 1.02), xlabel="Time", ylabel=what)
     legend(ax, loc="best", bbox_to_anchor=(0, 0, 0.9, 1))
     return ax
+
+
+def _bands(fit: Fit, rows: NewRows, times: Floats, level: float) -> Floats:
+    """The lower and upper ends, for each row and time; NaN past the follow-up."""
+    each = np.repeat(np.arange(len(rows.fitted)), len(times))
+    fields = {name: getattr(rows, name)[each] for name in ("x", "fitted", "stratum", "given")}
+    y = forward_transform(np.tile(times, len(rows.fitted)), fit.transform)
+    band = find_band(fit, replace(rows, **fields), "survival_at", y, level)
+    return np.where(band.beyond, np.nan, [band.lower, band.upper]).reshape(2, -1, len(times))

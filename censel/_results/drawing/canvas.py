@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from censel._optional import require
@@ -37,3 +38,17 @@ def legend(ax: Axes, **options: Any) -> None:
 
 def percent(level: float) -> str:
     return f"{100 * level:g}%"
+
+
+def ratio_axis(ax: Axes, width: float, which: str = "x") -> None:
+    """A log axis with plain numbers, whose ticks suit its ``width`` in logarithms."""
+    from matplotlib import ticker
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    if width < math.log(5):
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif width < math.log(1000):
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(ticker.NullLocator())

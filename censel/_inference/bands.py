@@ -1,0 +1,300 @@
+"""Intervals for a quantile, a survival probability and a restricted mean at new covariates.
+
+Each has two errors: that of the residuals' law at fixed slopes, and that of the slopes, which move
+both the new row and the law. The derivative in the slopes is taken by central differences, with
+one displaced law in memory at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.order.sorting import group_rows
+from censel._core.order.steps import running_sums
+from censel._inference.hazard_variance import HazardError
+from censel._inference.influence import Influence
+from censel._inference.residual_law import ResidualLaw, Steps
+from censel._inference.tasks import checkpoint
+from censel._input.transforms import inverse_transform
+from censel._sample.study import bounds_of
+from censel._types import Floats
+
+Flags = NDArray[np.bool_]
+REACH = 2.0
+"""Standard errors to each side. Shorter differences are noisy, which widens the intervals."""
+
+
+class Band(NamedTuple):
+    value: Floats
+    lower: Floats
+    upper: Floats
+    below: Flags
+    """Whether an end would lie before the first event, and so is only the widest possible."""
+    beyond: Flags
+    """The same, past the largest residual."""
+
+
+class _Errors(NamedTuple):
+    variance: Floats
+    """Of a sum of hazards, at fixed slopes."""
+    with_slopes: Floats
+    critical: Floats
+    """Student's cut-off for so many units; NaN for a stratum that is one unit."""
+
+    def total(self, gradient: Floats) -> Floats:
+        """The half-width for that sum plus ``gradient`` times the slopes' error."""
+        variance = self.variance + (gradient * (gradient + 2 * self.with_slopes)).sum(axis=1)
+        return self.critical * np.sqrt(np.maximum(variance, 0.0))
+
+
+@dataclass(frozen=True)
+class Targets:
+    """New rows that have not outlasted the data. Times are on the scale of the model."""
+
+    x: Floats
+    """On the scale of the sample."""
+    fitted: Floats
+    stratum: Steps
+    given: Floats
+
+    def take(self, rows: Steps) -> Targets:
+        return Targets(self.x[rows], self.fitted[rows], self.stratum[rows], self.given[rows])
+
+
+def restricted_means(
+    influence: Influence, intercept: float, law: ResidualLaw, rows: Targets, y: Floats, level: float
+) -> Band:
+    """As `Bands.restricted_mean`. Past the follow-up, the lower end is that of the mean up to where
+    the follow-up ends, as if all who are left failed there."""
+    last, size = law.last(rows.stratum), len(y)
+    followed = rows.fitted + law.values[last]
+    beyond = (y > followed + law.roundoff) & (law.survival[last] > 0)
+    both = rows.take(np.r_[np.arange(size), np.flatnonzero(beyond)])
+    band = Bands(influence, intercept, both, level).restricted_mean(np.r_[y, followed[beyond]])
+    lower = band.lower[:size].copy()
+    lower[beyond] = band.lower[size:]
+    return Band(band.value[:size], lower, band.upper[:size], band.below[:size], beyond)
+
+
+class Bands:
+    """One call's workspace."""
+
+    def __init__(self, influence: Influence, intercept: float, rows: Targets, level: float) -> None:
+        sample = influence.sample
+        self._influence, self._intercept, self._rows, self._level = (
+            influence,
+            intercept,
+            rows,
+            level,
+        )
+        self._ordering = sample.ordering()
+        self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, self._ordering)
+        self._hazards = HazardError(influence, self._ordering, law, intercept)
+        self._after = law.step_at(rows.given - rows.fitted, rows.stratum)
+        self._first, self._last = law.first[rows.stratum], law.last(rows.stratum)
+
+    def _gradient(self, quantity: Callable[[ResidualLaw, Floats], Floats]) -> Floats:
+        """Of a function of the law and the fitted values, for each standard error of the slopes."""
+        influence, rows = self._influence, self._rows
+        gradient = np.zeros((len(rows.fitted), influence.steps.shape[1]))
+        for k, step in enumerate(REACH * influence.steps.T):
+            for sign in (1, -1):
+                checkpoint()
+                slopes = influence.slopes + sign * step
+                law = ResidualLaw.of_sample(
+                    influence.sample, slopes, self._intercept, self._ordering
+                )
+                gradient[:, k] += sign * quantity(law, rows.fitted + sign * rows.x @ step)
+        return gradient / (2 * REACH)
+
+    def _errors(self, until: Steps, height: Floats, drop: Floats | None = None) -> _Errors:
+        """Of each row's hazards from ``given`` on, weighted as in `StratumError.of_sums`."""
+        from scipy.special import stdtrit
+
+        stratum, first = self._rows.stratum, self._law.first
+        variance, units = np.empty((2, len(stratum)))
+        with_slopes = np.empty((len(stratum), self._influence.steps.shape[1]))
+        order = group_rows(stratum.astype(np.int32), len(first) - 1)
+        bounds = bounds_of(stratum[order])
+        assert bounds is not None
+        for rows in np.split(order, bounds[1:-1]):
+            checkpoint()
+            s = stratum[rows[0]]
+            error, own = self._hazards.stratum(s), slice(first[s], first[s + 1])
+            variance[rows], with_slopes[rows] = error.of_sums(
+                self._after[rows] - own.start, until[rows] - own.start, height[rows],
+                None if drop is None else drop[own],
+            )  # fmt: skip
+            units[rows] = error.n_units if error.n_units > 1.5 else np.nan
+        sizes, which = np.unique(units, return_inverse=True)
+        critical = stdtrit(sizes - 1, (1 + self._level) / 2) * np.sqrt(sizes / (sizes - 1))
+        return _Errors(variance, with_slopes, critical[which])
+
+    def _telling(self, until: Steps) -> Steps:
+        """The nearest steps at which the hazard since ``given`` is neither zero nor infinite."""
+        until = np.maximum(until, self._after + 1)
+        return until - (self._law.survival[until] == 0)
+
+    def _reaches(self, y: Floats, critical: Floats) -> tuple[Flags, Flags]:
+        """Whether the slopes' error can carry a time to before the first event, or past the
+        largest residual while some survive."""
+        law, rows, sample = self._law, self._rows, self._influence.sample
+        mass = sample.event if sample.study.mass is None else sample.event * sample.study.mass
+        offsets = (rows.x - mass @ sample.x / mass.sum()) @ self._influence.steps
+        residuals, shift = y - rows.fitted, critical * np.linalg.norm(offsets, axis=1)
+        below = residuals - shift + law.roundoff < law.values[self._first + 1]
+        beyond = residuals + shift - law.roundoff > law.values[self._last]
+        return below, beyond & (law.survival[self._last] > 0)
+
+    def quantile(self, fraction: float) -> Band:
+        """On the scale of the model.
+
+        The law's part of each end inverts a band for the fraction failed (Woodruff 1952), which
+        needs no density. The slopes' part is a shift, however far the row is from the data. The
+        two are added as correlated errors, on each side separately.
+        """
+        law, rows, after = self._law, self._rows, self._after
+
+        step, reached = law.quantile_step(fraction, after, rows.stratum)
+        until = self._telling(step)
+        variance, with_slopes, critical = self._errors(until, np.ones(len(step)))
+        hazard = np.log(law.survival[after] / law.survival[until])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            jump = np.where(variance > 0, variance / hazard, 1.0)  # as if all were of one size
+        expected = -np.log1p(-fraction)
+        half = critical * (1 - fraction) * np.sqrt(jump * expected)
+        skew = (critical**2 - 1) / 6 * (1 - 2 * fraction) * (1 - fraction) * jump
+        low, _ = law.quantile_step(fraction - half + skew, after, rows.stratum)
+        high, bounded = law.quantile_step(fraction + half + skew, after, rows.stratum)
+        unbounded = np.exp(-expected / jump) > (1 - self._level) / 2  # no event need come so soon
+
+        window = np.where(bounded, half, 0.0).clip(0, 0.9 * fraction) * np.c_[[-1, -0.5, 0, 0.5, 1]]
+
+        def quantile(law: ResidualLaw, fitted: Floats) -> Floats:
+            """Averaged across the band, since one order statistic's derivative is mostly noise."""
+            after = law.step_at(rows.given - fitted, rows.stratum)
+            steps, _ = law.quantile_step(fraction + np.nan_to_num(window), after, rows.stratum)
+            return fitted + law.values[steps].mean(axis=0)
+
+        gradient = self._gradient(quantile)
+        spread = np.linalg.norm(gradient, axis=1)
+        shift = critical * spread
+        correlation = -(gradient * with_slopes).sum(axis=1) / (spread * np.sqrt(variance) + 1e-300)
+
+        def distance(end: Steps) -> Floats:
+            own = np.abs(law.values[end] - law.values[step])
+            cross = 2 * correlation.clip(-1, 1) * own * shift
+            return np.sqrt(np.maximum(own**2 + shift**2 + cross, 0.0))
+
+        centre, beyond = rows.fitted + law.values[step], ~(bounded & reached)
+        lower = np.where(unbounded, -np.inf, centre - distance(np.minimum(low, step)))
+        upper = np.where(beyond, np.inf, centre + distance(np.maximum(high, step)))
+        lower, upper = (end + 0 * critical for end in (np.maximum(lower, rows.given), upper))
+        value = np.where(reached, centre, np.nan)
+        return Band(value, lower, upper, unbounded & (rows.given == -np.inf), beyond)
+
+    def survival(self, y: Floats) -> Band:
+        """Of outlasting ``y``. The interval is symmetric in log(-log S)."""
+        law, rows, after = self._law, self._rows, self._after
+        step = np.maximum(law.step_at(y - rows.fitted, rows.stratum), after)
+        until = self._telling(step)
+        errors = self._errors(until, np.ones(len(step)))
+        hazard = np.log(law.survival[after] / law.survival[until])
+        blind = hazard <= 0
+        hazard[blind] = 1.0
+        offset = np.maximum(errors.variance / hazard / 2, 1e-12)  # half an event
+        # Before any event, or after all, the nearest step gives a bound.
+        at = np.where(step == until, y, np.maximum(rows.fitted + law.values[until], rows.given))
+        at = np.where(step < until, np.maximum(at, y), at)
+
+        def log_hazard(law: ResidualLaw, fitted: Floats) -> Floats:
+            steps = (law.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
+            start, end = (law.survival[k - (law.survival[k] == 0)] for k in steps)
+            return np.log(np.log(start / end) + offset)
+
+        half = errors.total(self._gradient(log_hazard) * (hazard + offset)[:, None]) / hazard
+        lower, upper = (np.exp(-hazard * np.exp(s * np.minimum(half, 50))) for s in (1, -1))
+        value, certain = law.survival[step] / law.survival[after], y <= rows.given
+        below, beyond = self._reaches(y, errors.critical)
+        below, beyond = below | (value == 1), beyond | (value == 0) | blind
+        lower, upper = np.where(beyond, 0.0, lower), np.where(below | blind, 1.0, upper)
+        lower, upper = (np.where(certain, 1.0, end + 0 * errors.critical) for end in (lower, upper))
+        return Band(value, lower, upper, below & ~certain, beyond & ~certain)
+
+    def restricted_mean(self, y: Floats) -> Band:
+        """E min(T, horizon), on the scale of time, for horizons ``y`` later than ``given``.
+
+        The interval is symmetric in the logit of its share of the time from ``given`` to the
+        horizon; for times that have no origin, in the logarithm of the time lost. Past the
+        largest residual the last survival is carried on.
+        """
+        law, rows, transform = self._law, self._rows, self._influence.sample.transform
+        horizon, origin = (inverse_transform(time, transform) for time in (y, rows.given))
+        lost = _TimeLost(law, rows.fitted, rows, y, transform)
+
+        errors = self._errors(lost.until, lost.height, lost.area)
+        errors = _Errors(
+            errors.variance * lost.scale**2,
+            errors.with_slopes * lost.scale[:, None],
+            errors.critical,
+        )
+        span, below = horizon - origin, lost.value <= 0
+        value = np.where(below, np.minimum(span / 2, 1.0), lost.value)
+        offset = np.maximum(errors.variance / value / 2, 1e-12 * value)  # half an event
+
+        def logit(time: Floats) -> Floats:
+            kept = np.where(np.isfinite(span), np.maximum(span - time, 0.0) + offset, 1.0)
+            return np.log((time + offset) / kept)
+
+        gradient = self._gradient(
+            lambda law, fitted: logit(_TimeLost(law, fitted, rows, y, transform).value)
+        )
+        gradient /= (1 / (value + offset) + 1 / (span - value + offset))[:, None]
+        share = np.minimum(value / span, 1 - 1e-12)
+        odds = np.exp(np.minimum(errors.total(gradient) / (value * (1 - share)), 50))
+        most, least = (value * k / (1 - share + share * k) for k in (odds, 1 / odds))
+
+        early = self._reaches(y, errors.critical)[0]
+        if below.any():  # no more is lost than if all who fail by the horizon did so at once
+            failing = np.maximum(1 - self.survival(y).lower, 1e-300)
+            most = np.where(below, span * failing, most)
+        below |= early
+        least = np.where(below, 0.0, least)
+        most = np.minimum(most, span)
+        ends = (horizon - end + 0 * errors.critical for end in (most, least))
+        return Band(horizon - lost.value, next(ends), next(ends), below, np.zeros_like(below))
+
+
+class _TimeLost:
+    """E[max(horizon - T, 0) | T > given], for each row.
+
+    A hazard at step k takes ``scale * (height - area[k])`` from the mean: the area under the row's
+    survival curve from there to the horizon.
+    """
+
+    def __init__(
+        self, law: ResidualLaw, fitted: Floats, rows: Targets, y: Floats, transform: str
+    ) -> None:
+        after = law.step_at(rows.given - fitted, rows.stratum)
+        self.until = until = np.maximum(law.step_at(y - fitted, rows.stratum), after)
+        # Times are those of a row whose fitted value is zero, then stretched or shifted to each.
+        times, horizon = (inverse_transform(v, transform) for v in (law.values, y - fitted))
+        times, horizon = np.minimum(times, 1e100), np.minimum(horizon, 1e100)
+        times[law.first[:-1]] = times[law.first[:-1] + 1]
+        before = np.roll(law.survival, 1)
+        widths, falls = np.diff(times, prepend=0.0), before - law.survival
+        widths[law.first[:-1]] = falls[law.first[:-1]] = 0.0
+        self.area = running_sums(before * widths, law.first)
+        self.height = self.area[until] + law.survival[until] * (horizon - times[until])
+        stretch = 1.0 if transform == "identity" else inverse_transform(fitted, transform)
+        self.scale = stretch / np.where(law.survival[after] > 0, law.survival[after], np.inf)
+        moments = running_sums(falls * times, law.first)
+        failed = law.survival[after] - law.survival[until]
+        self.value = self.scale * np.maximum(
+            failed * horizon - (moments[until] - moments[after]), 0
+        )

@@ -1,0 +1,75 @@
+"""How the answers print, as text and in a notebook."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+_MOST_ROWS = 60
+_END_ROWS = 5
+
+
+class Table(NamedTuple):
+    title: str
+    cells: list[list[str]]
+    """The heading first."""
+    notes: Sequence[str] = ()
+    left: int = 1
+    """How many columns are labels, set to the left."""
+
+
+class Tabular:
+    """A result that shows as one table."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, cells, notes, left = self._table()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [textwrap.fill(title, 96), ""]
+        for row in cells:
+            padded = (
+                cell.ljust(width) if k < left else cell.rjust(width)
+                for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+                if width
+            )
+            lines.append("  ".join(padded).rstrip())
+        if notes:
+            lines += ["", *(textwrap.fill(note, 88) for note in notes)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        title, (heading, *rows), notes, left = self._table()
+
+        def line(tag: str, row: list[str], style: str = "") -> str:
+            cells = []
+            for k, text in enumerate(row):
+                if tag == "td" and k >= left:
+                    text = text.replace("inf", "∞").replace("<=", "≤").replace("-", "−")
+                look = f"text-align:{'left' if k < left else 'right'};padding:.25em .7em;{style}"
+                cells.append(
+                    f'<{tag} style="white-space:nowrap;{look}">{html.escape(text)}</{tag}>'
+                )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        # The classes stop notebooks from reading dollar signs in names as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(title)}</strong></p>"
+            '<table style="border-collapse:collapse;margin:.8em 0;border:solid currentColor;'
+            'border-width:2px 0;color:inherit;font:inherit;font-variant-numeric:tabular-nums">'
+            f"<thead>{line('th', heading, 'border-bottom:1px solid currentColor')}</thead>"
+            f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+            f"{''.join(f'<p><small>{html.escape(note)}</small></p>' for note in notes)}</div>"
+        )
+
+
+def abridged(heading: list[str], n_rows: int, row: Callable[[int], list[str]]) -> list[list[str]]:
+    """The cells of a table, with only the two ends of a long one."""
+    if n_rows <= _MOST_ROWS:
+        return [heading, *map(row, range(n_rows))]
+    gap = [f"({n_rows - 2 * _END_ROWS:,} more)", *[""] * (len(heading) - 1)]
+    return [heading, *map(row, range(_END_ROWS)), gap, *map(row, range(n_rows - _END_ROWS, n_rows))]
