@@ -14,6 +14,11 @@ from censel._optional import require
         ("stanford1974", 69, {"rejection": 4, "t5": 4}),
         ("stanford1980", 184, {"t5": 27}),
         ("bone_marrow", 137, {}),
+        ("wilms", 1154, {}),
+        ("retinopathy", 394, {}),
+        ("channing", 458, {}),
+        ("stanford_episodes", 172, {}),
+        ("motors", 16, {}),
     ],
 )
 def test_rows_and_missing_values(name, rows, missing):
@@ -27,13 +32,22 @@ def test_rows_and_missing_values(name, rows, missing):
     np.testing.assert_array_equal(frame.to_numpy(), np.column_stack(list(data.values())))
 
 
+def test_the_designs_are_as_described():
+    assert datasets.load_motors()["count"].sum() == 40
+    assert len(set(datasets.load_stanford_episodes()["patient"])) == 103
+    assert len(set(datasets.load_retinopathy()["patient"])) == 197
+    wilms, channing = datasets.load_wilms(), datasets.load_channing()
+    np.testing.assert_array_equal(wilms["weight"], np.where(wilms["event"], 1, 5.93))
+    assert (channing["entry_months"] < channing["age_months"]).all()
+
+
 def test_each_load_is_fresh():
     datasets.load_freireich()["weeks"][:] = 0
     assert datasets.load_freireich()["weeks"].sum() == 541
 
 
 def test_unknown_name_lists_the_choices():
-    with pytest.raises(ValueError, match=r"'lung'.*'freireich', 'stanford1974'"):
+    with pytest.raises(ValueError, match=r"'lung'.*'freireich', 'motors'"):
         datasets.load("lung")
 
 

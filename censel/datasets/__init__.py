@@ -1,4 +1,4 @@
-"""Four published data sets with right-censored times.
+"""Published data sets with right-censored times.
 
 Each loader returns a dict of fresh numpy arrays, with NaN for a missing value, which
 `censel.fit` takes as ``data=``. With ``as_frame=True`` it returns a pandas DataFrame.
@@ -16,12 +16,27 @@ __all__ = [
     "NAMES",
     "load",
     "load_bone_marrow",
+    "load_channing",
     "load_freireich",
+    "load_motors",
+    "load_retinopathy",
     "load_stanford1974",
     "load_stanford1980",
+    "load_stanford_episodes",
+    "load_wilms",
 ]
 
-NAMES = ("bone_marrow", "freireich", "stanford1974", "stanford1980")
+NAMES = (
+    "bone_marrow",
+    "channing",
+    "freireich",
+    "motors",
+    "retinopathy",
+    "stanford1974",
+    "stanford1980",
+    "stanford_episodes",
+    "wilms",
+)
 
 
 def load(name: str, *, as_frame: bool = False) -> Any:
@@ -29,7 +44,8 @@ def load(name: str, *, as_frame: bool = False) -> Any:
 
     Parameters
     ----------
-    name : {"bone_marrow", "freireich", "stanford1974", "stanford1980"}
+    name : str
+        One of `NAMES`.
     as_frame : bool, default False
         Return a pandas DataFrame instead of a dict of arrays.
 
@@ -97,3 +113,59 @@ def load_bone_marrow(*, as_frame: bool = False) -> Any:
     From Klein and Moeschberger (1997), through ``bmt`` in R's KMsurv package.
     """
     return load("bone_marrow", as_frame=as_frame)
+
+
+def load_wilms(*, as_frame: bool = False) -> Any:
+    """A case-cohort sample of 1,154 children with Wilms' tumour.
+
+    The columns are ``days``, ``event`` (1 for a relapse), ``unfavourable`` (1 for that
+    histology), ``age_months``, ``stage`` (1 to 4) and the sampling ``weight``: 1 for every
+    relapse, and 5.93 for the other members of the subcohort.
+
+    From Breslow and Chatterjee (1999), through ``nwtco`` in R's survival package.
+    """
+    return load("wilms", as_frame=as_frame)
+
+
+def load_retinopathy(*, as_frame: bool = False) -> Any:
+    """Time to loss of vision in both eyes of 197 diabetic patients, one eye of each treated.
+
+    The columns are ``patient``, ``months``, ``event`` (1 for loss of vision), ``treated``
+    (1 for laser treatment), ``adult`` (1 for adult onset) and the eye's ``risk`` score.
+
+    From Huster, Brookmeyer and Self (1989), through ``retinopathy`` in R's survival package.
+    """
+    return load("retinopathy", as_frame=as_frame)
+
+
+def load_channing(*, as_frame: bool = False) -> Any:
+    """Lifetimes of 458 residents of a retirement centre, each seen only from moving in.
+
+    The columns are the ages ``entry_months`` and ``age_months`` at entry and at exit, ``event``
+    (1 for death) and ``female``. Four residents with no follow-up are left out.
+
+    From Hyde (1977), through ``channing`` in R's KMsurv package.
+    """
+    return load("channing", as_frame=as_frame)
+
+
+def load_stanford_episodes(*, as_frame: bool = False) -> Any:
+    """103 candidates for a heart transplant at Stanford, in 172 episodes before and after it.
+
+    The columns are ``patient``, the days ``start`` and ``stop``, ``event`` (1 for death at
+    ``stop``), ``transplant`` (1 after it), ``age`` in years and ``surgery`` (1 for an earlier one).
+
+    From Crowley and Hu (1977), through ``heart`` in R's survival package.
+    """
+    return load("stanford_episodes", as_frame=as_frame)
+
+
+def load_motors(*, as_frame: bool = False) -> Any:
+    """A life test of the insulation of 40 motors at four temperatures, in 16 rows.
+
+    The columns are ``celsius``, ``hours``, ``event`` (1 for a failure) and the ``count`` of
+    identical motors.
+
+    From Nelson and Hahn (1972), through ``imotor`` in R's survival package.
+    """
+    return load("motors", as_frame=as_frame)
