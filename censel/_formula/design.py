@@ -2,22 +2,30 @@
 
 import copy
 import functools
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from censel._formula.cells import check_cells
+from censel._formula.evaluation import own_series
 from censel._formula.expression import Expression
 from censel._formula.terms import Recipe, Variable, assemble, lay_out
 from censel._input.choices import count, listing
-from censel._input.column import Column, Level, check_alignment, find_incomplete
+from censel._input.column import Column, Level, check_alignment, find_incomplete, plain_level
 from censel._input.reading import as_array, is_pandas, read_column
-from censel._input.tables import as_table, is_scalar, is_series, split_matrix
-from censel._input.text import as_factor, as_numbers, parse_number
+from censel._input.spelling import respellings, warn_of_respellings
+from censel._input.tables import as_records, as_table, is_scalar, is_series, split_matrix
+from censel._input.text import as_digits, as_factor, as_numbers, match_levels
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
+# Version 1 has no "integer", "duration", "digits" or "date in <zone>". It showed expressions
+# those columns as "number" and as "date", in UTC, and those kinds still mean that.
+_NUMERIC = ("number", "boolean", "integer", "duration")
+_ZONED = "date in "
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +60,15 @@ class Design:
         n_rows = check_alignment(columns)
         if n_rows == 0:
             return np.empty((0, len(self.names)))
-        columns = [
-            as_numbers(column) if self._inputs[column.name] in ("number", "boolean") else column
-            for column in columns
-        ]
-        find_incomplete(columns, "Fill them in, or leave those rows out of the prediction.")
         inputs = {column.name: self._conform(column) for column in columns}
-        variables: dict[str, Sequence[Column]] = {name: [inputs[name]] for name in inputs}
+        bare = {name for recipe in self._recipes for name, _ in recipe} & inputs.keys()
+        gaps = [gap for expression in self._expressions for gap in expression.gaps(inputs)]
+        find_incomplete(
+            [column for name, column in inputs.items() if name in bare],
+            "Fill them in, or leave those rows out of the prediction.",
+            gaps,
+        )
+        variables = {name: _as_term(inputs[name]).columns for name in bare}
         for expression in self._expressions:
             values = expression.replay(inputs).columns
             variables[expression.label] = (
@@ -67,6 +77,17 @@ class Design:
                 else [as_numbers(column) for column in values]
             )
         return assemble(self._recipes, variables, n_rows)
+
+    def index_of(self, new: Any) -> Any:
+        """The pandas index of new rows, or None if they have none."""
+        if is_pandas(new, "DataFrame"):
+            return new.index
+        if is_pandas(new, "Series") and not self._is_row(new):
+            return new.index
+        if isinstance(new, Mapping):
+            given = [new[name] for name in self._inputs if name in new]
+            return next((value.index for value in given if is_pandas(value, "Series")), None)
+        return None
 
     def describe(self, new: Any) -> list[str]:
         """A label for each of a few complete new rows: the values in which they differ."""
@@ -83,12 +104,36 @@ class Design:
         n_rows = len(columns[0])
         return [f"row {i}" for i in range(n_rows)] if n_rows > 1 else [""]
 
+    def _is_row(self, series: Any) -> bool:
+        """Whether a pandas series is one row with named values, and not one column."""
+        first = next(iter(self._inputs))
+        if series.index.inferred_type != "string":
+            return False
+        is_row = self._named and len(self._inputs) > 1
+        return is_row or (first in series.index and series.name != first)
+
+    def _by_name(self, new: Any) -> Any:
+        """Rows whose values have names, such as named tuples, as dicts; anything else as it is."""
+        if is_pandas(new, "Series"):
+            return new.to_dict() if self._is_row(new) else new
+        if isinstance(new, Iterator) and not hasattr(new, "schema"):
+            new = list(new)
+        if isinstance(new, Mapping) or (records := as_records(new)) is None:
+            return new
+        names, given = list(self._inputs), list(records[0])
+        if isinstance(new, tuple | list) and not isinstance(new[0], Mapping):
+            # itertuples renames a column such as ph.ecog to _1, which leaves only the order.
+            lost = [name for name in given if re.fullmatch(r"_\d+", str(name))]
+            absent = [name for name in names if name not in given]
+            if len(lost) == len(absent) == 1 and not absent[0].isidentifier():
+                return [{**record, absent[0]: record[lost[0]]} for record in records]
+            in_order = all(a == b or a not in names for a, b in zip(given, names, strict=False))
+            if absent and in_order and len(given) == len(names):
+                return [dict(zip(names, record.values(), strict=True)) for record in records]
+        return records
+
     def _find_inputs(self, new: Any) -> list[Column]:
-        names, what = list(self._inputs), "The new data"
-        if is_pandas(new, "Series") and new.index.inferred_type == "string":
-            is_row = self._named and len(names) > 1
-            if is_row or (names[0] in new.index and new.name != names[0]):
-                new = new.to_dict()
+        names, what, new = list(self._inputs), "The new data", self._by_name(new)
         if isinstance(new, Mapping):
             n_rows = max((len(v) for v in new.values() if not is_scalar(v)), default=1)
             new = {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
@@ -116,28 +161,52 @@ class Design:
         return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
 
     def _conform(self, column: Column) -> Column:
-        """Give a complete new column the type that it had in the fit."""
+        """Give a new column the type that it had in the fit."""
         kind = self._inputs[column.name]
-        if kind == "text" or kind == "category":
-            return replace(
-                self._match_levels(column), kind="text" if kind == "text" else "category"
-            )
-        if kind == "date" and column.kind != "date":
-            raise TypeError(f"{column.name!r} held dates in the fit. Pass it as dates here too.")
-        if kind == "boolean" and np.isin(column.values, (0, 1)).all():
-            return replace(column, values=column.values != 0)
-        if kind == "number" and column.values.dtype.kind == "b":
-            return replace(column, values=column.values.astype(np.float64))
-        return column
+        if kind in _NUMERIC:
+            values = (column := as_numbers(column)).values
+            if kind == "boolean" and np.isin(values, (0, 1)).all():
+                values = values != 0
+            elif values.dtype.kind == "b":
+                values = values.astype(np.float64)
+            form: Any = kind if kind in ("integer", "duration") else ""
+            return replace(column, values=values, form=form)
+        if kind == "digits":
+            return self._extend_digits(column)
+        if not kind.startswith("date"):
+            column = self._match_levels(column)
+            return replace(column, kind="text" if kind == "text" else "category", form="")
+        if column.kind != "date":
+            if not np.all(column.incomplete()):
+                raise TypeError(
+                    f"{column.name!r} held dates in the fit. Pass it as dates here too."
+                )
+            column = replace(column, values=np.full(len(column), "NaT", "M8[us]"), kind="date")
+        zone = kind.removeprefix(_ZONED) if kind != "date" else ""
+        if kind != "date" and bool(zone) != bool(column.zone):  # Keep the time on the clock.
+            dates = own_series(column).dt.tz_localize(zone or None)
+            column = replace(column, values=read_column(dates, column.name).values)
+        return replace(column, zone=zone)
+
+    def _extend_digits(self, column: Column) -> Column:
+        """Spell numbers as the fit's text spelt them. They are numbers too, so may be new."""
+        known = self._levels[column.name]
+        numbers = as_numbers(column).values
+        if not (column := column.as_written()).is_factor:
+            distinct, codes = np.unique(numbers, return_inverse=True)
+            levels = tuple(str(plain_level(number)) for number in distinct)
+            column = replace(column, values=codes, kind="text", levels=levels)
+        column = as_digits(column)
+        pairs = zip(match_levels(column.levels, known), column.levels, strict=True)
+        labels = [str(given) if level is None else level for level, given in pairs]
+        return column.relabel(labels, list(dict.fromkeys([*known, *labels])))
 
     def _match_levels(self, column: Column) -> Column:
-        """Code a column by the levels of the fit; 2, 2.0 and "2" are the same level."""
+        """Code a column by the levels of the fit."""
         known = self._levels[column.name]
         column = as_factor(column)
-        lookup: dict[Any, Level] = {parse_number(level): level for level in known}
-        lookup |= {str(level): level for level in known} | {None: ""}
-        found = [lookup.get(str(v), lookup.get(parse_number(v), "")) for v in column.levels]
-        if any(unseen := [level == "" for level in found]):
+        found = match_levels(column.levels, known)
+        if any(unseen := [level is None for level in found]):
             raise ValueError(
                 f"{column.name!r} has a level that the fit did not see in "
                 f"{column.where(column.spread(unseen, False))}. The known levels are "
@@ -184,6 +253,22 @@ class Design:
         return self
 
 
+def _as_term(column: Column) -> Variable:
+    """A column that stands alone in a model."""
+    return Variable(
+        [as_numbers(column) if column.form == "digits" or column.kind == "date" else column]
+    )
+
+
+def _kind_of(column: Column) -> str:
+    if column.kind == "date":
+        return _ZONED + column.zone
+    if column.values.dtype.kind == "b":
+        return "boolean"
+    has_blanks = column.form == "integer" and column.incomplete() is not None
+    return column.kind if has_blanks else column.form or column.kind
+
+
 def learn_design(
     inputs: Mapping[str, Column],
     terms: Sequence[tuple[str, ...]],
@@ -192,12 +277,12 @@ def learn_design(
     formula: str | None = None,
     named: bool = True,
 ) -> tuple[Design, dict[str, Sequence[Column]]]:
-    """Learn a design from complete columns; also return the variables that its terms use."""
+    """Learn a design from the rows of a fit; also return the variables that its terms use."""
     inputs = {name: column.without_unused_levels() for name, column in inputs.items()}
-    variables = {name: Variable([column]) for name, column in inputs.items()}
-    for name in {name for term in terms for name in term} & inputs.keys():
-        if inputs[name].kind == "date":
-            as_numbers(inputs[name])  # Raises, and says how to convert.
+    bare = {name for term in terms for name in term}
+    variables = {name: _as_term(column) for name, column in inputs.items() if name in bare}
+    for variable in variables.values():
+        warn_of_respellings(variable.columns[0], respellings(variable.columns[0]))
     learnt = []
     for expression in expressions:
         if expression.label in inputs:
@@ -210,8 +295,9 @@ def learn_design(
         layout.terms,
         layout.baselines,
         formula,
-        {n: "boolean" if c.values.dtype.kind == "b" else c.kind for n, c in inputs.items()},
-        {name: v.columns[0].levels for name, v in variables.items() if v.is_factor},
+        {name: _kind_of(column) for name, column in inputs.items()},
+        {name: v.columns[0].levels for name, v in variables.items() if v.is_factor}
+        | {name: column.levels for name, column in inputs.items() if column.is_factor},
         tuple(learnt),
         tuple(layout.recipes),
         named,
@@ -219,9 +305,16 @@ def learn_design(
     return design, {name: variable.columns for name, variable in variables.items()}
 
 
-def model_matrix(design: Design, variables: Mapping[str, Sequence[Column]], n: int) -> np.ndarray:
+def model_matrix(
+    design: Design,
+    terms: Sequence[tuple[str, ...]],
+    variables: Mapping[str, Sequence[Column]],
+    n_rows: int,
+) -> np.ndarray:
     """The matrix of the rows from which `design` was learnt."""
-    return assemble(design._recipes, variables, n)
+    x = assemble(design._recipes, variables, n_rows)
+    check_cells({term: design.terms[":".join(term)] for term in terms}, variables, x)
+    return x
 
 
 @functools.lru_cache(maxsize=64)

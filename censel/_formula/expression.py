@@ -2,23 +2,32 @@
 
 import ast
 import copy
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from censel._formula import operators
-from censel._formula.scope import Binding, Categorical, resolve, save, to_plain, vocabulary
+from censel._formula.blanks import find_handling
+from censel._formula.evaluation import Evaluation, compile_steps, parse
+from censel._formula.scope import Binding, Categorical, resolve, save, unwrap, vocabulary
 from censel._formula.terms import Variable
 from censel._input.choices import listing
-from censel._input.column import Column, plain_level
+from censel._input.column import Column, Gap, find_gaps, find_incomplete, plain_level
 from censel._input.limits import check_shape
+from censel._input.plain import to_plain
 from censel._input.reading import is_pandas, read_column
-from censel._input.text import as_factor, as_numbers
-from censel._optional import require
+from censel._input.spelling import respellings, warn_of_respellings
+from censel._input.text import as_factor, as_numbers, match_levels, parse_number
 
-_CALL = "__censel_call__"
+_SPREAD_PROBES = 5
+
+
+@functools.lru_cache(maxsize=256)
+def _code(source: str) -> Any:
+    return compile_steps(parse(source))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,61 +41,134 @@ class Expression:
     learnt: dict[int, Any] = field(default_factory=dict)  # Knots, means and the like, by call.
     probes: tuple[tuple[dict[str, Any], list[Any]], ...] = ()  # Rows of the fit, and results.
 
+    def gaps(self, inputs: Mapping[str, Column]) -> list[Gap]:
+        """The blanks in its columns that the expression does not deal with itself."""
+        columns = {alias: inputs[name] for alias, name in self.columns.items()}
+        if not (blanks := find_gaps(list(columns.values()))):
+            return []
+        with self._errors():
+            handling = find_handling(parse(self.source), columns, self._names())
+        gaps = find_gaps([columns[alias] for alias in columns if alias in handling.strict])
+        left_out = find_incomplete([], None, gaps)
+        rows = np.arange(len(blanks[0][1])) if left_out is None else np.flatnonzero(~left_out)
+        if len(gaps) == len(blanks) or not len(rows):
+            return gaps
+        rest = {name: inputs[name].take(rows) for name in self.columns.values()}
+        for node in handling.checks:
+            learnt = copy.deepcopy(self.learnt)
+            value = self._run(rest, learnt, not self.probes, compile_steps(node))[0]
+            results = _parts(value.values if isinstance(value, Categorical) else value)
+            results = {k: part for k, part in results.items() if np.shape(part) == rows.shape}
+            unfilled = find_incomplete([read_column(v, self.label) for v in results.values()], None)
+            if unfilled is None:
+                continue
+            through = np.zeros(len(blanks[0][1]), dtype=bool)
+            through[rows] = unfilled
+            used = {self.columns.get(getattr(part, "id", "")) for part in ast.walk(node)}
+            gaps += [(c, blank & through) for c, blank in blanks if c.name in used]
+        return [(column, absent) for column, absent in gaps if absent.any()]
+
     def learn(self, inputs: Mapping[str, Column]) -> tuple["Expression", Variable]:
         """Evaluate on the rows of the fit, and remember what the transforms learnt there."""
         learnt: dict[int, Any] = {}
-        variable = self._evaluate(inputs, learnt)
-        first = variable.columns[0].values
+        value, row_wise = self._run(inputs, learnt, True)
+        variable = self._variable(value, inputs)
+        self._check_spellings(inputs, variable)
+        columns = [inputs[name] for name in self.columns.values()]
+        telling = variable.columns[:1] if row_wise else [variable.columns[0], *columns]
+        rows = [row for column in telling for row in _extremes(column)]
+        if not row_wise:
+            rows += np.linspace(0, len(columns[0]) - 1, _SPREAD_PROBES).astype(int).tolist()
         probes = tuple(
-            (
-                {name: inputs[name].values[[row]] for name in self.columns.values()},
-                _row(variable, row),
-            )
-            for row in (int(first.argmin()), int(first.argmax()))
+            ({column.name: column.values[[row]] for column in columns}, _row(variable, row))
+            for row in dict.fromkeys(rows)
         )
         return replace(self, learnt=learnt, probes=probes), variable
 
     def replay(self, inputs: Mapping[str, Column]) -> Variable:
         """Evaluate on new rows.
 
-        Two rows of the fit are evaluated first, each alone. If they do not give what they gave
+        Some rows of the fit are evaluated first, each alone. If they do not give what they gave
         then, the expression depends on the other rows, or the code behind it has changed.
         """
-        for values, expected in self.probes:
-            row = {name: replace(inputs[name], values=values[name]) for name in values}
+        for cells, expected in self.probes:
+            row = {name: replace(inputs[name], values=cells[name], rows=None) for name in cells}
             cause = None
             try:
-                if _same(_row(self._evaluate(row, copy.deepcopy(self.learnt)), 0), expected):
+                if _same(_row(self._again(row), 0), expected):
                     continue
             except ValueError as error:
                 cause = error
             raise ValueError(
                 f"Cannot predict: {self.label!r} does not give a row of the fit the value that it "
-                "had. Either it depends on the other rows, as x - x.mean() does (use center() or "
+                "had. Either it depends on the other rows, as x.rank() does (use center() or "
                 "scale(), or add it to the data as a column), or a function that it calls has "
                 f"changed or is gone (fit again). {cause or ''}".rstrip()
             ) from cause
-        return self._evaluate(inputs, copy.deepcopy(self.learnt))
+        return self._again(inputs)
 
-    def run(self, inputs: Mapping[str, Column], learnt: dict[int, Any]) -> Any:
-        """The raw value. Stateful transforms read and write `learnt`."""
+    def column(self, inputs: Mapping[str, Column]) -> Column:
+        """The value as one column, for a part of the model that new rows do not have."""
 
-        def call(number: int, function: Any, /, *args: Any, **options: Any) -> Any:
-            if getattr(function, "__is_stateful_transform__", False):
-                options["_state"] = learnt.setdefault(number, {})
-            return function(*operators.method_arguments(function, args), **options)
+        variable = self._afresh(inputs, raw=True)
+        self._check_spellings(inputs, variable, raw=True)
+        return variable.columns[0]
 
+    def _afresh(self, inputs: Mapping[str, Column], raw: bool) -> Variable:
+        """With `raw`, the value must be one column, and may be of any kind."""
+        value = self._run(inputs, {}, True)[0]
+        if not raw or isinstance(value, Categorical):
+            return self._variable(value, inputs)
+        return Variable([self._read(unwrap(value)[0], self.label, inputs)])
+
+    def _again(self, inputs: Mapping[str, Column]) -> Variable:
+        return self._variable(self._run(inputs, copy.deepcopy(self.learnt), False)[0], inputs)
+
+    def _check_spellings(
+        self, inputs: Mapping[str, Column], found: Variable, raw: bool = False
+    ) -> None:
+        """Warn if two spellings of one level give different results."""
+        for name in self.columns.values():
+            if not (column := inputs[name]).is_factor or column.form == "digits":
+                continue
+            constants = [getattr(part, "value", None) for part in ast.walk(parse(self.source))]
+            if not (twins := respellings(column, [c for c in constants if isinstance(c, str)])):
+                continue
+            labels = [twins.get(level, level) for level in column.levels]
+            merged = {**inputs, name: column.relabel(labels, list(dict.fromkeys(labels)))}
+            try:
+                other = self._afresh(merged, raw)
+            except ValueError:
+                continue
+            a, b = found.columns[0], other.columns[0]
+            if a.is_factor and b.is_factor:  # The same groups under other names are no change.
+                cells = np.unique(a.values * len(b.levels) + b.values)
+                same = len(cells) == len(np.unique(a.values)) == len(np.unique(b.values))
+            else:
+                same = np.array_equal(a.values, b.values)
+            if not same:
+                warn_of_respellings(column, twins)
+
+    def _names(self) -> dict[str, Any]:
+        return {name: resolve(name, binding) for name, binding in self.scope.items()}
+
+    def _run(
+        self, inputs: Mapping[str, Column], learnt: dict[int, Any], learning: bool, code: Any = None
+    ) -> tuple[Any, bool]:
+        """The raw value, and whether it is sure to treat each row alone."""
+        columns = {alias: inputs[name] for alias, name in self.columns.items()}
+        with self._errors(), np.errstate(all="ignore"):
+            evaluation = Evaluation(self.source, columns, learnt, learning)
+            return evaluation.run(code or _code(self.source), self._names()), evaluation.row_wise
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
         vocabulary()  # A missing formulaic is an ImportError, not a fault of the formula.
-        names = {alias: _series(inputs[name]) for alias, name in self.columns.items()}
-        tree = _NumberCalls().visit(ast.parse(self.source, mode="eval"))
-        tree = ast.fix_missing_locations(operators.Operators().visit(tree))
         try:
-            names |= {name: resolve(name, binding) for name, binding in self.scope.items()}
-            with np.errstate(all="ignore"):
-                return eval(
-                    compile(tree, "<formula>", "eval"), names | operators.NAMES | {_CALL: call}
-                )
+            yield
         except Exception as error:
+            if isinstance(error, ImportError) and "formulaic" in str(error):
+                raise
             hint = ""
             if "extrapolation" in str(error):
                 hint = " To go beyond the range of the fit, add extrapolation='extend' to it."
@@ -98,7 +180,7 @@ class Expression:
                 f"Cannot evaluate {self.label!r}: {str(error).rstrip('.')}.{hint}"
             ) from error
 
-    def read(self, value: Any, name: str, inputs: Mapping[str, Column]) -> Column:
+    def _read(self, value: Any, name: str, inputs: Mapping[str, Column]) -> Column:
         """Read one column of the result, which must be complete and have a value for each row."""
         like = inputs[next(iter(self.columns.values()))]
         column = read_column(value, name)
@@ -113,19 +195,17 @@ class Expression:
             )
         return column
 
-    def _evaluate(self, inputs: Mapping[str, Column], learnt: dict[int, Any]) -> Variable:
-        value = self.run(inputs, learnt)
+    def _variable(self, value: Any, inputs: Mapping[str, Column]) -> Variable:
         if isinstance(value, Categorical):
-            return _categorical(as_factor(self.read(value.values, self.label, inputs)), value)
-        fields = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
-        value = getattr(value, "__wrapped__", value)
-        if isinstance(value, np.ndarray) and value.ndim == 2:
-            value = dict(zip(fields or range(value.shape[1]), value.T, strict=True))
-        if not (isinstance(value, dict) or is_pandas(value, "DataFrame")):
-            column = self.read(value, self.label, inputs)
+            values = unwrap(value.values)[0]
+            return _categorical(as_factor(self._read(values, self.label, inputs)), value)
+        if None in (parts := _parts(value)):
+            column = self._read(parts[None], self.label, inputs)
             return Variable([column if column.is_factor else as_numbers(column)])
-        check_shape(0, len(list(value)), repr(self.label))
-        columns = [as_numbers(self.read(v, f"{self.label}[{k}]", inputs)) for k, v in value.items()]
+        check_shape(0, len(parts), repr(self.label))
+        columns = [
+            as_numbers(self._read(v, f"{self.label}[{k}]", inputs)) for k, v in parts.items()
+        ]
         if not columns:
             raise ValueError(f"{self.label!r} gives no columns. Leave it out of the formula.")
         total = sum(column.values.astype(np.float64) for column in columns)
@@ -148,34 +228,22 @@ class Expression:
         }
 
 
-class _NumberCalls(ast.NodeTransformer):
-    """Rewrite ``f(x)`` as ``call(k, f, x)``, so that the k-th call has a state of its own."""
-
-    def __init__(self) -> None:
-        self.calls = 0
-
-    def visit_Call(self, node: ast.Call) -> ast.Call:
-        self.generic_visit(node)
-        self.calls += 1
-        arguments = [ast.Constant(self.calls), node.func, *node.args]
-        return ast.Call(ast.Name(_CALL, ast.Load()), arguments, node.keywords)
-
-
-def _series(column: Column) -> Any:
-    """A private pandas copy of a column, whichever library it came from."""
-    pandas = require("pandas", "formula")
-    if column.kind == "category":
-        levels = list(column.levels)
-        return pandas.Series(pandas.Categorical.from_codes(column.values, levels, ordered=True))
-    if column.kind == "text":
-        return pandas.Series(np.array(column.levels, dtype=object)[column.values], dtype=object)
-    dtype = {"b": "bool", "M": "datetime64[us]"}.get(column.values.dtype.kind, "float64")
-    return pandas.Series(column.values.astype(dtype), copy=False)
+def _parts(value: Any) -> dict[Any, Any]:
+    """The columns of a result by name; a single column is under None."""
+    value, fields = unwrap(value)
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return dict(zip(fields or range(value.shape[1]), value.T, strict=True))
+    several = isinstance(value, dict) or is_pandas(value, "DataFrame")
+    return dict(value.items()) if several else {None: value}
 
 
 def _categorical(column: Column, request: Categorical) -> Variable:
+    if request.digits and None not in map(parse_number, column.levels):
+        column = column.relabel(column.levels, sorted(column.levels, key=float))
     if request.levels is not None:
-        wanted = list(dict.fromkeys(map(plain_level, request.levels)))
+        listed = list(map(plain_level, request.levels))
+        found = zip(match_levels(listed, column.levels), listed, strict=True)
+        wanted = list(dict.fromkeys(given if level is None else level for level, given in found))
         if any(unlisted := [level not in wanted for level in column.levels]):
             raise ValueError(
                 f"{column.name!r} has a value outside its levels, {listing(wanted)}, in "
@@ -185,7 +253,10 @@ def _categorical(column: Column, request: Categorical) -> Variable:
     contrasts = request.contrasts
     if isinstance(contrasts, type):
         contrasts = contrasts()
-    if contrasts is not None and not hasattr(contrasts, "get_coding_matrix"):
+    if isinstance(base := getattr(contrasts, "base", None), str | int | float):
+        if (level := match_levels([plain_level(base)], column.levels)[0]) is not None:
+            contrasts = replace(contrasts, base=level)
+    elif contrasts is not None and not hasattr(contrasts, "get_coding_matrix"):
         if not isinstance(contrasts, dict) and np.ndim(contrasts) != 2:
             raise ValueError(
                 f"The second argument in {column.name!r} must be contrasts. "
@@ -193,6 +264,15 @@ def _categorical(column: Column, request: Categorical) -> Variable:
             )
         contrasts = vocabulary()["contr"].custom(contrasts)
     return Variable([column], contrasts)
+
+
+def _extremes(column: Column) -> list[int]:
+    """The rows with the least and the greatest value, and a blank one if there is any."""
+    if (blank := column.incomplete()) is None:
+        return [int(column.values.argmin()), int(column.values.argmax())]
+    rows = np.flatnonzero(~blank)
+    ends = rows[_extremes(column.take(rows))].tolist() if len(rows) else []
+    return [int(blank.argmax()), *ends]
 
 
 def _row(variable: Variable, row: int) -> list[Any]:

@@ -13,19 +13,23 @@ from typing import Any
 
 import numpy as np
 
+from censel._formula.algebra import Slips, expand
 from censel._formula.expression import Expression
 from censel._formula.scope import Binding, bind
+from censel._input.choices import suggestion
 from censel._input.column import Column
 from censel._input.limits import check_shape
 from censel._input.reading import read_column
 from censel._input.tables import Table, as_table, is_series
-from censel._input.text import interpret
+from censel._input.text import as_digits, check_no_missing_marks, interpret
 from censel._optional import require
+from censel._warnings import CenselWarning, warn
 
 _STRING = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _TOKEN = re.compile(rf"{_STRING}|`[^`]*`|(?<![\w.)\]])[^\W\d][\w.]*")
 _DOT = re.compile(rf"{_STRING}|(?<![\w.)\]])\.(?![\w.])")
 _ALIAS = re.compile(r"_column\d+_")
+_PARSED = r"{0}\.(str|replace|map|apply)\b|to_(numeric|datetime|timedelta)\({0}"
 _OPERATORS = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
 _FROM_R = {
     "factor": "C(x)",
@@ -40,11 +44,11 @@ _EXAMPLE = '"Surv(time, status == 2) ~ age + C(sex)"'
 
 def _outside_brackets(pattern: str, text: str) -> Iterator[re.Match[str]]:
     depth = 0
-    for match in re.finditer(rf"{_STRING}|[][(){{}}]|{pattern}", text):
+    for match in re.finditer(rf"{_STRING}|`[^`]*`|[][(){{}}]|{pattern}", text):
         token = match.group()
         if token in "([{)]}":
             depth += 1 if token in "([{" else -1
-        elif depth == 0 and token[0] not in "'\"":
+        elif depth == 0 and token[0] not in "'\"`":
             yield match
 
 
@@ -63,6 +67,7 @@ class Formula:
         self._spellings: dict[str, str] = {}  # Identifier -> what the user typed.
         self._used: dict[str, Column] = {}
         self._factors: set[str] = set()
+        self._dotted = False
         self.variables: dict[str, str | Expression] = {}
         self.terms: list[tuple[str, ...]] = []
 
@@ -71,13 +76,37 @@ class Formula:
         self._parse_terms(_DOT.sub(self._expand_dot, right))
 
     def columns(self, variables: Any) -> dict[str, Column]:
-        """The columns behind some variables, with text read as numbers or as factors."""
-        names = dict.fromkeys(
-            name
-            for variable in variables
-            for name in ([variable] if isinstance(variable, str) else variable.columns.values())
-        )
-        return {n: interpret(self._used[n], is_factor=n in self._factors) for n in names}
+        """The columns behind some variables.
+
+        Text that stands alone is read as numbers or as a factor. An expression sees it as text.
+        """
+        sources: dict[str, list[tuple[str, str]]] = {}
+        alone = set()
+        for variable in variables:
+            if isinstance(variable, str):
+                sources.setdefault(variable, [])
+                alone.add(variable)
+                continue
+            for alias, name in variable.columns.items():
+                sources.setdefault(name, []).append((alias, variable.source))
+        return {name: self._read(name, uses, name in alone) for name, uses in sources.items()}
+
+    def _read(self, name: str, uses: list[tuple[str, str]], alone: bool) -> Column:
+        column = self._used[name].as_written() if uses else self._used[name]
+        if column.kind != "text":
+            return column
+        # Text such as "12+" is no damaged number to an expression that takes it apart.
+        parsed = not alone and all(re.search(_PARSED.format(a), source) for a, source in uses)
+        try:
+            read = interpret(column, is_factor=parsed or name in self._factors)
+        except ValueError:
+            named = [level for level in column.levels if all(repr(level) in s for _, s in uses)]
+            if not parsed:
+                raise
+            others = [level for level in column.levels if level not in named]
+            check_no_missing_marks(column.relabel(column.levels, others))
+            return column
+        return as_digits(column) if uses and not read.is_factor else read
 
     def raw_column(self, name: str) -> Column:
         return self._used[name]
@@ -113,6 +142,7 @@ class Formula:
     def _expand_dot(self, match: re.Match[str]) -> str:
         if match.group() != ".":
             return match.group()
+        self._dotted = True
         taken = {*self._used, *self._outcome_names}
         others = [name for name in self._data.names if name not in taken]
         check_shape(self._data.n_rows, len(others), "data")
@@ -129,30 +159,63 @@ class Formula:
             "backticks around a column name that has spaces or signs."
         )
 
-    def _parse_outcome(self, source: str) -> tuple[str | Expression, str | Expression]:
+    def _parse_outcome(self, source: str) -> dict[str, str | Expression]:
+        """The arguments of Surv by name. Without an event, no time is censored."""
         try:
             call = ast.parse(source.strip(), mode="eval").body
         except SyntaxError as error:
             raise self._malformed(f"its left side is not valid Python ({error.msg})") from None
         if not isinstance(call, ast.Call) or ast.unparse(call.func) != "Surv":
             raise self._malformed("its left side must be Surv(time, event)")
-        given: dict[str | None, ast.expr] = dict(zip(("time", "event"), call.args, strict=False))
-        given |= {option.arg: option.value for option in call.keywords}
-        if set(given) != {"time", "event"} or len(call.args) + len(call.keywords) != 2:
+        options = {str(option.arg): option.value for option in call.keywords}
+        kind = getattr(options.pop("type", ast.Constant("right")), "value", None)
+        given = dict(zip(("time", "event"), call.args, strict=False)) | options
+        valid = set(given) in ({"time"}, {"time", "event"}) and kind == "right"
+        if not valid or len(given) != len(call.args) + len(options):
             raise self._malformed(
                 "Surv takes a time and an event indicator, since only right censoring is handled"
             )
-        return self._variable(given["time"])[1], self._variable(given["event"])[1]
+        return {part: self._variable(node)[1] for part, node in given.items()}
 
-    def _parse_terms(self, source: str) -> None:
-        for match in _outside_brackets(r"(\w+)\s*(?:\*\*|\^)\s*(\d+)", source):
-            name = self._spell(match[1])
+    def _report(self, slips: Slips) -> None:
+        """Say where the formula's algebra has lost something that was written."""
+        for term, power in slips.raised:
+            name = self._spell(term)
             raise ValueError(
                 f"In a formula, a power crosses a term with itself, which leaves just {name}. "
-                f"Write I({name} ** {match[2]})."
+                f"Write I({name} ** {power}), with any arithmetic inside the I()."
             )
+        for name in map(self._spell, slips.crossed):
+            warn(
+                f"In a formula, a term crossed with itself is just {name}. For its square, write "
+                f"I({name} ** 2).",
+                CenselWarning,
+            )
+        for name in self._data.names:
+            if not re.search(r"\w[-+/]\w", name) or name not in self.text:
+                continue
+            if any(_outside_brackets(rf"(?<![\w.]){re.escape(name)}(?![\w.])", self.text)):
+                warn(
+                    f"The formula reads {name} as an operation on terms, and not as the column of "
+                    f"that name. For the column, write it in backticks: `{name}`.",
+                    CenselWarning,
+                )
+                return
+        for term, there in slips.subtracted:
+            name = self._names.get(term, self._spell(term))
+            if self._dotted and name in (*self._used, *self._outcome_names):
+                continue  # The dot had left it out already.
+            close = suggestion(name, [self._names.get(t, self._spell(t)) for t in there])
+            warn(
+                f"The formula subtracts {name!r}, which is not among its terms, so nothing is "
+                f"removed.{close} For a difference write I(a - b), and put a column's name in "
+                "backticks if it has a hyphen.",
+                CenselWarning,
+            )
+
+    def _parse_terms(self, source: str) -> None:
         try:
-            parsed = self._formulaic.Formula(source.strip())
+            parsed, slips = expand(source.strip())
         except (self._formulaic.errors.FormulaicError, SyntaxError) as error:
             raise self._malformed(self._spell(str(error).splitlines()[0]).rstrip(".")) from None
         if not isinstance(parsed, self._formulaic.SimpleFormula):
@@ -163,6 +226,8 @@ class Formula:
                 "unknown location, so the model cannot do without its intercept, and each factor "
                 "needs a baseline."
             )
+        check_shape(0, len(parsed) - 1, "The formula")
+        self._report(slips)
         for term in parsed:
             if str(term) == "1":
                 continue

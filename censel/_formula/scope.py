@@ -1,7 +1,7 @@
 """What the names in a formula stand for, and how that is saved as plain data.
 
-A binding is a pair: ("builtin", name), ("value", plain data), ("import", "module:attribute"),
-or ("object", anything). Only the last cannot be saved, and is saved as ("lost", None).
+A binding is a pair: ("builtin", name), ("import", "module:attribute"), a packed value, or
+("object", anything). Only the last cannot be saved, and is saved as ("lost", None).
 """
 
 import builtins
@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from censel._input.reading import is_pandas
+from censel._input.plain import pack, unpack
 from censel._optional import require
 
 Binding = tuple[str, Any]
 
+_STATEFUL = "__is_stateful_transform__"
 _RESERVED = ("C", "contr", "np")
 _FROM_FORMULAIC = (
     *("I", "bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize", "contr"),
@@ -35,6 +36,7 @@ class Categorical:
     values: Any
     contrasts: Any = None
     levels: Any = None
+    digits: bool = False  # Whether the values are text that stands for numbers.
 
 
 @functools.cache
@@ -43,6 +45,30 @@ def vocabulary() -> Mapping[str, Any]:
     transforms = require("formulaic.transforms", "formula").TRANSFORMS
     known = {name: transforms[name] for name in _FROM_FORMULAIC}
     return known | {"C": Categorical, "np": np, "sqrt": np.sqrt}
+
+
+def is_stateful(function: Any) -> bool:
+    """Whether `function` learns from its rows, which formulaic marks only privately."""
+    if not hasattr(vocabulary()["center"], _STATEFUL):
+        raise changed_formulaic(_STATEFUL)
+    return bool(getattr(function, _STATEFUL, False))
+
+
+def unwrap(value: Any) -> tuple[Any, Any]:
+    """What a transform gave, without formulaic's wrapper, and the names of its columns if any."""
+    if not isinstance(value, require("formulaic", "formula").FactorValues):
+        return value, None
+    try:
+        return value.__wrapped__, value.__formulaic_metadata__.column_names
+    except AttributeError:
+        raise changed_formulaic("__formulaic_metadata__") from None
+
+
+def changed_formulaic(marker: str) -> ImportError:
+    return ImportError(
+        f"This version of formulaic no longer has {marker}, so knots and means could not be "
+        'carried to new rows. Upgrade censel, or run `pip install "formulaic<1.3"`.'
+    )
 
 
 def bind(name: str, context: Mapping[str, Any], *, called: bool) -> Binding | None:
@@ -58,7 +84,7 @@ def _capture(value: Any) -> Binding:
     if isinstance(value, ModuleType):
         return ("import", f"{value.__name__}:")
     try:
-        return ("value", to_plain(value))
+        return pack(value)
     except TypeError:
         pass
     name = getattr(value, "__name__", "")
@@ -74,14 +100,14 @@ def resolve(name: str, binding: Binding) -> Any:
     kind, target = binding
     if kind == "builtin":
         return vocabulary()[target] if target in vocabulary() else getattr(builtins, target)
-    if kind == "value":
-        return copy.deepcopy(target)
     if kind == "object":
         return target
     if kind == "import":
         module_name, attribute = target.split(":")
         module = importlib.import_module(module_name)
         return getattr(module, attribute) if attribute else module
+    if kind != "lost":
+        return unpack(binding)
     raise ValueError(
         f"{name!r} could not be saved with the fit. Define it at the top level of a module, or "
         "add its result to the data as a column, and fit again"
@@ -97,20 +123,3 @@ def save(binding: Binding) -> Binding:
     if getattr(sys.modules.get("__main__"), name, None) is target:
         return ("import", f"__main__:{name}")
     return ("lost", None)
-
-
-def to_plain(value: Any) -> Any:
-    """A copy made of built-in values and arrays; a TypeError if there can be none."""
-    if value is None or type(value) in (bool, int, float, str):
-        return value
-    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
-        return value.item()
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return np.array(value)
-    if isinstance(value, np.ndarray | range) or is_pandas(value, "Index"):
-        return [to_plain(item) for item in value]
-    if type(value) in (list, tuple):
-        return type(value)(map(to_plain, value))
-    if type(value) is dict:
-        return {to_plain(key): to_plain(item) for key, item in value.items()}
-    raise TypeError(f"{type(value).__name__} is not plain data")

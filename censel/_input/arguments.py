@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from censel._input.choices import brief
 from censel._types import Floats
 
 
 def as_fraction(value: Any, what: str, example: float) -> float:
     """A number strictly between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{what} must be a number between 0 and 1, such as {example}: {value!r}.")
+        raise TypeError(
+            f"{what} must be a number between 0 and 1, such as {example}: {brief(value)}."
+        )
     number = float(value)
     if not 0 < number < 1:
         hint = f" For {number:g}%, pass {number / 100:g}." if 1 < number < 100 else ""
@@ -26,7 +29,7 @@ def as_fraction(value: Any, what: str, example: float) -> float:
 
 def as_count(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+        raise TypeError(f"{what} must be a whole number of at least {least}, not {brief(value)}.")
     if int(value) < least:
         raise ValueError(f"{what} must be at least {least}, not {value}.")
     return int(value)
@@ -57,7 +60,7 @@ def as_finite(value: Any, what: str) -> Floats:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         hint = " To name coefficients, pass terms=." if what == "value" else ""
-        raise TypeError(f"{what} must be numbers, not {value!r}.{hint}") from None
+        raise TypeError(f"{what} must be numbers, not {brief(value)}.{hint}") from None
     if not (np.abs(array) < 1e100).all():
-        raise ValueError(f"{what} must be finite numbers of moderate size, not {value!r}.")
+        raise ValueError(f"{what} must be finite numbers of moderate size, not {brief(value)}.")
     return array

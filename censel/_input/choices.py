@@ -16,7 +16,7 @@ def choose(value: T, choices: Collection[Any], what: str) -> T:
     except (TypeError, ValueError):  # A list or an array is no choice.
         pass
     raise ValueError(
-        f"Unknown {what} {value!r}.{suggestion(value, choices)} "
+        f"Unknown {what} {brief(value)}.{suggestion(value, choices)} "
         f"The valid choices are {listing(choices, 40)}."
     )
 
@@ -36,6 +36,15 @@ def listing(values: Collection[Any], most: int = 12) -> str:
     """The first few values, separated by commas."""
     shown = ", ".join(map(repr, islice(values, most))) or "none"
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def brief(value: Any) -> str:
+    """A value in at most one short line."""
+    shown = " ".join(repr(value).split("\n"))
+    if len(shown) <= 80:
+        return shown
+    shape = getattr(value, "shape", None)
+    return f"{shown[:60]}…" if shape is None else f"a {type(value).__name__} of shape {shape}"
 
 
 def count(number: int, noun: str) -> str:

@@ -1,6 +1,6 @@
 """One column of input, in a form that no longer depends on the library it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from censel._input.choices import count
 
 Level = str | int | float | bool
 Kind = Literal["number", "date", "text", "category"]
+Form = Literal["", "integer", "duration", "digits"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,9 @@ class Column:
     index: Any = None  # The pandas index that came with it.
     source: tuple[str, tuple[int, ...]] | None = None  # Its argument, and that argument's shape.
     rows: np.ndarray | None = None  # Positions in the user's input, once rows have been dropped.
+    form: Form = ""  # What the user gave: whole numbers, durations (here in days), digits as text.
+    zone: str = ""  # Of dates, whose values are then in UTC.
+    written: "Callable[[], Column] | None" = None  # The text, if it was read straight as numbers.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,7 +50,10 @@ class Column:
 
     def take(self, rows: np.ndarray | None) -> "Column":
         """The given rows, or all of them for None."""
-        return self if rows is None else replace(self, values=self.values[rows], rows=rows)
+        if rows is None:
+            return self
+        places = rows if self.rows is None else self.rows[rows]
+        return replace(self, values=self.values[rows], rows=places, written=None)
 
     def where(self, offending: np.ndarray) -> str:
         """Count the offending rows and show the first, for a message."""
@@ -61,6 +68,12 @@ class Column:
         else:
             shown = str(self.values[first])
         return f"{count(int(offending.sum()), 'row')} (the first is {shown}, at {place})"
+
+    def as_written(self) -> "Column":
+        """The column with its text still as text, before any row is dropped."""
+        if self.written is None:
+            return self
+        return replace(self.written(), name=self.name, index=self.index, source=self.source)
 
     def level_counts(self) -> np.ndarray:
         """The number of rows at each level."""
@@ -123,12 +136,27 @@ def _source(column: Column) -> tuple[str, tuple[int, ...]]:
     return column.source or (repr(column.name), column.values.shape)
 
 
-def find_incomplete(columns: Sequence[Column], remedy: str | None) -> np.ndarray | None:
-    """Mark the rows with a missing or infinite value; given a `remedy`, raise for them."""
+def shared_index(columns: Sequence[Column], rows: np.ndarray | None = None) -> Any:
+    """The pandas index of the given rows of aligned columns, or None if they came without one."""
+    index = next((column.index for column in columns if column.index is not None), None)
+    return index if index is None or rows is None else index[rows]
+
+
+Gap = tuple[Column, np.ndarray]  # A column, and the rows that it leaves incomplete.
+
+
+def find_gaps(columns: Sequence[Column]) -> list[Gap]:
+    return [(c, absent) for c in columns if (absent := c.incomplete()) is not None]
+
+
+def find_incomplete(
+    columns: Sequence[Column], remedy: str | None, gaps: Sequence[Gap] = ()
+) -> np.ndarray | None:
+    """Mark the rows with a missing or infinite value or a gap; given a `remedy`, raise for them."""
     rows, places = None, {}
-    for column in columns:
-        if (absent := column.incomplete()) is not None:
-            rows = absent if rows is None else rows | absent
+    for column, absent in [*gaps, *find_gaps(columns)]:
+        rows = absent if rows is None else rows | absent
+        if remedy is not None:
             places[column.name] = f"{column.name!r} in {column.where(absent)}"
     if rows is None or remedy is None:
         return rows

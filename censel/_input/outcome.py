@@ -1,6 +1,7 @@
 """Check the times and the event indicator."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,39 @@ from censel._warnings import CenselWarning, warn
 
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "failed", "relapse", "y", "t")
+_CENSORING_WORD = re.compile(r"(is|was|right)?(cnsr|cens|censor(ed|ing|ship)?|alive)(flag|ind)?")
+_NEGATIONS = {"not", "no", "non", "un", "event", "dead", "death", "died"}
 _LOGARITHM = re.compile(r"(\w+\.)*log(2|10|1p)?\(")
 
 
-def as_indicator(column: Column, comparison: str) -> Column:
+def names_censoring(name: str) -> bool:
+    """Whether a column's name says that it is true where the time is censored."""
+    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
+    flagged = any(_CENSORING_WORD.fullmatch(word) or word.endswith("cnsr") for word in words)
+    return flagged and not _NEGATIONS.intersection(words)
+
+
+def warn_of_censoring_flag(name: str, column: Column, comparison: str) -> None:
+    """Warn that a valid indicator, whose `name` speaks of censoring, is read as the event."""
+    false = [level for level in column.levels if _truth(level) == 0] or [0]
+    true = [level for level in column.levels if _truth(level) == 1] or [1]
+    warn(
+        f"{name!r} is read as true where the event was seen, but its name suggests that it marks "
+        f"censored times. If so, pass `{comparison.replace('{}', repr(false[0]))}`. If it does "
+        f"mark events, say so with `{comparison.replace('{}', repr(true[0]))}`.",
+        CenselWarning,
+    )
+
+
+def _truth(level: Level) -> float | None:
+    return _WORDS.get(str(level).lower(), parse_number(level))
+
+
+def as_indicator(column: Column, comparison: str, *, flag: bool = False) -> Column:
     """The event column as zeros and ones, with missing values kept.
 
     `comparison` shows how to compare the column with a code, which stands in for its ``{}``.
+    With `flag`, the column seems to mark censoring, so that 0 is the likely code of an event.
     """
     if column.kind == "date":
         raise TypeError(
@@ -29,7 +56,7 @@ def as_indicator(column: Column, comparison: str) -> Column:
     values = column.values
     if column.is_factor:
         check_no_missing_marks(column)
-        numbers = [_WORDS.get(str(level).lower(), parse_number(level)) for level in column.levels]
+        numbers = [_truth(level) for level in column.levels]
         values = column.spread([-1.0 if number is None else number for number in numbers], np.nan)
     offending = (values != 0) & (values != 1) & np.isfinite(values)
     if not offending.any():
@@ -44,6 +71,11 @@ def as_indicator(column: Column, comparison: str) -> Column:
         f"Say which value is the event: if it is {code!r}, pass "
         f"`{comparison.replace('{}', repr(code))}`."
     )
+    if flag and (zeros := [level for level in found[:12] if _truth(level) == 0]):
+        remedy = (
+            "Its name suggests that it marks censored times, with 0 for an event: if so, pass "
+            f"`{comparison.replace('{}', repr(zeros[0]))}`."
+        )
     if len(found) > 12:
         remedy = "Check that time and event are not swapped."
     elif column.incomplete() is not None and not comparison.startswith("Surv("):
@@ -77,12 +109,13 @@ def checked_times(time: Column, transform: str, zeros: bool) -> np.ndarray:
     return values
 
 
-def observed_events(event: Column) -> np.ndarray:
-    """A complete indicator as booleans, at least one of them true."""
+def observed_events(event: Column, sources: Sequence[Column] = ()) -> np.ndarray:
+    """A complete indicator as booleans, at least one of them true. It came from `sources`."""
     seen = event.values != 0
     if not seen.any():
+        labels = [f" {c.name!r} has the values {listing(c.levels)}." for c in sources if c.levels]
         raise ValueError(
             f"There are 0 events in {count(len(seen), 'row')}: {event.name!r} marks every time "
-            "as censored. It must be true, or 1, where the event was seen."
+            f"as censored. It must be true, or 1, where the event was seen.{''.join(labels)}"
         )
     return seen

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import functools
 import numbers
 import operator
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 
 from censel._input.column import Column, Kind, plain_level
 from censel._input.limits import check_shape
+from censel._optional import require
 
 _DAY = np.timedelta64(1, "D")
 _MANY = 1000  # More distinct texts than any factor may have.
@@ -31,6 +33,7 @@ def to_narwhals(value: Any, what: str) -> Any:
         return None
     import narwhals as nw
 
+    value = _fetched(value)
     if (arrow := sys.modules.get("pyarrow")) is not None:
         if isinstance(value, arrow.Array):
             value = arrow.chunked_array([value])
@@ -41,8 +44,34 @@ def to_narwhals(value: Any, what: str) -> Any:
     except nw.exceptions.DuplicateError as error:
         raise ValueError(f"{what} has duplicate column names; rename them. {error}") from None
     if isinstance(wrapped, nw.LazyFrame):
-        raise TypeError(f"{what} is a lazy frame. Call its .collect() or .compute() first.")
+        if not (wrapped.implementation.is_polars() or wrapped.implementation.is_dask()):
+            return wrapped.collect()
+        method = "compute" if wrapped.implementation.is_dask() else "collect"
+        raise TypeError(f"{what} is a lazy frame. Call its .{method}() first.")
     return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
+
+
+def _fetched(value: Any) -> Any:
+    """A query's result or a stream of batches as an Arrow table; anything else as it is."""
+    package, name = type(value).__module__.lstrip("_").partition(".")[0], type(value).__name__
+    if package == "pyarrow" and hasattr(value, "to_table"):  # A dataset or a scanner.
+        return value.to_table()
+    is_stream = hasattr(type(value), "__arrow_c_stream__") and not hasattr(type(value), "__len__")
+    if name == "DuckDBPyRelation" or is_stream:
+        return require("pyarrow").RecordBatchReader.from_stream(value).read_all()
+    return value
+
+
+def zone_name(zone: Any) -> str:
+    """A time zone as text that pandas reads, or nothing for None."""
+    if zone is None or isinstance(zone, str):
+        return zone or ""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, pytz.
+        return name
+    if path := getattr(zone, "_filename", None):
+        return f"dateutil/{path.rpartition('zoneinfo/')[2]}"
+    offset = zone.utcoffset(None)
+    return "tzlocal()" if offset is None else str(datetime.timezone(offset))
 
 
 def as_array(value: Any, what: str) -> np.ndarray:
@@ -109,7 +138,10 @@ def _from_numpy(array: np.ndarray, name: str) -> Column:
         raise TypeError(f"{name!r} has dtype {array.dtype}, which is not real numbers. {hint}")
     if isinstance(array, np.ma.MaskedArray):
         if kind in "biuf":
-            return _from_numpy(np.where(np.ma.getmaskarray(array), np.nan, array.data), name)
+            mask = np.ma.getmaskarray(array)
+            return _from_numpy(
+                np.where(mask, np.nan, array.data) if mask.any() else array.data, name
+            )
         if kind in "mM":
             return _from_numpy(np.asarray(array.filled(array.dtype.type("NaT"))), name)
         return _from_objects(array.tolist(), name)
@@ -117,9 +149,9 @@ def _from_numpy(array: np.ndarray, name: str) -> Column:
         if array.itemsize > 8:
             with np.errstate(over="ignore"):
                 array = array.astype(np.float64)
-        return Column(name, array)
+        return Column(name, array, form="integer" if kind in "iu" else "")
     if kind == "m":
-        return Column(name, _days(array))
+        return Column(name, _days(array), form="duration")
     if kind == "M":
         return Column(name, array, "date")
     return _from_objects(array.tolist(), name)
@@ -145,8 +177,9 @@ def _parse_all(texts: list[Any]) -> np.ndarray | None:
 
 def _from_objects(items: list[Any], name: str) -> Column:
     try:
-        if set(map(type, items)) <= _PLAIN_NUMBERS:
-            return Column(name, np.array(items, dtype=np.float64))
+        if (types := set(map(type, items))) <= _PLAIN_NUMBERS:
+            whole = types <= {int, np.int64, type(None)}
+            return Column(name, np.array(items, dtype=np.float64), form="integer" if whole else "")
         position = {item: k for k, item in enumerate(dict.fromkeys(items))}
     except (TypeError, OverflowError) as error:
         raise TypeError(f"{name!r} must hold one number or label in each row: {error}.") from None
@@ -158,7 +191,8 @@ def _from_codes(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
     """Decide from its distinct values what a column of Python objects holds."""
     distinct = [None if _is_missing(item) else item for item in distinct]
     if (parsed := _parse_all(distinct)) is not None:
-        return Column(name, np.append(parsed, np.nan)[codes])
+        written = functools.partial(_factor, codes, distinct, name, "text", keep_order=False)
+        return Column(name, np.append(parsed, np.nan)[codes], written=written)
     present = [item for item in distinct if item is not None]
 
     def holds(types: Any) -> bool:
@@ -168,10 +202,11 @@ def _from_codes(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
         return Column(name, np.array(distinct, dtype=bool)[codes])
     if present and holds(datetime.timedelta | np.timedelta64):
         days = [None if item is None else _days(np.timedelta64(item)) for item in distinct]
-        return Column(name, np.array([*days, None], dtype=np.float64)[codes])
+        return Column(name, np.array([*days, None], dtype=np.float64)[codes], form="duration")
     if present and holds(datetime.date | np.datetime64):
         dates = np.array([*map(_without_zone, distinct), None], dtype="datetime64[us]")
-        return Column(name, dates[codes], "date")
+        zones = {zone_name(getattr(date, "tzinfo", None)) for date in present}
+        return Column(name, dates[codes], "date", zone=zones.pop() if len(zones) == 1 else "UTC")
     if holds(numbers.Real | decimal.Decimal | np.bool_):
         return Column(name, np.array([*distinct, None], dtype=np.float64)[codes])
     return _factor(codes, distinct, name, "text", keep_order=False)
@@ -212,10 +247,13 @@ def _from_pandas(series: Any, name: str) -> Column:
         return _factor(codes, levels, name, "category", keep_order=True)
     if dtype.name.startswith("dictionary"):
         return read_column(sys.modules["pyarrow"].array(series), name)
-    if dtype.kind == "b" and not series.hasnans:
-        return Column(name, series.to_numpy(dtype=bool))
+    if dtype.kind in "biu" and not series.hasnans:
+        return _from_numpy(series.to_numpy(dtype=getattr(dtype, "numpy_dtype", None)), name)
     if dtype.kind in "biuf":
-        return Column(name, series.to_numpy(dtype=np.float64, na_value=np.nan))
+        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        return Column(name, values, form="integer" if dtype.kind in "iu" else "")
+    if getattr(dtype, "tz", None) is not None:
+        return Column(name, series.dt.tz_convert(None).to_numpy(), "date", zone=zone_name(dtype.tz))
     try:
         codes, distinct = series.factorize()
     except NotImplementedError:  # Arrow lists and structs.
@@ -234,7 +272,11 @@ def _from_narwhals(series: Any, name: str) -> Column:
     if dtype not in (nw.String, nw.Categorical, nw.Enum):
         if dtype.is_nested():
             raise TypeError(f"{name!r} must hold one number or label in each row, not {dtype}.")
-        return _from_numpy(series.to_numpy(), name)
+        if zone := getattr(dtype, "time_zone", None):
+            utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+            return Column(name, utc.to_numpy(), "date", zone=zone)
+        column = _from_numpy(series.to_numpy(), name)
+        return replace(column, form="integer") if dtype.is_integer() else column
 
     order = None
     if dtype == nw.Enum:
@@ -248,7 +290,9 @@ def _from_narwhals(series: Any, name: str) -> Column:
     distinct = text.unique().to_list() if order is None else list(dict.fromkeys([*order, ""]))
     many = dtype == nw.String and len(distinct) >= _MANY
     if many and (parsed := _parse_all(series.to_list())) is not None:
-        return Column(name, parsed)
+        return Column(
+            name, parsed, written=lambda: _from_objects(series.to_list(), name).as_written()
+        )
     codes = np.empty(0, dtype=np.intp)
     if len(text):
         coded = text.replace_strict(distinct, list(range(len(distinct))), return_dtype=nw.Int64)

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,16 @@ class Table:
         hint = suggestion(name, self.names)
         if name in map(str.strip, self.names):
             hint += " Strip the spaces from the names: data.rename(columns=str.strip) in pandas."
+        blank = sum(
+            label.startswith(("Unnamed: ", "_duplicated_")) or not label for label in self.names
+        )
+        if not hint and (len(self.names) == 1 or 2 * blank >= len(self.names)):
+            hint = (
+                " If the file has lines above its header, skip them with skiprows= (pandas) or "
+                "skip_rows= (polars)."
+            )
+        if any("\r" in label for label in self.names):
+            hint = " Its lines were not split: read the file with eol_char='\\r' (polars)."
         for mark in ";\t|," if len(self.names) == 1 else "":
             if name in self.names[0].split(mark):
                 hint = (
@@ -54,16 +65,17 @@ class Table:
 def as_table(value: Any, what: str) -> Table | None:
     """`value` as a table, or None if it has no named columns."""
     if is_pandas(value, "DataFrame"):
-        return Table(what, list(map(str, value.columns)), len(value), lambda j: value.iloc[:, j])
+        keys = value.columns.tolist()  # A repeated name is refused before it is fetched.
+        return Table(what, list(map(str, keys)), len(value), lambda j: value[keys[j]])
     if isinstance(value, Mapping):
         items = list(value.values())
         n_rows = next((len(item) for item in items if not is_scalar(item)), 1)
         return Table(what, list(map(str, value)), n_rows, items.__getitem__)
-    if isinstance(value, np.ndarray | np.void) and (fields := value.dtype.names):
+    if isinstance(value, np.ndarray | np.void) and (labels := value.dtype.names):
         records = np.atleast_1d(value)
-        return Table(what, list(fields), len(records), lambda j: records[fields[j]])
+        return Table(what, list(labels), len(records), lambda j: records[labels[j]])
     if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
-        keys = dict.fromkeys(key for row in value for key in row)
+        keys = list(dict.fromkeys(key for row in value for key in row))
         return as_table({key: [row.get(key) for row in value] for key in keys}, what)
     if is_pandas(value, "Series"):
         return None
@@ -71,6 +83,36 @@ def as_table(value: Any, what: str) -> Table | None:
     if frame is None or len(frame.shape) != 2:
         return None
     return Table(what, frame.columns, len(frame), lambda j: frame[:, j])
+
+
+def as_records(value: Any) -> list[Mapping[str, Any]] | None:
+    """One row whose values have names, or a list of such rows, as dicts; otherwise None."""
+    if (record := _as_record(value)) is not None:
+        return [record]
+    if not isinstance(value, list | tuple) or not value or _as_record(value[0]) is None:
+        return None
+    records = [record for row in value if (record := _as_record(row)) is not None]
+    return records if len(records) == len(value) else None
+
+
+def _as_record(row: Any) -> Mapping[str, Any] | None:
+    if isinstance(row, Mapping):
+        return row
+    if isinstance(row, SimpleNamespace):
+        return vars(row)
+    if is_dataclass(row):
+        return {field.name: getattr(row, field.name) for field in fields(row)}
+    if is_pandas(row, "Series"):
+        return row.to_dict() if row.index.inferred_type == "string" else None
+    if isinstance(row, np.void):
+        names = row.dtype.names
+    elif type(row).__name__ == "Row" and hasattr(row, "keys"):  # sqlite3.
+        names = row.keys()
+    elif isinstance(row, tuple) or type(row).__name__ == "Row":  # Named tuples, SQLAlchemy, Spark.
+        names = getattr(row, "_fields", None) or getattr(row, "__fields__", None)
+    else:
+        return None
+    return dict(zip(names, row, strict=True)) if names else None
 
 
 def is_scalar(value: Any) -> bool:

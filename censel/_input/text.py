@@ -1,6 +1,7 @@
 """Decide whether text is numbers, damaged numbers or the levels of a factor."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,22 @@ def parse_number(level: Level) -> float | None:
         return None
 
 
+def match_levels(labels: Sequence[Level], known: Sequence[Level]) -> list[Level | None]:
+    """The known level for each label, if any; 2, 2.0, "2" and "02" are the same level."""
+    spelt = {str(level): level for level in known}
+    found = [spelt.get(str(label)) for label in labels]
+    if None not in found:
+        return found
+    valued = {number: level for level in known if (number := parse_number(level)) is not None}
+    return [spelt.get(str(v), valued.get(parse_number(v))) for v in labels]  # type: ignore[arg-type]
+
+
+def as_digits(column: Column) -> Column:
+    """Text that is all numbers, kept as text; "nan" and "inf" in it are missing."""
+    finite = [level for level in column.levels if np.isfinite(float(level))]
+    return replace(column.relabel(column.levels, finite), kind="text", form="digits")
+
+
 def is_missing_mark(level: Level) -> bool:
     return isinstance(level, str) and level.lower() in _MISSING_MARKS
 
@@ -41,7 +58,8 @@ def as_numbers(column: Column) -> Column:
     numbers = [parse_number(level) for level in column.levels]
     if None in numbers:
         raise ValueError(_not_numbers(column, numbers))
-    return replace(column, values=column.spread(numbers, np.nan), kind="number", levels=())
+    values = column.spread(numbers, np.nan)
+    return replace(column, values=values, kind="number", levels=(), form="")
 
 
 def interpret(column: Column, *, is_factor: bool = False) -> Column:
@@ -78,8 +96,12 @@ def as_factor(column: Column) -> Column:
     if column.is_factor:
         return column.without_unused_levels()
     distinct, codes = np.unique(column.values, return_inverse=True)
+    if (blank := column.incomplete()) is not None:
+        distinct = np.unique(column.values[~blank])
+        codes = np.where(blank, -1, np.searchsorted(distinct, column.values))
     check_level_count(column.name, len(distinct))
-    return replace(column, values=codes, kind="category", levels=tuple(map(plain_level, distinct)))
+    levels = tuple(map(plain_level, distinct))
+    return replace(column, values=codes, kind="category", levels=levels, form="")
 
 
 def check_level_count(name: str, n_levels: int) -> None:

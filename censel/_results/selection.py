@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from censel._formula.design import Design
 from censel._input.arguments import as_finite
-from censel._input.choices import choose
+from censel._input.choices import brief, choose, listing, suggestion
 from censel._types import Floats
 
 INTERCEPT = "Intercept"
@@ -44,14 +45,34 @@ def as_values(value: Any, labels: Sequence[str], by_name: bool) -> Floats:
     return values + np.zeros(len(labels))
 
 
+def _not_rows(names: Sequence[str]) -> str:
+    return (
+        f"A contrast holds a weight for each of the slopes {listing(names)}, and not rows of "
+        "covariates, which go to predict."
+    )
+
+
 def _contrast_matrix(contrast: Any, names: Sequence[str]) -> Floats:
     """A labelled contrast is read by name, and gives zero to the slopes that it leaves out."""
     named = _by_name(contrast)
+    if named and not set(named) <= set(names):
+        unknown = next(name for name in named if name not in names)
+        raise ValueError(
+            f"Unknown coefficient {unknown!r} in contrast.{suggestion(unknown, names)} "
+            f"{_not_rows(names)}"
+        )
+    try:
+        weights = as_finite(list(named.values()) if named else contrast, "contrast")
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"contrast must be finite numbers of moderate size, not {brief(contrast)}. "
+            f"{_not_rows(names)}"
+        ) from None
     if not named:
-        return np.atleast_2d(as_finite(contrast, "contrast"))
-    weights = as_finite(list(named.values()), "contrast").reshape(len(named), -1)
+        return np.atleast_2d(weights)
+    weights = weights.reshape(len(named), -1)
     matrix = np.zeros((weights.shape[1], len(names)))
-    matrix[:, [names.index(choose(name, names, "coefficient")) for name in named]] = weights.T
+    matrix[:, [names.index(name) for name in named]] = weights.T
     return matrix
 
 
@@ -65,7 +86,7 @@ def select(design: Design, terms: Terms, contrast: Any = None) -> tuple[Floats, 
         if matrix.ndim != 2 or matrix.shape[1] != len(names) or not matrix.size:
             raise ValueError(
                 f"contrast has shape {matrix.shape}, but needs one row for each combination and "
-                f"{len(names)} column(s), for {', '.join(map(repr, names))}."
+                f"{len(names)} column(s), for {listing(names)}."
             )
         if not matrix.any(axis=1).all():
             raise ValueError("A row of contrast is all zero, so it says nothing. Remove it.")
@@ -100,9 +121,12 @@ def named_columns(names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> d
     return known | {name: [j] for j, name in enumerate(names)}
 
 
+def _loosely(name: str) -> str:
+    """A name without its spacing, or the zeros that pad a level such as [T.02] or [T.2.0]."""
+    return re.sub(r"(\[(?:T\.)?)0*(\d+)(?:\.0+)?\]", r"\1\2]", name.replace(" ", ""))
+
+
 def find_columns(known: Mapping[str, list[int]], term: Any) -> list[int]:
-    if isinstance(term, str) and term not in known:  # spacing in a formula's term is immaterial
-        term = next(
-            (name for name in known if name.replace(" ", "") == term.replace(" ", "")), term
-        )
+    if isinstance(term, str) and term not in known:
+        term = next((name for name in known if _loosely(name) == _loosely(term)), term)
     return known[choose(term, list(known), "term")]

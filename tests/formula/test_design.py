@@ -1,6 +1,11 @@
 """Coding new rows for prediction."""
 
 import pickle
+import sqlite3
+from collections import namedtuple
+from contextlib import closing
+from dataclasses import make_dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +33,13 @@ ROW = {"other": [None], "arm": ["c"], "age": [45]}
         pa.table(ROW),
         {"arm": "c", "age": "45"},
         [{"arm": "c", "age": 45}],
+        next(pd.DataFrame(ROW).itertuples()),
+        list(pd.DataFrame(ROW)[["arm", "age"]].itertuples(index=False)),
+        [pd.DataFrame(ROW).iloc[0]],
+        list(pd.DataFrame(ROW).to_records()),
+        SimpleNamespace(arm="c", age=45),
+        make_dataclass("Patient", ["arm", "age"])("c", 45),
+        namedtuple("Patient", "years arm")(45, "c"),
         [45, "c"],
         [[45, "c"]],
     ],
@@ -37,6 +49,25 @@ def test_one_row_in_any_form(new):
         x = design.encode(new)
         assert x.tolist() == [[45, 0, 1]]
         assert x.dtype == np.float64 and x.flags.c_contiguous
+
+
+def test_rows_with_names_are_read_by_name():
+    frame = pd.DataFrame({"age": [30, 40, 50, 60], "ph.ecog": [0, 1, 2, 1]})
+    design = prepare(frame, TIME, EVENT).design
+    for columns in (frame, frame.iloc[:, ::-1]):
+        assert design.encode(columns.itertuples(index=False)).tolist() == frame.to_numpy().tolist()
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.row_factory = sqlite3.Row
+        row = database.execute('select 2 as "ph.ecog", 45 as age').fetchone()
+    assert design.encode(row).tolist() == [[45, 2]]
+    with pytest.raises(ValueError, match="no column 'arm'"):
+        NAMED.encode(namedtuple("Patient", "group age")("c", 45))
+
+
+def test_the_index_of_new_rows():
+    frame = pd.DataFrame({"age": [1, 2], "arm": ["a", "b"]}, index=["u", "v"])
+    assert list(NAMED.index_of(frame)) == list(NAMED.index_of(dict(frame))) == ["u", "v"]
+    assert NAMED.index_of(frame.iloc[0]) is NAMED.index_of(pl.from_pandas(frame)) is None
 
 
 def test_scalars_are_repeated_and_no_rows_is_fine():
@@ -111,4 +142,4 @@ def test_the_first_saved_format_still_opens():
     }
     assert Design.from_state(state).encode({"age": 50, "arm": "b"}).tolist() == [[5, 1]]
     with pytest.raises(ValueError, match="later release"):
-        Design.from_state(state | {"version": 2})
+        Design.from_state(state | {"version": 99})

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from censel import CenselWarning
 from censel._formula.design import Design
+from censel._formula.scope import unwrap
 from censel._sample.dataset import prepare
 
 RNG = np.random.default_rng(0)
@@ -175,6 +176,70 @@ def test_the_callers_variables_are_captured():
     assert_array_equal(pickle.loads(pickle.dumps(data.design)).encode(FRAME), data.x)
 
 
+@pytest.mark.parametrize(
+    ("right", "value"),
+    [
+        ("bs(age, knots=q)", FRAME.age.quantile([0.3, 0.6])),
+        ("bs(age, knots=q)", pl.Series([40.0, 60.0])),
+        ("I(age > q.loc[0.3])", FRAME.age.quantile([0.3, 0.6])),
+        ("arm.map(q)", FRAME.groupby("arm").age.mean()),
+        ("arm.isin(q)", {"a", "c"}),
+        ("I(start > q)", pd.Timestamp("2020-02-01", tz="Europe/Berlin")),
+        ("I(start - start > q - pd.to_timedelta(age, 'D'))", pd.Timedelta(days=50)),
+    ],
+)
+def test_series_sets_and_dates_of_the_callers_are_saved(right, value):
+    frame = FRAME.assign(start=pd.date_range("2020-01-01", periods=N, tz="Europe/Berlin"))
+    data = model(right, frame, context={"q": value, "pd": pd})
+    assert_plain(data.design.to_state())
+    assert np.ptp(data.x) > 0
+    assert_array_equal(pickle.loads(pickle.dumps(data.design)).encode(frame), data.x)
+
+
+def test_a_renamed_marker_of_formulaic_is_a_loud_failure(monkeypatch):
+    design = model("bs(age, df=4)").design
+    with monkeypatch.context() as patch:
+        for name in ("center", "bs"):
+            patch.delattr(formulaic.transforms.TRANSFORMS[name], "__is_stateful_transform__")
+        with pytest.raises(ImportError, match="no longer has __is_stateful_transform__"):
+            design.encode(FRAME)
+    with pytest.raises(ImportError, match="no longer has __formulaic_metadata__"):
+        unwrap(Unmarked(np.ones((2, 2))))
+
+
+class Unmarked(formulaic.FactorValues):
+    @property
+    def __formulaic_metadata__(self):
+        raise AttributeError("renamed")
+
+
+@pytest.mark.parametrize(
+    "left", ["time, status == 2, type='right'", "time, event=status == 2, type='right'"]
+)
+def test_surv_as_r_writes_it(left):
+    assert_array_equal(prepare(f"Surv({left}) ~ age", data=FRAME).event, FRAME.status == 2)
+    assert prepare("Surv(time) ~ age", data=FRAME).event.all()
+    with pytest.raises(ValueError, match="only right censoring"):
+        prepare(f"Surv({left.replace('right', 'left')}) ~ age", data=FRAME)
+
+
+@pytest.mark.parametrize(
+    ("right", "absent", "cell"),
+    [
+        ("sex * arm", "sex == 'm' and arm == 'c'", "sex = 'm' and arm = 'c'"),
+        ("sex * arm", "sex == 'f' and arm == 'a'", "sex = 'f' and arm = 'a'"),
+        ("arm * I(age > 50)", "age > 50 and arm == 'b'", r"arm = 'b' and I\(age > 50\) = True"),
+    ],
+)
+def test_an_empty_cell_is_named(right, absent, cell):
+    with pytest.raises(ValueError, match=f"1 empty cell: no row has {cell}"):
+        model(right, FRAME.query(f"not ({absent})"))
+
+
+def test_an_empty_cell_that_costs_no_coefficient_is_no_error():
+    assert model("I(age > 50):I(age > 30)").x.shape == (N, 1)
+
+
 def test_a_callers_vector_is_a_column():
     dose = np.r_[np.nan, np.arange(1.0, N)]
     data = model("np.sqrt(dose)", context={"dose": dose}, missing="drop")
@@ -194,10 +259,31 @@ def test_a_local_function_works_until_the_design_is_saved():
 
 @pytest.mark.parametrize(
     "right",
-    ["I(age - age.mean())", "I(age > age.median())", "I(age / age.max())", "pd.qcut(age, 3)"],
+    [
+        "I(age - age.mean())",
+        "I(age > age.median())",
+        "np.minimum(age, age.quantile(0.8))",
+        "age.clip(*np.percentile(age, [10, 90]))",
+        "age.clip(upper=age.mean() + 9 * age.std())",
+    ],
+)
+def test_a_summary_of_the_rows_is_remembered(right):
+    data = model(right)
+    design = pickle.loads(pickle.dumps(data.design))
+    for row in (FRAME.age.idxmax(), 3):
+        assert_array_equal(design.encode({"age": FRAME.age[row]}), data.x[[row]])
+
+
+def capped(x):
+    return np.minimum(x, x.quantile(0.8))
+
+
+@pytest.mark.parametrize(
+    "right",
+    ["capped(age)", "age.rank()", "I(age.groupby(sex).transform('mean'))", "pd.qcut(age, 3)"],
 )
 def test_an_expression_that_depends_on_other_rows_cannot_predict(right):
-    design = model(right, context={"pd": pd}).design
+    design = model(right, context={"pd": pd, "capped": capped}).design
     with pytest.raises(ValueError, match=r"Cannot predict.*center\(\)"):
         design.encode(FRAME[:9])
 

@@ -4,15 +4,18 @@ import subprocess
 import sys
 import tracemalloc
 
+import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.dataset
 import pytest
 import scipy.sparse
 import scipy.stats
 from numpy.testing import assert_array_equal
 
+from censel._input.plain import pack_index, unpack
 from censel._sample.dataset import prepare
 
 X = np.array([[3.0, 0], [1, 1], [4, 0], [1, 1], [5, 1], [9, 0]])
@@ -130,6 +133,45 @@ def test_missing_values_are_reported_or_dropped(table, hole):
     result = prepare(*arguments, data=data, missing="drop")
     assert_clean(result, rows=[0, 1, 3, 4, 5])
     assert (result.n_dropped, result.kept.tolist()) == (1, [0, 1, 3, 4, 5])
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        lambda table, database: database.from_arrow(table),
+        lambda table, database: table.to_reader(2),
+        lambda table, database: pyarrow.dataset.dataset(table),
+    ],
+    ids=["relation", "reader", "dataset"],
+)
+def test_queries_and_streams_are_read(query):
+    table = pa.table(COLUMNS)
+    with duckdb.connect() as database:
+        data = prepare("Surv(days, dead) ~ .", data=query(table, database))
+        assert_clean(data)
+        assert_array_equal(data.design.encode(query(table, database)), X)
+        assert_clean(prepare(query(table.select([0, 1]), database), TIME, EVENT))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([5, 3, 1, 0, 2, 4], name="id"),
+        pd.RangeIndex(6),
+        pd.Index(list("zzyxwv")),
+        pd.date_range("2020-03-27", periods=6, tz="Europe/Berlin"),
+        pd.MultiIndex.from_product([["a", "b"], [1, 2, 3]], names=["site", "id"]),
+    ],
+)
+def test_the_index_of_the_kept_rows(index):
+    frame = pd.DataFrame(COLUMNS | {"days": [2, 7, None, 8, 2, 8]}, index=index)
+    for data in (
+        prepare("Surv(days, dead) ~ .", data=frame, missing="drop"),
+        prepare(X, frame["days"], EVENT, missing="drop"),
+    ):
+        for found in (data.index, unpack(pack_index(data.index))):
+            assert found.equals(index.delete(2)) and found.names == index.names
+    assert prepare("ph.ecog", "days", "dead", data=pl.DataFrame(COLUMNS)).index is None
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, None, np.ma.masked])

@@ -1,0 +1,64 @@
+"""Find the incomplete rows, and notice when leaving them out changes who is censored."""
+
+import numpy as np
+
+from censel._formula.expression import Expression
+from censel._input.choices import count
+from censel._input.column import Column, Gap, find_gaps, find_incomplete
+from censel._input.outcome import as_indicator
+from censel._sample.request import Part, Request
+from censel._warnings import CenselWarning, silenced, warn
+
+_DROP = 'Fill them in, or pass missing="drop" to leave those rows out.'
+_NEARLY_ALL = 0.8
+_FEWEST_LOST = 3
+
+
+def complete_rows(request: Request, missing: str) -> np.ndarray | None:
+    """The positions of the complete rows, or None if all are."""
+    alone = {name for term in request.terms for name in term}
+    gaps = find_gaps([column for name, column in request.inputs.items() if name in alone])
+    gaps += [gap for expression in request.expressions for gap in expression.gaps(request.inputs)]
+    gaps += [gap for parts in request.parts.values() for gap in _gaps(request, parts)]
+    incomplete = find_incomplete([], _DROP if missing == "raise" else None, gaps)
+    if incomplete is None:
+        return None
+    if incomplete.all():
+        find_incomplete([], "That leaves 0 rows to fit. Leave out the emptiest columns.", gaps)
+    if "event" in request.parts:
+        _check_balance(request, incomplete, gaps)
+    return np.flatnonzero(~incomplete)
+
+
+def _gaps(request: Request, parts: list[Part]) -> list[Gap]:
+    gaps = find_gaps([part for part in parts if isinstance(part, Column)])
+    computed = [part for part in parts if isinstance(part, Expression)]
+    return gaps + [gap for part in computed for gap in part.gaps(request.part_inputs)]
+
+
+def _check_balance(request: Request, dropped: np.ndarray, gaps: list[Gap]) -> None:
+    """Warn if nearly all censored rows go while most events stay, or the reverse."""
+    unknown = find_incomplete([], None, _gaps(request, request.parts["event"]))
+    known = np.arange(len(dropped)) if unknown is None else np.flatnonzero(~unknown)
+    seen = np.zeros(len(dropped), dtype=bool)
+    try:
+        with silenced():
+            seen[known] = as_indicator(request.evaluate("event", known)[0], "{}").values != 0
+    except (TypeError, ValueError):  # It need only be valid in the rows that are kept.
+        return
+    # A status that is blank wherever it is not an event is a common way to record censoring.
+    censored = ~seen if unknown is None or seen[known].all() else ~seen & ~unknown
+    for group, other, which in ((censored, seen, "censored"), (seen, censored, "uncensored")):
+        lost, size = int(dropped[group].sum()), int(group.sum())
+        if lost < max(_NEARLY_ALL * size, _FEWEST_LOST) or not other.any():
+            continue
+        if 2 * dropped[other].mean() > lost / size:
+            continue
+        worst = max(gaps, key=lambda gap: np.count_nonzero(gap[1] & group))[0]
+        warn(
+            f'missing="drop" leaves out {lost:,} of the {count(size, f"{which} row")}, which '
+            f"biases the fit: {worst.name!r} is blank in them. If a blank there tells whether the "
+            "event happened, fill it in, as in Surv(died.fillna(last_seen), died.notna()); "
+            "otherwise leave that column out.",
+            CenselWarning,
+        )

@@ -1,0 +1,172 @@
+"""Find the columns that the arguments of a fit ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from censel._formula.expression import Expression
+from censel._formula.formula import Formula
+from censel._input.column import Column
+from censel._input.outcome import as_indicator, names_censoring, warn_of_censoring_flag
+from censel._input.reading import as_array, is_pandas
+from censel._input.tables import Table, as_records, as_table, read_columns, read_one
+from censel._input.text import as_numbers, interpret
+
+Part = Column | Expression
+
+
+@dataclass
+class Request:
+    """The columns of a fit, read but not yet checked against one another."""
+
+    inputs: dict[str, Column]  # Behind the terms.
+    terms: list[tuple[str, ...]]
+    parts: dict[str, list[Part]]  # The time, the event and the options, by name.
+    part_inputs: dict[str, Column] = field(default_factory=dict)  # Behind their expressions.
+    expressions: list[Expression] = field(default_factory=list)  # Among the terms.
+    formula: str | None = None
+    named: bool = True
+
+    def columns(self) -> list[Column]:
+        """Every column that was read."""
+        given = [part for parts in self.parts.values() for part in parts]
+        plain = [part for part in given if isinstance(part, Column)]
+        return [*self.inputs.values(), *self.part_inputs.values(), *plain]
+
+    def evaluate(self, what: str, rows: np.ndarray | None) -> list[Column]:
+        """The columns of one part, at some complete rows."""
+        return [
+            part.take(rows)
+            if isinstance(part, Column)
+            else part.column({n: self.part_inputs[n].take(rows) for n in part.columns.values()})
+            for part in self.parts.get(what, [])
+        ]
+
+
+def read_request(
+    X: Any,
+    time: Any,
+    event: Any,
+    data: Any,
+    options: Mapping[str, Any],
+    context: Mapping[str, Any],
+) -> Request:
+    """`options` are the further arguments that hold or name columns, and were given."""
+    table = None
+    if data is not None:
+        listed = as_records(data) if isinstance(data, list) else None
+        if (table := as_table(listed or data, "data")) is None:
+            raise TypeError(
+                "data must be a data frame, a dict of columns or a structured array, "
+                f"not {type(data).__name__}."
+            )
+    if isinstance(X, str) and "~" in X and (table is None or X not in table.names):
+        request = _read_formula(X, time, event, table, data, context)
+    else:
+        columns, named = read_columns(X, "X", table, "x")
+        inputs = {column.name: interpret(column) for column in columns}
+        outcome = _read_outcome(time, event, table, data)
+        request = Request(inputs, [(name,) for name in inputs], outcome, named=named)
+    for what, value in options.items():
+        request.parts[what] = [_as_option(c, what) for c in _read_option(value, what, table)]
+    return request
+
+
+def _read_outcome(time: Any, event: Any, table: Table | None, data: Any) -> dict[str, list[Part]]:
+    if time is None or event is None:
+        if type(time).__name__ == "CensoredData":
+            as_array(time, "time")  # Raises, and says why.
+        raise TypeError(
+            "Pass both time and event, or a formula such as 'Surv(time, event) ~ age' with data=. "
+            "If no time is censored, event is true for every row."
+        )
+    name = _name_of(event)
+    comparison = f"{name or 'status'} == {{}}"
+    if isinstance(event, str):
+        comparison = f"event=data[{event!r}] == {{}}"
+        if type(data).__module__.startswith("pyarrow"):
+            comparison = f"event=pyarrow.compute.equal(data[{event!r}], {{}})"
+    times, events = as_numbers(read_one(time, "time", table)), read_one(event, "event", table)
+    if not isinstance(event, str) and names_censoring(name) and _is_computed(event, events, table):
+        name = ""
+    return {"time": [times], "event": [_as_event(events, name, comparison)]}
+
+
+def _name_of(value: Any) -> str:
+    name = value if isinstance(value, str) else getattr(type(value), "name", None) and value.name
+    return name if isinstance(name, str) else ""
+
+
+def _is_computed(series: Any, column: Column, table: Table | None) -> bool:
+    """Whether a series may be ``flag == 0`` or the like, which keeps the name of its source."""
+    if table is not None and table.names.count(name := _name_of(series)) == 1:
+        source = table.column(name)
+        alike = source.levels == column.levels and source.kind == column.kind
+        return not (alike and np.array_equal(source.values, column.values, equal_nan=True))
+    if (
+        is_pandas(series, "Series")
+        and series.dtype.kind in "biuf"
+        and isinstance(series.dtype, np.dtype)
+    ):
+        return np.ndim(series.to_numpy().base) != 2  # A frame's own column is a view of a block.
+    return column.values.dtype.kind == "b"
+
+
+def _as_event(column: Column, name: str, comparison: str) -> Column:
+    flag = names_censoring(name)
+    indicator = as_indicator(column, comparison, flag=flag)
+    if flag:
+        warn_of_censoring_flag(name, column, comparison)
+    return indicator
+
+
+def _read_formula(
+    text: str, time: Any, event: Any, table: Table | None, data: Any, context: Mapping[str, Any]
+) -> Request:
+    if table is None:
+        raise TypeError("A formula needs its columns: pass the frame by keyword, as data=.")
+    formula = Formula(text, table, context, [_name_of(time), _name_of(event)])
+    if formula.outcome is None:
+        parts = _read_outcome(time, event, table, data)
+    elif time is not None or event is not None:
+        raise TypeError("The formula gives the outcome in Surv(), so leave out time and event.")
+    else:
+        parts = {what: [_surv_part(formula, formula.outcome, what)] for what in formula.outcome}
+    computed = [part for found in parts.values() for part in found if isinstance(part, Expression)]
+    return Request(
+        formula.columns(formula.variables.values()),
+        formula.terms,
+        parts,
+        formula.columns(computed),
+        [part for part in formula.variables.values() if isinstance(part, Expression)],
+        text,
+    )
+
+
+def _surv_part(formula: Formula, outcome: Mapping[str, str | Expression], what: str) -> Part:
+    if isinstance(part := outcome[what], Expression):
+        return part
+    if what != "event":
+        return as_numbers(formula.raw_column(part))
+    shown = [_as_typed(given) + " == {}" * (name == what) for name, given in outcome.items()]
+    column = interpret(formula.raw_column(part), is_factor=True)
+    return _as_event(column, part, f"Surv({', '.join(shown)})")
+
+
+def _as_typed(part: str | Expression) -> str:
+    if isinstance(part, Expression):
+        return part.label
+    return part if part.replace(".", "_").isidentifier() else f"`{part}`"
+
+
+def _read_option(value: Any, what: str, table: Table | None) -> list[Column]:
+    columns, named = read_columns(value, what, table, f"{what} column ")
+    if not columns:
+        raise ValueError(f"{what} has 0 columns. Pass at least one, or leave it out.")
+    return columns if named or len(columns) > 1 else [replace(columns[0], name=what)]
+
+
+def _as_option(column: Column, what: str) -> Column:
+    return as_numbers(column) if what == "auxiliary" else interpret(column, is_factor=True)
