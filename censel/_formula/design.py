@@ -3,7 +3,7 @@
 import copy
 import functools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
@@ -13,12 +13,13 @@ import numpy as np
 from censel._formula.cells import check_cells
 from censel._formula.evaluation import own_series
 from censel._formula.expression import Expression
+from censel._formula.strata import Strata
 from censel._formula.terms import Recipe, Variable, assemble, lay_out
 from censel._input.choices import count, listing
 from censel._input.column import Column, Level, check_alignment, find_incomplete, plain_level
 from censel._input.reading import as_array, is_pandas, read_column
 from censel._input.spelling import respellings, warn_of_respellings
-from censel._input.tables import as_records, as_table, is_scalar, is_series, split_matrix
+from censel._input.tables import as_records, as_table, held, is_scalar, is_series, split_matrix
 from censel._input.text import as_digits, as_factor, as_numbers, match_levels
 
 _STATE_VERSION = 2
@@ -38,6 +39,7 @@ class Design:
     terms : the positions of the columns of each factor, spline, interaction or plain column.
     baselines : the baseline level of each factor that has one, as text.
     formula : the formula, if there was one.
+    strata : the strata, if there were any.
     """
 
     names: tuple[str, ...]
@@ -49,6 +51,8 @@ class Design:
     _expressions: tuple[Expression, ...] = field(repr=False)
     _recipes: tuple[Recipe, ...] = field(repr=False)
     _named: bool = field(repr=False)  # Whether the inputs came with names.
+    strata: Strata | None = field(default=None, repr=False)
+    _stratifiers: "Design | None" = field(default=None, repr=False)  # Of strata(age > 50).
 
     def __post_init__(self) -> None:
         for name in ("terms", "baselines", "_inputs", "_levels"):
@@ -60,6 +64,49 @@ class Design:
         n_rows = check_alignment(columns)
         if n_rows == 0:
             return np.empty((0, len(self.names)))
+        return assemble(self._recipes, self._variables(columns), n_rows)
+
+    def strata_of(self, new: Any, strata: Any = None) -> np.ndarray | None:
+        """The int32 code of each new row's stratum, or None if the fit has no strata.
+
+        `strata` has labels for each row, or for all. Without it they are columns of `new`.
+        """
+        if self.strata is None:
+            if strata is not None:
+                raise ValueError("This fit has no strata, so leave out strata=.")
+            return None
+        new = self._by_name(new)
+        given = self._find_inputs(new)
+        if strata is not None:
+            columns = self.strata.read(strata, len(given[0]))
+        else:
+            columns = self._find_strata(new, self.strata)
+        check_alignment([*given, *columns])
+        return self.strata.codes(columns)
+
+    def _find_strata(self, new: Any, strata: Strata) -> list[Column]:
+        coder = self._stratifiers
+        computed = [] if coder is None else [expression.label for expression in coder._expressions]
+        needed = [name for name in strata.variables if name not in computed]
+        needed += [] if coder is None else coder._inputs
+        table = as_table(_broadcast(new), "The new data")
+        if table is None or not strata.named or not set(needed) <= set(table.names):
+            column = f"give the new data {listing(dict.fromkeys(needed))} or " * strata.named
+            label = strata.label(0)
+            raise ValueError(
+                "The fit has strata, each with its own law of errors, so each new row needs one: "
+                f"{column}pass strata=, such as strata={label if len(label) > 1 else label[0]!r}."
+            )
+        found = {}
+        if coder is not None and table.n_rows:
+            found = coder._variables([table.column(name) for name in coder._inputs])
+        return [
+            found[name][0] if name in found else table.column(name if table.n_rows else needed[0])
+            for name in strata.variables
+        ]
+
+    def _variables(self, columns: Sequence[Column]) -> dict[str, Sequence[Column]]:
+        """The variables that the terms use, from the inputs of new rows."""
         inputs = {column.name: self._conform(column) for column in columns}
         bare = {name for recipe in self._recipes for name, _ in recipe} & inputs.keys()
         gaps = [gap for expression in self._expressions for gap in expression.gaps(inputs)]
@@ -76,7 +123,7 @@ class Design:
                 if expression.label in self._levels
                 else [as_numbers(column) for column in values]
             )
-        return assemble(self._recipes, variables, n_rows)
+        return variables
 
     def index_of(self, new: Any) -> Any:
         """The pandas index of new rows, or None if they have none."""
@@ -116,8 +163,7 @@ class Design:
         """Rows whose values have names, such as named tuples, as dicts; anything else as it is."""
         if is_pandas(new, "Series"):
             return new.to_dict() if self._is_row(new) else new
-        if isinstance(new, Iterator) and not hasattr(new, "schema"):
-            new = list(new)
+        new = held(new)
         if isinstance(new, Mapping) or (records := as_records(new)) is None:
             return new
         names, given = list(self._inputs), list(records[0])
@@ -134,13 +180,12 @@ class Design:
 
     def _find_inputs(self, new: Any) -> list[Column]:
         names, what, new = list(self._inputs), "The new data", self._by_name(new)
-        if isinstance(new, Mapping):
-            n_rows = max((len(v) for v in new.values() if not is_scalar(v)), default=1)
-            new = {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
-        if (table := as_table(new, what)) is not None:
+        if (table := as_table(_broadcast(new), what)) is not None:
             if self._named or set(names) <= set(table.names):
                 return [table.column(name) for name in names]
             columns, shape = table.columns(), (table.n_rows, len(table.names))
+            if self.strata is not None and len(columns) > len(names):
+                columns = [column for column in columns if column.name not in self.strata.variables]
         elif self.formula is not None and len(names) > 1 and tuple(names) != self.names:
             raise TypeError(
                 f"This model has a formula, so pass the new data as a frame or a dict with the "
@@ -227,6 +272,8 @@ class Design:
             "expressions": [expression.to_state() for expression in self._expressions],
             "recipes": self._recipes,
             "named": self._named,
+            "strata": None if self.strata is None else self.strata.to_state(),
+            "stratifiers": None if self._stratifiers is None else self._stratifiers.to_state(),
         }
 
     @classmethod
@@ -244,6 +291,8 @@ class Design:
             tuple(Expression(**copy.deepcopy(saved)) for saved in state["expressions"]),
             state["recipes"],
             state["named"],
+            Strata(**copy.deepcopy(state["strata"])) if state.get("strata") else None,
+            cls.from_state(state["stratifiers"]) if state.get("stratifiers") else None,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -251,6 +300,14 @@ class Design:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Design":
         return self
+
+
+def _broadcast(new: Any) -> Any:
+    """A dict with its single values repeated for each row; anything else as it is."""
+    if not isinstance(new, Mapping):
+        return new
+    n_rows = max((len(v) for v in new.values() if not is_scalar(v)), default=1)
+    return {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
 
 
 def _as_term(column: Column) -> Variable:
@@ -276,6 +333,7 @@ def learn_design(
     *,
     formula: str | None = None,
     named: bool = True,
+    counts: np.ndarray | None = None,
 ) -> tuple[Design, dict[str, Sequence[Column]]]:
     """Learn a design from the rows of a fit; also return the variables that its terms use."""
     inputs = {name: column.without_unused_levels() for name, column in inputs.items()}
@@ -287,7 +345,7 @@ def learn_design(
     for expression in expressions:
         if expression.label in inputs:
             raise ValueError(f"{expression.label!r} is both a column and an expression. Rename it.")
-        fitted, variables[expression.label] = expression.learn(inputs)
+        fitted, variables[expression.label] = expression.learn(inputs, counts)
         learnt.append(fitted)
     layout = lay_out(terms, variables)
     design = Design(
@@ -303,6 +361,33 @@ def learn_design(
         named,
     )
     return design, {name: variable.columns for name, variable in variables.items()}
+
+
+def stratify(
+    design: Design,
+    parts: Sequence[Column | Expression],
+    inputs: Mapping[str, Column],
+    *,
+    named: bool,
+    counts: np.ndarray | None = None,
+) -> tuple[Design, np.ndarray]:
+    """`design` with the strata that complete columns, or expressions of `inputs`, make.
+
+    Also return the code of each row.
+    """
+    coder = None
+    variables: dict[str, Sequence[Column]] = {}
+    if expressions := [part for part in parts if isinstance(part, Expression)]:
+        coder, variables = learn_design(inputs, [], expressions, counts=counts)
+    columns = []
+    for part in parts:
+        if isinstance(part, Column):
+            warn_of_respellings(part, respellings(part))
+        elif len(variables[part.label]) > 1:
+            raise ValueError(f"{part.label!r} gives several columns. List each in strata().")
+        columns.append(part if isinstance(part, Column) else variables[part.label][0])
+    strata, codes = Strata.learn(columns, named)
+    return replace(design, strata=strata, _stratifiers=coder), codes
 
 
 def model_matrix(

@@ -23,6 +23,7 @@ from censel._input.spelling import respellings, warn_of_respellings
 from censel._input.text import as_factor, as_numbers, match_levels, parse_number
 
 _SPREAD_PROBES = 5
+_MOST_REPEATS = 2**20
 
 
 @functools.lru_cache(maxsize=256)
@@ -68,10 +69,16 @@ class Expression:
             gaps += [(c, blank & through) for c, blank in blanks if c.name in used]
         return [(column, absent) for column, absent in gaps if absent.any()]
 
-    def learn(self, inputs: Mapping[str, Column]) -> tuple["Expression", Variable]:
+    def learn(
+        self, inputs: Mapping[str, Column], counts: np.ndarray | None = None
+    ) -> tuple["Expression", Variable]:
         """Evaluate on the rows of the fit, and remember what the transforms learnt there."""
         learnt: dict[int, Any] = {}
         value, row_wise = self._run(inputs, learnt, True)
+        if learnt and counts is not None and counts.max() > 1:
+            subjects, learnt = _repeated_rows(counts), {}
+            self._run({n: inputs[n].take(subjects) for n in self.columns.values()}, learnt, True)
+            value = self._run(inputs, learnt, False)[0]
         variable = self._variable(value, inputs)
         self._check_spellings(inputs, variable)
         columns = [inputs[name] for name in self.columns.values()]
@@ -226,6 +233,12 @@ class Expression:
             "learnt": learnt,
             "probes": copy.deepcopy(self.probes),
         }
+
+
+def _repeated_rows(counts: np.ndarray) -> np.ndarray:
+    """Each row as often as it counts or, for very many subjects, in about that proportion."""
+    share = min(max(_MOST_REPEATS, 2 * len(counts)) / counts.sum(), 1)
+    return np.repeat(np.arange(len(counts)), np.rint(counts * share).clip(1).astype(np.intp))
 
 
 def _parts(value: Any) -> dict[Any, Any]:

@@ -37,8 +37,10 @@ _FROM_R = {
     "relevel": "C(x, contr.treatment(baseline))",
     "ns": "cr(x, df=4)",
     "rcs": "cr(x, df=4)",
-    "strata": "censoring_strata= for a censoring law in each stratum, or C(x) for a covariate",
+    "strata": "strata(x) as a term of its own",
+    "cluster": "cluster(x) as a term of its own",
 }
+_GROUPINGS = ("strata", "cluster")
 _EXAMPLE = '"Surv(time, status == 2) ~ age + C(sex)"'
 
 
@@ -58,7 +60,7 @@ class Formula:
     def __init__(
         self, text: str, data: Table, context: Mapping[str, Any], outcome_names: Collection[str]
     ) -> None:
-        """``outcome_names`` are those of a time and an event that were passed beside it."""
+        """``outcome_names`` are columns that other arguments use, which a dot leaves out."""
         self._formulaic = require("formulaic", "formula")
         self.text, self._data, self._context = text, data, context
         self._outcome_names = outcome_names
@@ -70,9 +72,15 @@ class Formula:
         self._dotted = False
         self.variables: dict[str, str | Expression] = {}
         self.terms: list[tuple[str, ...]] = []
+        self.groupings: dict[str, dict[str, str | Expression]] = {}  # In strata() and cluster().
 
         left, right = self._split(_TOKEN.sub(self._protect, text))
         self.outcome = self._parse_outcome(left) if left.strip() else None
+        if any(word in right for word in _GROUPINGS) and "." in _DOT.findall(right):
+            # Their columns must be known before the dot is expanded.
+            for term in self._expand(_DOT.sub(lambda m: m[0] if m[0] != "." else "_", right))[0]:
+                for factor in term.factors:
+                    self._grouping(factor.expr)
         self._parse_terms(_DOT.sub(self._expand_dot, right))
 
     def columns(self, variables: Any) -> dict[str, Column]:
@@ -169,13 +177,21 @@ class Formula:
             raise self._malformed("its left side must be Surv(time, event)")
         options = {str(option.arg): option.value for option in call.keywords}
         kind = getattr(options.pop("type", ast.Constant("right")), "value", None)
-        given = dict(zip(("time", "event"), call.args, strict=False)) | options
-        valid = set(given) in ({"time"}, {"time", "event"}) and kind == "right"
-        if not valid or len(given) != len(call.args) + len(options):
+        if "time2" in options:  # R calls the start time, and the stop time2.
+            names = {"time": "entry", "time2": "time"}
+            options = {names.get(name, name): value for name, value in options.items()}
+        size = len(call.args) + len(options)
+        wanted = ("entry", "time", "event") if size > 2 else ("time", "event")[:size]
+        given = (
+            dict(zip([n for n in wanted if n not in options], call.args, strict=False)) | options
+        )
+        kinds = ("right", "counting") if size > 2 else ("right",)
+        if not size or set(given) != set(wanted) or len(given) != size or kind not in kinds:
             raise self._malformed(
-                "Surv takes a time and an event indicator, since only right censoring is handled"
+                "write Surv(time, event) or Surv(entry, time, event), since only right censoring "
+                "and delayed entry are handled"
             )
-        return {part: self._variable(node)[1] for part, node in given.items()}
+        return {part: self._variable(given[part])[1] for part in wanted}
 
     def _report(self, slips: Slips) -> None:
         """Say where the formula's algebra has lost something that was written."""
@@ -213,13 +229,27 @@ class Formula:
                 CenselWarning,
             )
 
-    def _parse_terms(self, source: str) -> None:
+    def _expand(self, source: str) -> tuple[Any, Slips]:
         try:
             parsed, slips = expand(source.strip())
         except (self._formulaic.errors.FormulaicError, SyntaxError) as error:
             raise self._malformed(self._spell(str(error).splitlines()[0]).rstrip(".")) from None
         if not isinstance(parsed, self._formulaic.SimpleFormula):
             raise self._malformed("it must have one ~ and no |")
+        return parsed, slips
+
+    def _grouping(self, source: str) -> tuple[str, dict[str, str | Expression]] | None:
+        """The name and the variables of a call of strata or cluster, or None for anything else."""
+        name = source.partition("(")[0]
+        if name not in _GROUPINGS or name == source or callable(self._context.get(name)):
+            return None
+        call = ast.parse(source, mode="eval").body
+        if not isinstance(call, ast.Call) or not call.args or call.keywords:
+            raise self._malformed(f"{name}() takes one or more columns, and no options")
+        return name, dict(map(self._variable, call.args))
+
+    def _parse_terms(self, source: str) -> None:
+        parsed, slips = self._expand(source)
         if not any(str(term) == "1" for term in parsed):
             raise ValueError(
                 f"Remove '- 1' or '+ 0' from the formula {self.text!r}. The errors have an "
@@ -230,6 +260,15 @@ class Formula:
         self._report(slips)
         for term in parsed:
             if str(term) == "1":
+                continue
+            if found := [g for factor in term.factors if (g := self._grouping(factor.expr))]:
+                if len(found) < len(term.factors):
+                    raise self._malformed(
+                        f"{found[0][0]}() cannot be in an interaction (for a slope in each group, "
+                        f"write x:C(group) + {found[0][0]}(group))"
+                    )
+                for name, variables in found:
+                    self.groupings.setdefault(name, {}).update(variables)
                 continue
             labels = []
             for factor in term.factors:

@@ -86,7 +86,7 @@ class Column:
 
     def relabel(self, labels: Sequence[Level | None], order: Sequence[Level]) -> "Column":
         """Rename each level to its label, and code the labels by `order`; others are missing."""
-        position: dict[Level | None, int] = {level: k for k, level in enumerate(order)}
+        position: dict[Level | None, int] = dict(zip(order, range(len(order)), strict=True))
         codes = self.spread([position.get(label, -1) for label in labels], -1)
         return replace(self, values=codes, levels=tuple(order))
 

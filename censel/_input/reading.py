@@ -33,7 +33,7 @@ def to_narwhals(value: Any, what: str) -> Any:
         return None
     import narwhals as nw
 
-    value = _fetched(value)
+    value = fetched(value)
     if (arrow := sys.modules.get("pyarrow")) is not None:
         if isinstance(value, arrow.Array):
             value = arrow.chunked_array([value])
@@ -51,7 +51,7 @@ def to_narwhals(value: Any, what: str) -> Any:
     return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
 
 
-def _fetched(value: Any) -> Any:
+def fetched(value: Any) -> Any:
     """A query's result or a stream of batches as an Arrow table; anything else as it is."""
     package, name = type(value).__module__.lstrip("_").partition(".")[0], type(value).__name__
     if package == "pyarrow" and hasattr(value, "to_table"):  # A dataset or a scanner.
@@ -189,7 +189,7 @@ def _from_objects(items: list[Any], name: str) -> Column:
 
 def _from_codes(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
     """Decide from its distinct values what a column of Python objects holds."""
-    distinct = [None if _is_missing(item) else item for item in distinct]
+    distinct = [item if type(item) is str or not _is_missing(item) else None for item in distinct]
     if (parsed := _parse_all(distinct)) is not None:
         written = functools.partial(_factor, codes, distinct, name, "text", keep_order=False)
         return Column(name, np.append(parsed, np.nan)[codes], written=written)
@@ -234,13 +234,19 @@ def _factor(
     ]
     order = [label for label in dict.fromkeys(labels) if label is not None and label != ""]
     if not keep_order:
-        order.sort(key=lambda label: (isinstance(label, str), label))
+        try:
+            order.sort()
+        except TypeError:  # Numbers among text.
+            order.sort(key=lambda label: (isinstance(label, str), label))
     return Column(name, codes, kind).relabel(labels, order).without_unused_levels()
 
 
 def _from_pandas(series: Any, name: str) -> Column:
     dtype = series.dtype
-    if isinstance(dtype, np.dtype):
+    is_text = (
+        dtype.name == "object" and sys.modules["pandas"].api.types.infer_dtype(series) == "string"
+    )
+    if isinstance(dtype, np.dtype) and not is_text:
         return _from_numpy(series.to_numpy(), name)
     if dtype.name == "category":
         codes, levels = series.cat.codes.to_numpy(), series.cat.categories.tolist()

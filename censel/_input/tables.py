@@ -1,7 +1,7 @@
 """Find the columns of a frame, a dict, a structured array or a matrix."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from types import SimpleNamespace
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from censel._input.choices import listing, suggestion
 from censel._input.column import Column
 from censel._input.limits import check_shape
-from censel._input.reading import as_array, is_pandas, read_column, to_narwhals
+from censel._input.reading import as_array, fetched, is_pandas, read_column, to_narwhals
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,12 @@ def _as_record(row: Any) -> Mapping[str, Any] | None:
     else:
         return None
     return dict(zip(names, row, strict=True)) if names else None
+
+
+def held(rows: Any) -> Any:
+    """Rows that can be read more than once: a query, stream or iterator is read to its end."""
+    rows = fetched(rows)
+    return list(rows) if isinstance(rows, Iterator) else rows
 
 
 def is_scalar(value: Any) -> bool:

@@ -1,40 +1,49 @@
 """From the arguments of a fit to one checked data set."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from censel._formula.design import Design, array_design, learn_design, model_matrix
+from censel._formula.design import Design, array_design, learn_design, model_matrix, stratify
 from censel._formula.expression import Expression
 from censel._formula.terms import assemble
 from censel._input.choices import choose, count
 from censel._input.column import Column, check_alignment, shared_index
+from censel._input.groups import number_groups
 from censel._input.limits import check_memory, check_shape
 from censel._input.outcome import as_indicator, checked_times, observed_events
 from censel._input.reading import as_float64
 from censel._input.spelling import respellings, warn_of_respellings
 from censel._input.text import as_numbers
 from censel._input.transforms import TRANSFORMS, apply_transform
-from censel._sample.dropping import complete_rows
+from censel._sample.collection import checked_entry, checked_weights, cluster_codes, subject_codes
+from censel._sample.dropping import rows_to_fit
 from censel._sample.request import Request, read_request
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """The complete rows, in the user's order. `x` and `time` may share the user's memory."""
+    """The rows to fit, in the user's order. The float arrays may share the user's memory."""
 
     x: np.ndarray  # (n, p) float64, C-contiguous.
     time: np.ndarray  # (n,) float64, as recorded.
     event: np.ndarray  # (n,) bool.
     transform: str
     design: Design
-    n_dropped: int = 0
-    kept: np.ndarray | None = None  # Positions in the user's input, if any row was dropped.
-    strata: np.ndarray | None = None  # (n,) int32 codes from 0.
+    n_dropped: int = 0  # Incomplete rows.
+    kept: np.ndarray | None = None  # Positions in the user's input, unless all rows are here.
+    censoring_strata: np.ndarray | None = None  # (n,) int32 codes from 0.
     auxiliary: np.ndarray | None = None  # (n, r) float64, C-contiguous.
     index: Any = None  # The pandas index of these rows, if the input had one.
+    counts: np.ndarray | None = None  # (n,) float64, whole and positive.
+    weights: np.ndarray | None = None  # (n,) float64, positive.
+    strata: np.ndarray | None = None  # (n,) int32 codes from 0 without gaps, by sorted label.
+    cluster: np.ndarray | None = None  # Likewise.
+    subject: np.ndarray | None = None  # Likewise.
+    entry: np.ndarray | None = None  # (n,) float64, as recorded. Under a log, 0 is the start.
+    n_left_out: int = 0  # Rows with a weight or a count of zero.
 
     @property
     def y(self) -> np.ndarray:
@@ -52,18 +61,28 @@ def prepare(
     missing: str = "raise",
     censoring_strata: Any = None,
     auxiliary: Any = None,
+    counts: Any = None,
+    weights: Any = None,
+    strata: Any = None,
+    cluster: Any = None,
+    entry: Any = None,
+    subject: Any = None,
     zeros: bool = False,
+    rounded: bool = False,
     context: Mapping[str, Any] | None = None,
 ) -> Dataset:
     """Read and check the data of a fit.
 
     `X` is an array, a frame, the names of columns of `data`, or a formula, which may use the
     variables in `context`. The other columns are arrays, series or names. With `zeros`, a time
-    of zero is one that was rounded to it, and is valid under a log.
+    of zero is one that was rounded to it, and is valid under a log. With `rounded`, an entry may
+    have been rounded to the same time as its exit.
     """
     choose(transform, TRANSFORMS, "transform")
     choose(missing, ("raise", "drop"), "missing option")
     given = {"censoring_strata": censoring_strata, "auxiliary": auxiliary}
+    given |= {"counts": counts, "weights": weights, "entry": entry}
+    given |= {"strata": strata, "cluster": cluster, "subject": subject}
     options = {what: value for what, value in given.items() if value is not None}
     only_arrays = data is None and not options
     if only_arrays and (dataset := _clean_arrays(X, time, event, transform, zeros)) is not None:
@@ -77,28 +96,57 @@ def prepare(
     if not request.terms:
         raise ValueError(f"There are {count(n_given, 'row')} but 0 covariates. Pass at least one.")
     _check_room(n_given, len(request.inputs) + len(request.parts.get("auxiliary", [])))
-    kept = complete_rows(request, missing)
+    finite = _is_numeric_array(X) and -np.inf < X.min() <= X.max() < np.inf
+    kept, n_left_out = rows_to_fit(request, missing, finite)
     n_rows = n_given if kept is None else len(kept)
 
     times = as_numbers(request.evaluate("time", kept)[0])
     recorded, seen = checked_times(times, transform, zeros), _events(request, kept, times)
+    collected = _collection(request, kept, replace(times, values=recorded), transform, rounded)
     inputs = {name: column.take(kept) for name, column in request.inputs.items()}
     design, variables = learn_design(
-        inputs, request.terms, request.expressions, formula=request.formula, named=request.named
-    )
+        inputs, request.terms, request.expressions,
+        formula=request.formula, named=request.named, counts=collected.get("counts"),
+    )  # fmt: skip
     if kept is None and _is_numeric_array(X):
         x = as_float64(X).reshape(n_rows, -1)
     else:
         x = model_matrix(design, request.terms, variables, n_rows)
-    strata = request.evaluate("censoring_strata", kept)
-    codes = _stratum_codes(strata) if strata else None
-    moments = None
+    if "strata" in request.parts:
+        design, collected["strata"] = stratify(
+            design, *request.take("strata", kept),
+            named=request.strata_named, counts=collected.get("counts"),
+        )  # fmt: skip
+    if groups := request.evaluate("censoring_strata", kept):
+        for column in groups:
+            warn_of_respellings(column, respellings(column))
+        collected["censoring_strata"] = number_groups([column.values for column in groups])[0]
     if known := request.evaluate("auxiliary", kept):
-        moments = assemble([(("", j),) for j in range(len(known))], {"": known}, n_rows)
+        recipes = [(("", j),) for j in range(len(known))]
+        collected["auxiliary"] = assemble(recipes, {"": known}, n_rows)
     return Dataset(
-        x, recorded, seen, transform, design, n_given - n_rows, kept, codes, moments,
-        shared_index(used, kept),
+        x, recorded, seen, transform, design, n_given - n_rows - n_left_out, kept,
+        index=shared_index(used, kept), n_left_out=n_left_out, **collected,
     )  # fmt: skip
+
+
+def _collection(
+    request: Request, kept: np.ndarray | None, times: Column, transform: str, rounded: bool
+) -> dict[str, np.ndarray]:
+    """The checked weights, counts, entry times, clusters and subjects, as far as they are given."""
+    found = {
+        what: checked_weights(column, what)
+        for what in ("counts", "weights")
+        for column in request.evaluate(what, kept)
+    }
+    for column in request.evaluate("entry", kept):
+        found["entry"] = checked_entry(as_numbers(column), times, transform, rounded)
+    if columns := request.evaluate("cluster", kept):
+        found["cluster"] = cluster_codes(columns)
+    if columns := request.evaluate("subject", kept):
+        others = map(found.get, ("entry", "cluster", "counts"))
+        found["subject"] = subject_codes(columns, times.values, *others)
+    return found
 
 
 def _events(request: Request, kept: np.ndarray | None, times: Column) -> np.ndarray:
@@ -107,7 +155,8 @@ def _events(request: Request, kept: np.ndarray | None, times: Column) -> np.ndar
     events = request.evaluate("event", kept)[0]
     if not isinstance(part := request.parts["event"][0], Expression):
         return observed_events(events)
-    events = as_indicator(events, f"Surv({times.name}, ({events.name}) == {{}})")
+    entry = "entry, " * ("entry" in request.parts)
+    events = as_indicator(events, f"Surv({entry}{times.name}, ({events.name}) == {{}})")
     return observed_events(events, [request.part_inputs[name] for name in part.columns.values()])
 
 
@@ -141,14 +190,3 @@ def _clean_arrays(X: Any, time: Any, event: Any, transform: str, zeros: bool) ->
     ):
         return None
     return Dataset(x, times, seen, transform, array_design(n_columns))
-
-
-def _stratum_codes(columns: Sequence[Column]) -> np.ndarray:
-    """Number the combinations that occur, in sorted order."""
-    for column in columns:
-        warn_of_respellings(column, respellings(column))
-    codes = np.unique(columns[0].values, return_inverse=True)[1]
-    for column in columns[1:]:
-        distinct, inner = np.unique(column.values, return_inverse=True)
-        codes = np.unique(codes.astype(np.int64) * len(distinct) + inner, return_inverse=True)[1]
-    return codes.astype(np.int32)

@@ -1,6 +1,6 @@
 """Find the columns that the arguments of a fit ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,12 +9,16 @@ import numpy as np
 from censel._formula.expression import Expression
 from censel._formula.formula import Formula
 from censel._input.column import Column
+from censel._input.groups import as_labels
 from censel._input.outcome import as_indicator, names_censoring, warn_of_censoring_flag
-from censel._input.reading import as_array, is_pandas
+from censel._input.reading import as_array, is_pandas, read_column
 from censel._input.tables import Table, as_records, as_table, read_columns, read_one
 from censel._input.text import as_numbers, interpret
 
 Part = Column | Expression
+
+_NUMBERS = ("counts", "weights", "entry")
+_LABELS = ("strata", "cluster", "subject")
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Request:
     expressions: list[Expression] = field(default_factory=list)  # Among the terms.
     formula: str | None = None
     named: bool = True
+    strata_named: bool = True  # Whether the strata are columns that new rows can have too.
 
     def columns(self) -> list[Column]:
         """Every column that was read."""
@@ -35,14 +40,17 @@ class Request:
         plain = [part for part in given if isinstance(part, Column)]
         return [*self.inputs.values(), *self.part_inputs.values(), *plain]
 
+    def take(self, what: str, rows: np.ndarray | None) -> tuple[list[Part], dict[str, Column]]:
+        """One part at some complete rows, and the columns behind its expressions."""
+        parts = self.parts.get(what, [])
+        names = [n for part in parts if isinstance(part, Expression) for n in part.columns.values()]
+        taken = [part.take(rows) if isinstance(part, Column) else part for part in parts]
+        return taken, {name: self.part_inputs[name].take(rows) for name in names}
+
     def evaluate(self, what: str, rows: np.ndarray | None) -> list[Column]:
         """The columns of one part, at some complete rows."""
-        return [
-            part.take(rows)
-            if isinstance(part, Column)
-            else part.column({n: self.part_inputs[n].take(rows) for n in part.columns.values()})
-            for part in self.parts.get(what, [])
-        ]
+        parts, inputs = self.take(what, rows)
+        return [part if isinstance(part, Column) else part.column(inputs) for part in parts]
 
 
 def read_request(
@@ -62,15 +70,25 @@ def read_request(
                 "data must be a data frame, a dict of columns or a structured array, "
                 f"not {type(data).__name__}."
             )
+    parts = {what: _read_option(value, what, table) for what, value in options.items()}
+    sources = {
+        what: _sources(options[what], parts[what], what, table)
+        for what in options
+        if what in _NUMBERS + _LABELS
+    }
     if isinstance(X, str) and "~" in X and (table is None or X not in table.names):
-        request = _read_formula(X, time, event, table, data, context)
+        taken = [name for names in sources.values() for name in names]
+        request = _read_formula(X, time, event, table, data, context, taken)
     else:
         columns, named = read_columns(X, "X", table, "x")
         inputs = {column.name: interpret(column) for column in columns}
         outcome = _read_outcome(time, event, table, data)
         request = Request(inputs, [(name,) for name in inputs], outcome, named=named)
-    for what, value in options.items():
-        request.parts[what] = [_as_option(c, what) for c in _read_option(value, what, table)]
+    for what, given in parts.items():
+        if what in request.parts:
+            raise TypeError(f"The formula gives {what} already, so leave out {what}=.")
+        request.parts[what] = list(given)
+    request.strata_named = bool(sources.get("strata", True))
     return request
 
 
@@ -123,17 +141,28 @@ def _as_event(column: Column, name: str, comparison: str) -> Column:
 
 
 def _read_formula(
-    text: str, time: Any, event: Any, table: Table | None, data: Any, context: Mapping[str, Any]
+    text: str,
+    time: Any,
+    event: Any,
+    table: Table | None,
+    data: Any,
+    context: Mapping[str, Any],
+    taken: Sequence[str],
 ) -> Request:
     if table is None:
         raise TypeError("A formula needs its columns: pass the frame by keyword, as data=.")
-    formula = Formula(text, table, context, [_name_of(time), _name_of(event)])
+    formula = Formula(text, table, context, [_name_of(time), _name_of(event), *taken])
     if formula.outcome is None:
         parts = _read_outcome(time, event, table, data)
     elif time is not None or event is not None:
         raise TypeError("The formula gives the outcome in Surv(), so leave out time and event.")
     else:
         parts = {what: [_surv_part(formula, formula.outcome, what)] for what in formula.outcome}
+    for what, variables in formula.groupings.items():
+        parts[what] = [
+            part if isinstance(part, Expression) else as_labels(formula.raw_column(part))
+            for part in variables.values()
+        ]
     computed = [part for found in parts.values() for part in found if isinstance(part, Expression)]
     return Request(
         formula.columns(formula.variables.values()),
@@ -162,11 +191,24 @@ def _as_typed(part: str | Expression) -> str:
 
 
 def _read_option(value: Any, what: str, table: Table | None) -> list[Column]:
+    if what in _NUMBERS:
+        column = read_one(value, what, table)
+        return [as_numbers(replace(column, name=_name_of(value) or column.name))]
     columns, named = read_columns(value, what, table, f"{what} column ")
     if not columns:
         raise ValueError(f"{what} has 0 columns. Pass at least one, or leave it out.")
-    return columns if named or len(columns) > 1 else [replace(columns[0], name=what)]
+    if not named and len(columns) == 1:
+        columns = [replace(columns[0], name=what)]
+    if what == "censoring_strata":
+        return [interpret(column, is_factor=True) for column in columns]
+    return list(map(as_labels if what in _LABELS else as_numbers, columns))
 
 
-def _as_option(column: Column, what: str) -> Column:
-    return as_numbers(column) if what == "auxiliary" else interpret(column, is_factor=True)
+def _sources(value: Any, columns: Sequence[Column], what: str, table: Table | None) -> list[str]:
+    """The names of the columns that an option consists of, or none if it is only values."""
+    names = [column.name for column in columns]
+    if isinstance(value, str):
+        return names
+    if _name_of(value):  # A series.
+        return [] if _is_computed(value, read_column(value, what), table) else names
+    return [] if names[0] in (what, f"{what} column 0") else names

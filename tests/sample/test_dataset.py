@@ -210,10 +210,10 @@ def test_extreme_scales_pass_unchanged(scale):
 def test_strata_codes_do_not_depend_on_row_order():
     site, order = np.array(list("cabcab")), [5, 2, 0, 1, 3, 4]
     for form in (list, pl.Series, lambda s: pl.Series(s).cast(pl.Categorical), pd.Series):
-        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).strata
+        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).censoring_strata
         assert_array_equal(codes, np.int32([2, 0, 1, 2, 0, 1])[order], strict=True)
     both = prepare(X, TIME, EVENT, data=COLUMNS, censoring_strata=["ph.ecog", "dead"])
-    assert both.strata.tolist() == [0, 1, 0, 2, 1, 0]
+    assert both.censoring_strata.tolist() == [0, 1, 0, 2, 1, 0]
 
 
 def test_strata_and_auxiliary_take_part_in_dropping():
@@ -221,7 +221,7 @@ def test_strata_and_auxiliary_take_part_in_dropping():
     with pytest.raises(ValueError, match=r"'censoring_strata' in 1 row.*'auxiliary' in 1 row"):
         prepare(X, TIME, EVENT, **options)
     data = prepare(X, TIME, EVENT, missing="drop", **options)
-    assert data.strata.tolist() == [0, 0, 1, 1]
+    assert data.censoring_strata.tolist() == [0, 0, 1, 1]
     assert_array_equal(data.auxiliary, [[2.0], [3], [4], [5]], strict=True)
 
 
