@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+import censel
+
 Data = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 SLOPE = 0.5
@@ -34,6 +36,13 @@ def draw(n: int, p: int = 5, shape: str = "usual") -> Data:
         order = np.argsort(times)[:: 1 if shape == "sorted" else -1]
         return X[order], times[order], event[order]
     return X, times, event
+
+
+def summarise(*data: Any, **options: Any) -> censel.Summary:
+    """The job that is timed: a fit on two workers, and the text of its default summary."""
+    summary = censel.fit(*data, workers=2, **options).summary()
+    str(summary)
+    return summary
 
 
 def seconds(work: Callable[[], Any], repeats: int = 3, budget: float = 6.0) -> float:
