@@ -9,7 +9,6 @@ Run nothing else meanwhile.
 from __future__ import annotations
 
 import argparse
-import math
 import multiprocessing
 import os
 import platform
@@ -26,7 +25,7 @@ import numpy as np
 import speed_peers
 import speed_plot
 from result_tables import RESULTS, Row, append, show
-from speed_tools import METHODS, SHAPES, SLOPE, Data, draw, seconds, shortest
+from speed_tools import METHODS, SHAPES, SLOPE, Data, draw, peak_bytes, seconds, shortest
 
 import censel
 
@@ -90,23 +89,17 @@ def shapes(methods: list[str]) -> Iterator[Row]:
         yield {"method": method} | {s: times[s] / times["usual"] for s in SHAPES[1:]}
 
 
-def _peak_bytes() -> float:
-    status = Path("/proc/self/status")
-    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-    return 1024.0 * int(found[1]) if found else math.nan
-
-
 def _measure(method: str, n: int, p: int) -> Row:
     """In a process of its own, so that the peak of memory is this analysis's."""
     import scipy.optimize  # noqa: F401  (so that loading it is not counted)
 
     analyse(draw(200), method)
-    before, data = _peak_bytes(), draw(n, p)
+    before, data = peak_bytes(), draw(n, p)
     fitting = partial(censel.fit, *data, method=method, workers=2)
     fit_time = seconds(fitting, budget=3)
     fit = fitting()
     interval_time = seconds(partial(fit.conf_int, terms=list(range(min(p, 5)))), budget=3)
-    peak = _peak_bytes() - before
+    peak = peak_bytes() - before
     return {
         **{"method": method, "n": n, "p": p, "fit, s": fit_time, "intervals, s": interval_time},
         **{"peak, MB": peak / 1e6, "peak / input": peak / sum(part.nbytes for part in data)},

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,3 +62,9 @@ def shortest(tasks: dict[str, Callable[[], Any]], rounds: int) -> dict[str, floa
     """Each task's shortest time. They take turns, so that a busy spell does not favour any."""
     times = [[seconds(task, 1) for task in tasks.values()] for _ in range(rounds)]
     return dict(zip(tasks, np.min(times, axis=0).tolist(), strict=True))
+
+
+def peak_bytes() -> float:
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return 1024.0 * int(found[1]) if found else math.nan
