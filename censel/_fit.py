@@ -173,7 +173,7 @@ def _solve(
     options: Options,
 ) -> Fit:
     study, design = study_of(dataset), dataset.design
-    sample, record, rounding = make_sample(dataset, study, unit, direction, options)
+    sample, record, rounding = make_sample(kind, dataset, study, unit, direction, options)
     counts, event = dataset.counts, dataset.event
     totals = (
         (len(event), np.count_nonzero(event)) if counts is None else (counts.sum(), counts @ event)
@@ -183,7 +183,7 @@ def _solve(
         dataset.kept, record, dataset.index, rounding, describe(dataset, sample),
     )  # fmt: skip
     if (fewer := joined(dataset, study)) is not None:  # so that cutting an episode changes nothing
-        whole, _, rounding = make_sample(*fewer, unit, direction, options)
+        whole, _, rounding = make_sample(kind, *fewer, unit, direction, options)
         model = Model.solve(kind, [whole], options, design.names)
         if model.separation is None:
             return Fit._assemble(

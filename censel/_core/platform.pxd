@@ -6,6 +6,16 @@ cdef extern from "platform.h" nogil:
     ctypedef void vectorised "censel_vectorised"
     void prefetch "censel_prefetch"(const void *address)
 
+    ctypedef struct Four "censel_four":
+        double lane[4]
+    Four load4 "censel_load4"(const double *values)
+    Four copy4 "censel_copy4"(double value)
+    Four add4 "censel_add4"(Four a, Four b)
+    Four times4 "censel_times4"(Four a, Four b)
+    Four divide4 "censel_divide4"(Four a, Four b)
+    Four low4 "censel_low4"(Four a, Four b)
+    Four high4 "censel_high4"(Four a, Four b)
+
 
 cdef inline int poll(Py_ssize_t work) except -1 nogil:
     """Let Ctrl-C through, if a step of `work` numbers is long enough to be worth the GIL."""

@@ -56,24 +56,29 @@ def bootstrap_laws(
     if not study.pools_subjects:  # the censored between two events count only through their sums
         kept = max(min(sample.n_events, sample.n), effort.RESAMPLED_CENSORED)
         sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
-    projection = np.vstack([profile.projection for profile in profiles])
-    sizes = [profile.df for profile in profiles]
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
-    points = _displaced(test.linear)[: len(seeds)]
+    points, adjusted = _displaced(test.linear)[: len(seeds)], test.form is Form.ADJUSTED_RATIO
+    width = sum(profile.df for profile in profiles)
+    shares = min(1 + width // effort.RESAMPLED_AT_ONCE, len(profiles))
+    batches = [profiles[first::shares] for first in range(shares)]
 
-    def run(_: None, k: int) -> Floats:
-        equations = test.kernel(sample).projected(projection)
+    def run(_: None, task: tuple[Sequence[Profile], int]) -> Floats:
+        batch, k = task
+        equations = test.kernel(sample).projected(np.vstack([each.projection for each in batch]))
         equations.move(points[k])
-        resampler, share = Resampler(equations, sizes, fixed), seeds[k :: len(points)].copy()
+        resampler = Resampler(equations, [each.df for each in batch], fixed)
         ratios, chunk = [], 1 + 2 * effort.spare(equations.count, equations.width)
-        for first in range(0, len(share), chunk):
+        for first in range(k, len(seeds), chunk * len(points)):
             checkpoint(chunk)
-            ratios.append(resampler.ratios(share[first : first + chunk], adjusted))
+            some = seeds[first :: len(points)][:chunk].copy()
+            ratios.append(resampler.ratios(some, adjusted, effort.RESAMPLED_RATIO))
         return np.hstack(ratios)
 
-    adjusted = test.form is Form.ADJUSTED_RATIO
-    pool = Workers(lambda: None, workers, sample.n, len(projection))
-    ratios = np.hstack(pool.map(run, range(len(points)), len(seeds) / len(points)))
+    tasks = [(batch, k) for batch in batches for k in range(len(points))]
+    pool = Workers(lambda: None, workers, sample.n, width // shares)
+    found, ratios = pool.map(run, tasks, len(seeds) / len(points)), np.empty((len(profiles), len(seeds)))
+    for first in range(shares):
+        ratios[first::shares] = np.hstack(found[first * len(points) : (first + 1) * len(points)])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
     laws: list[Law] = []
     for profile, row in zip(profiles, np.sort(ratios), strict=True):

@@ -13,6 +13,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from censel._types import Floats
+
 SPARE_WORK = 2e6
 """Arithmetic that a search may spend on exactness alone: about two milliseconds."""
 THREADS_FROM = 1e6
@@ -37,6 +41,10 @@ PILOT_GAP = 16
 """A large sample's first iterations use one subject in so many,"""
 PILOT_LEAST = 1000
 """but at least so many events, or 30 for each covariate, and as many censored."""
+SPREAD_ROWS = 2**16
+"""Counted subjects with rounded times are spread over about so many rows."""
+STRAIGHT = 20_000
+"""With so many events along every axis, U is straight enough to difference on one side only."""
 
 # Calibration.
 FEW_EVENTS = 50
@@ -49,6 +57,10 @@ DISPLACEMENT = 0.8
 """How far from the estimate, along each axis, resamples are drawn: a normal error's mean size."""
 RESAMPLED_CENSORED = 400
 """Resampling thins the censored subjects to the number of events, but no further than this."""
+RESAMPLED_AT_ONCE = 26
+"""Equations whose resampled terms stay in cache together."""
+RESAMPLED_RATIO = 5e-3
+"""The greatest relative error of a resample's statistic: far below the error of 999 of them."""
 RECOMPUTED_ROWS = 20_000
 """With more rows than this in clusters, the clusters' terms are resampled as they are."""
 
@@ -87,9 +99,14 @@ def exact_minimum(rows: int, size: int) -> tuple[int, float]:
     return (cuts if cuts > 4 * size else 0), MINIMISED * max(2.0, size**1.5 / 2)
 
 
-def reach(informative_events: float) -> float:
-    """How far to each side U is differenced: as far as it is straight, to average over steps."""
-    return min(max(0.12 * informative_events**0.5, 1.0), 8.0)
+def reach(informative_events: Floats) -> Floats:
+    """How far U is differenced along each axis: as far as it is straight, to average over steps.
+
+    It is negative where one side will do.
+    """
+    if informative_events.min() >= STRAIGHT:
+        return np.full(len(informative_events), -3.0)
+    return np.clip(0.12 * np.sqrt(informative_events), 1.0, 8.0)
 
 
 class NuisanceSearch(NamedTuple):
@@ -120,10 +137,9 @@ class Effort(NamedTuple):
         if not self.roughness:
             evaluations = spare(self.rows, self.size**2) // self.size
             return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
-        evaluations = int(min(400 * (self.roughness - INVISIBLE), 48)) if self.nuisance == 1 else 0
-        return NuisanceSearch(
-            self.roughness, max(evaluations, 0), near=max(6, 0.6 / self.roughness)
-        )
+        deserved = min(400 * (self.roughness - INVISIBLE), 48) if self.nuisance == 1 else 0
+        evaluations = max(min(int(deserved), spare(self.rows, self.size) // 4), 0)
+        return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.6 / self.roughness))
 
     @property
     def tolerance(self) -> float:
@@ -136,7 +152,7 @@ class Effort(NamedTuple):
     def narrowings(self) -> int:
         """How often the lattice around a rough end is made four times finer."""
         deserved = math.ceil(math.log2(max(self.roughness / INVISIBLE, 1.0)))
-        affordable = spare(self.rows, self.size) // (8 * self.size) - 1
+        affordable = 8 * spare(self.rows, self.size) // (4 * self.size * (16 + self.search.evaluations)) - 1
         return max(min(deserved + (deserved > 0), affordable, 5), 0)
 
     @property

@@ -119,7 +119,8 @@ def linearise(
     reach: Floats | float = 1.0,
     trusted: bool = False,
 ) -> Linear:
-    """Estimate the slope by central differences, ``reach`` standard errors to each side.
+    """Estimate the slope by differences, ``reach`` standard errors to each side; or if that is
+    negative, to one side.
 
     ``root`` is a guess at the standard errors. It is corrected until the slope that it gives
     agrees with it to a factor of two. A ``trusted`` guess is exceeded at most fourfold, which
@@ -138,24 +139,25 @@ def linearise(
     whitener = symmetric_power(variance / n, -0.5).T
     shrinkings, allowance = 0, spare(equations.ordering.places, size)
 
-    def differences(directions: Floats) -> tuple[Floats, Floats]:
-        """Half the first and second differences of whitened U, along rows in standard errors."""
-        points = point + np.concatenate([directions, -directions]) @ root.T
-        batch = 1 + allowance // 4
+    def changes(directions: Floats) -> Floats:
+        """Of whitened U, along rows in standard errors."""
+        points, batch = point + directions @ root.T, 1 + allowance // 4
         batches = [points[first : first + batch] for first in range(0, len(points), batch)]
-        means = np.vstack(pool.map(_means_at, batches, batch))
-        plus, minus = ((means - mean) @ whitener.T / 2).reshape(2, len(directions), -1)
-        return plus - minus, plus + minus
+        return (np.vstack(pool.map(_means_at, batches, batch)) - mean) @ whitener.T
 
-    reach, flatter = reach * np.ones(size), None
+    axes, flatter = np.diag(reach * np.ones(size)), None
+    wide = axes if axes.min() < 0 else np.vstack([axes, -axes])
+    # Over a wide span U's curve would pass for roughness, which one more point then measures.
+    directions = np.vstack([wide, np.full(size, size**-0.5)]) if abs(axes).max() > 1.5 else wide
     for attempt in range(12):
-        rise, bend = differences(np.diag(reach))
-        roughness = max(length(bend.ravel()) / reach.sum() ** 0.5, 1e-9)
-        change = rise.T / reach
-        if roughness > 0.15 and allowance >= 2 * size**2:
-            star = 2 * _star(size) * reach
-            weight = np.diag(reach**2) + star.T @ star
-            change = (rise.T * reach + differences(star)[0].T @ star) / weight.diagonal()
+        found = changes(directions)
+        sums, squares = found[: len(wide)].T @ wide, (wide**2).sum(axis=0)
+        misses = (found - directions @ (sums / squares).T)[len(wide) % len(directions) :]
+        roughness = max(length(misses.ravel()) / misses.size**0.5, 1e-9)
+        if roughness > 0.1 and allowance >= 2 * size**2:
+            star = 2 * np.vstack([_star(size), -_star(size)]) @ axes
+            sums, squares = sums + changes(star).T @ star, squares + (star**2).sum(axis=0)
+        change = sums / squares
         left, gains, right = _decompose(change)
         # Across a jump U changes alike however short the step, so shortening has to stop.
         too_long = gains[0] > 2 and shrinkings < (2 if gains[0] < 30 else 3)

@@ -42,6 +42,7 @@ def _new_bar(**options: Any) -> Any:
             with self.get_lock():  # tqdm itself keeps its lock if Ctrl-C comes while it draws
                 return super().refresh(nolock=True)
 
+    Bar.set_lock(threading.RLock())  # the default lock fixes multiprocessing's start method
     return Bar(leave=False, miniters=0, **options)
 
 

@@ -54,6 +54,11 @@ class Method(ABC):
     """The options of `censel.fit` that it honours."""
     solution: Solution
 
+    @staticmethod
+    def parts(subjects: float) -> float:
+        """Over how many rows to spread counted subjects, so that U's steps do not show."""
+        return effort.SPREAD_ROWS
+
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options = sample, options
         self._tests: dict[str, TestStatistic] = {}
@@ -119,8 +124,8 @@ class Method(ABC):
 
     def reach(self, size: int) -> Floats:
         """How far to difference U along each parameter, an intercept first."""
-        reach = [effort.reach(events) for events in self.sample.informative_events.tolist()]
-        return np.array([max(reach)] * (size - len(reach)) + reach)
+        events = self.sample.informative_events
+        return effort.reach(np.concatenate([[events.max()] * (size - len(events)), events]))
 
     def plain(self, form: Form, kernel: Kernel | None = None) -> TestStatistic:
         """A statistic of the terms that define the estimate, or of others with the same sum."""

@@ -62,7 +62,7 @@ class Iterative(Method):
         reach = self.reach(len(point))
         pilot = linearise(pool, point, root, reach=reach, trusted=trusted)
         for _ in range(4):
-            if pilot.misfit < 5 * reach.min():
+            if pilot.misfit < 5 * np.abs(reach).min():
                 break
             point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
             pilot = linearise(pool, point, pilot.root, reach=reach, trusted=trusted)

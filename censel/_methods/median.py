@@ -29,6 +29,11 @@ class Median(Iterative):
     accepts = ("quantile",)
     trusts_start = True
 
+    @staticmethod
+    def parts(subjects: float) -> float:
+        """One row crossing zero moves U by its count over the root of the subjects."""
+        return max(Iterative.parts(subjects), min(60 * subjects**0.5, 4e6))
+
     def kernel(self, sample: Sample) -> Equations:
         return QuantileEquations(sample.ordering(), sample.lowest, self.options.quantile)
 
@@ -40,7 +45,7 @@ class Median(Iterative):
             "wald": Form.WALD,
         }
         # U's steps shrink as the fourth root; the constant is measured in docs/calibration.md.
-        gain = min(0.25, self.sample.n_events**-0.25)
+        gain = min(0.25, min(self.sample.n_events, self.sample.n) ** -0.25)
         return replace(self.plain(forms[statistic]), search_gain=gain)
 
     def _quantile_of_residuals(self, slopes: Floats) -> tuple[float, float]:

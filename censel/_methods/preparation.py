@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from censel._methods.base import Options
+from censel._methods.base import Method, Options
 from censel._methods.rounded import place_in_bins
 from censel._sample.checks import check_auxiliary, check_counts, check_times_vary
 from censel._sample.dataset import Dataset
@@ -49,7 +49,7 @@ def joined(dataset: Dataset, study: Study) -> tuple[Dataset, Study] | None:
 
 
 def make_sample(
-    dataset: Dataset,
+    kind: type[Method], dataset: Dataset,
     study: Study,
     resolution: float | None,
     direction: str | None,
@@ -64,8 +64,8 @@ def make_sample(
     if grid is None or rounding.direction is None:
         records = records.by_stratum().transformed(transform)
         return Sample.build(records, transform, names), record, rounding
-    recorded = POSITIONS[rounding.direction]
-    return place_in_bins(records, grid, recorded, transform, names, options), record, rounding
+    recorded, rows = POSITIONS[rounding.direction], kind.parts(records.n_counted)
+    return place_in_bins(records, grid, recorded, transform, names, options, rows), record, rounding
 
 
 def describe(dataset: Dataset, sample: Sample) -> str:

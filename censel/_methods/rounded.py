@@ -28,10 +28,10 @@ _EVENTS_A_KNOT = 20
 
 def place_in_bins(
     records: Records, grid: Grid, recorded: float, transform: str, names: Sequence[str],
-    options: Options,
+    options: Options, rows: float,
 ) -> Sample:  # fmt: skip
     """The sample that every method fits. Gehan's estimate gives the residuals for all of them."""
-    records, bins = spread(records, grid, recorded)
+    records, bins = spread(records, grid, recorded, rows)
     sample = Sample.build(records.transformed(transform), transform, names)
     with np.errstate(divide="ignore"):
         lower, upper = (apply_transform(end, transform) for end in (bins.lower, bins.upper))

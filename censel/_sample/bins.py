@@ -18,7 +18,6 @@ from censel._sample.study import bounds_of
 from censel._types import Floats
 
 _GOLDEN = (5**0.5 - 1) / 2
-_PARTS = 2**16  # counted records are split into about this many rows, or two each if that is more
 _TREND = 0.15  # by which the log hazard may change from one bin to the next
 
 
@@ -32,8 +31,9 @@ class Bins:
     quantile: Floats
 
 
-def _split(records: Records) -> tuple[Records, Floats]:
-    """Cut counted records into parts, and give each row a position between 0 and 1.
+def _split(records: Records, rows: float) -> tuple[Records, Floats]:
+    """Cut counted records into about so many ``rows``, or two each if that is more, and give each
+    row a position between 0 and 1.
 
     A record's parts lie symmetrically, so that even a heavy one has no error to first order.
     """
@@ -42,7 +42,7 @@ def _split(records: Records) -> tuple[Records, Floats]:
     counts = records.study.counts
     if counts is None or records.study.subject is not None:
         return records, position
-    heaviest = max(counts.sum() / max(_PARTS, records.n), 1.0)
+    heaviest = max(counts.sum() / max(rows, records.n), 1.0)
     parts = np.minimum(counts, 2 * np.ceil(counts / heaviest / 2)).astype(np.intp)
     source = np.repeat(np.arange(records.n), parts)
     size, part = parts[source], np.arange(len(source)) - (parts.cumsum() - parts)[source]
@@ -115,12 +115,12 @@ def _positions(
     return result
 
 
-def spread(records: Records, grid: Grid, recorded: float) -> tuple[Records, Bins]:
+def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[Records, Bins]:
     """Give records in order of time a time within their bins, and group them by stratum.
 
     ``recorded`` is where a recorded time lies in its bin. Times off the grid stay as they are.
     """
-    records, even = _split(records)
+    records, even = _split(records, rows)
     time, event, entry = records.y, records.event.view(bool).copy(), records.study.entry
     index, on = grid.locate(time)
     zeros = grid.recoded_zeros(time)
@@ -144,7 +144,7 @@ def spread(records: Records, grid: Grid, recorded: float) -> tuple[Records, Bins
     assert bounds is not None
     counts = np.ones(records.n) if records.study.counts is None else records.study.counts
     counted = counts if entry is None else counts * (entry < upper)
-    leaving, events, censored = (
+    leaving, seen, censored = (
         np.add.reduceat(column, bounds[:-1])
         for column in (counted, counted * (on & event), counted * (on & ~event))
     )
@@ -152,7 +152,7 @@ def spread(records: Records, grid: Grid, recorded: float) -> tuple[Records, Bins
     if entry is not None:
         first_bin = upper[bounds[:-1]].searchsorted(entry + 1e-9 * grid.unit)
         at_risk -= np.bincount(first_bin, counted, len(bounds))[::-1].cumsum()[::-1][1:]
-    table = _Table(index[bounds[:-1]], np.maximum(at_risk, leaving + 1e-9), events, censored)
+    table = _Table(index[bounds[:-1]], np.maximum(at_risk, leaving + 1e-9), seen, censored)
     bin_of = np.repeat(np.arange(len(at_risk)), np.diff(bounds))
     position = _positions(table, bin_of, event, even, recorded)
     if censored[-1]:  # nothing tells how much of the last bin was followed
@@ -170,11 +170,11 @@ def spread(records: Records, grid: Grid, recorded: float) -> tuple[Records, Bins
     movable = on & event
     movable[before] = movable[after] = False
     records = replace(records, y=placed, event=event.view(np.uint8)).with_study(entry=entry)
-    rows = source = np.flatnonzero(movable)
+    events = source = np.flatnonzero(movable)
     if (grouped := records.stratum_order()) is not None:
-        records, rows = records.take(grouped), np.flatnonzero(movable[grouped])
-        source = grouped[rows].astype(np.intp)
-    return records, Bins(rows, lower[source], upper[source], position[source])
+        records, events = records.take(grouped), np.flatnonzero(movable[grouped])
+        source = grouped[events].astype(np.intp)
+    return records, Bins(events, lower[source], upper[source], position[source])
 
 
 def _entered(entry: Floats, grid: Grid, recorded: float) -> Floats:

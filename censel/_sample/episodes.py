@@ -12,7 +12,7 @@ from censel._core.order.episodes import Episodes
 from censel._core.order.sorting import canonical_order, group_rows
 from censel._input.transforms import inverse_transform
 from censel._sample.records import SAME_TIME
-from censel._sample.study import Study
+from censel._sample.study import Study, nested
 from censel._types import Codes, Floats, Index
 
 if TYPE_CHECKING:
@@ -37,8 +37,9 @@ def chain_episodes(sample: Sample) -> tuple[Episodes, Floats]:
     order, continues = in_sequence(study.subject, sample.y)
     opens = np.empty(sample.n)
     opens[order] = ~continues
-    if study.stratum is not None:
-        opens[order[1:]] = ~continues[1:] | (np.diff(study.stratum.take(order)) != 0)
+    if study.stratum is not None and not nested(study.subject, study.stratum):
+        visits = (study.subject.astype(np.int64) << 32 | study.stratum).take(order)
+        opens[order[np.unique(visits, return_index=True)[1]]] = 1.0
     several = continues | np.r_[continues[1:], False]
     order, continues = order[several], continues[several]
     start, stop = (

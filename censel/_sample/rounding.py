@@ -81,7 +81,8 @@ def decide(
     if resolution == 0:
         return Rounding(), None
     asked = resolution is not None or direction is not None
-    ties = records.n_counted - 1 - np.count_nonzero(records.y[1:] != records.y[:-1])
+    shared = np.count_nonzero(records.y[1:] == records.y[:-1])  # by rows that are not identical
+    ties = shared + records.n_counted - records.n
     if not asked and ties < max(VISIBLE * records.n_events**0.5, 2):
         return Rounding(), None
     values, counts = _event_times(records)
@@ -91,7 +92,7 @@ def decide(
         grid = _given_grid(records, values, counts, resolution)
     elif (grid := find_grid(values, counts)) is None or has_holes(grid, values, counts):
         if direction is None:
-            return Rounding(unexplained=jump > VISIBLE), None
+            return Rounding(unexplained=bool(jump > VISIBLE and shared >= 0.1 * records.n)), None
         grid = match(values, counts, 1.0)[0] if grid is None else None
     if grid is None:
         raise ValueError(
@@ -120,7 +121,7 @@ def _event_times(records: Records) -> tuple[Floats, Floats]:
     times = records.y[events[chosen]]
     # Single precision parts equal times by more than arithmetic does.
     first = np.flatnonzero(
-        np.r_[True, np.diff(times) > 1e-6 * min(np.median(np.abs(times)), np.ptp(times))]
+        np.r_[True, np.diff(times) > 3e-5 * min(np.median(np.abs(times)), np.ptp(times))]
     )
     return times[first], np.diff(first, append=size).astype(float)
 
@@ -143,7 +144,7 @@ def _signal(records: Records) -> float:
 
 def _given_grid(records: Records, values: Floats, counts: Floats, resolution: float) -> Grid:
     grid = match(values, counts, resolution)[0]
-    if grid is None:
+    if grid is None or (len(values) > 1 and not np.ptp(grid.locate(values)[0])):
         off = ~Grid(resolution, 0.0, 0.01).locate(values)[1]
         other = find_grid(values, counts)
         hint = "0 for exact times" if other is None else f"{other.unit:.6g}, which they fit"

@@ -1,6 +1,6 @@
 """Directions in which the data bound a coefficient from one side only.
 
-If all events share one value of x'd, and no censored subject lies below it, then moving the
+If a stratum's events share one value of x'd, and no censored subject lies below it, then moving the
 slopes along d only lengthens the times of subjects who were never seen to fail. Nothing stops
 it. The usual cause is a level of a factor without events.
 """
@@ -8,6 +8,7 @@ it. The usual cause is a level of a factor without events.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,12 +41,24 @@ class Separation:
         return np.where(finite, 0, np.where(combinations @ self.direction < -zero, -1, 1))
 
 
-def flat_directions(sample: Sample, chosen: NDArray[np.generic]) -> tuple[Floats, Floats]:
-    """The mean of x over the chosen subjects, and the directions in which x does not vary."""
-    moments = weighted_moments(sample.x, sample.y, chosen.astype(float))
-    mean = moments[0, 1:-1] / moments[0, 0]
+def flat_directions(sample: Sample, chosen: NDArray[Any]) -> tuple[Floats, Floats]:
+    """The mean of x over the chosen rows, and the directions in which x does not vary there.
+
+    With strata, each row gets its stratum's mean; or its own x, in a stratum without events.
+    """
+    weight, bounds = chosen.astype(float), sample.design["bounds"]
     sd = np.sqrt(sample.covariance.diagonal())
-    covariance = moments[1:-1, 1:-1] / moments[0, 0] - mean * mean[:, None]
+    if bounds is None:
+        moments = weighted_moments(sample.x, sample.y, weight)
+        mean = moments[0, 1:-1] / moments[0, 0]
+        covariance = moments[1:-1, 1:-1] / moments[0, 0] - mean * mean[:, None]
+    else:
+        totals = np.add.reduceat(weight, bounds[:-1])[:, None]
+        means = np.add.reduceat(sample.x * weight[:, None], bounds[:-1]) / np.maximum(totals, 1)
+        silent = np.repeat(np.maximum.reduceat(sample.event, bounds[:-1]) == 0, np.diff(bounds))
+        mean = np.where(silent[:, None], sample.x, np.repeat(means, np.diff(bounds), axis=0))
+        moments = weighted_moments(sample.x - mean, sample.y, weight)
+        covariance = moments[1:-1, 1:-1] / moments[0, 0]
     return mean, null_directions(covariance, sd) / sd[:, None]
 
 
@@ -57,7 +70,7 @@ def events_span(sample: Sample) -> bool:
 def find_separation(sample: Sample) -> Separation | None:
     """The separation in the data, if there is one."""
     if sample.n > 20_000:  # a few rows nearly always settle it
-        few = np.arange(0, sample.n, sample.n // 5_000, dtype=np.uint32)
+        few = (np.arange(0, sample.n - 8, sample.n // 600)[:, None] + np.arange(8)).ravel()
         if events_span(sample.take(few)):
             return None
     mean, flat = flat_directions(sample, sample.event)
@@ -73,7 +86,7 @@ def find_separation(sample: Sample) -> Separation | None:
 
     candidates = np.flatnonzero(beyond)
     candidates = candidates[np.argsort(-sample.y[candidates], kind="stable")]
-    remainder = (sample.x[candidates] - mean) @ free
+    remainder = (sample.x - mean)[candidates] @ free
     recoded = []
     for _ in range(free.shape[1]):
         first = int(np.argmax(np.abs(remainder).max(axis=1) > _ZERO))
@@ -82,7 +95,7 @@ def find_separation(sample: Sample) -> Separation | None:
         remainder -= np.outer(remainder @ unit, unit)
 
     def with_intercept(slopes: Floats) -> Floats:
-        vectors = np.vstack([-mean @ slopes, slopes])
+        vectors = np.vstack([-sample.x[sample.event.argmax()] @ slopes, slopes])
         return vectors / np.abs(vectors).max(axis=0)
 
     direction = with_intercept((flat @ combination)[:, None])[:, 0]

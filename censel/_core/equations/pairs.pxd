@@ -5,4 +5,4 @@ cdef class PairEquations(Equations):
     cdef bint jackknife
     cdef PairEquations within
 
-    cdef void leave_out(self) noexcept nogil
+    cdef void leave_out(self, bint jackknife) noexcept nogil

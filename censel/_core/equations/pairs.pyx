@@ -36,6 +36,13 @@ def pair_loop(const double[:, ::1] x, const double[::1] residual, const unsigned
     return sums
 
 
+cdef vectorised rescale(double *values, Py_ssize_t count, double factor,
+                        double shift) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        values[k] = factor * values[k] - shift
+
+
 cdef class PairEquations(Equations):
     """Terms R_i / (n - 1), or with `jackknife` the pseudo-values. Both average to the U-statistic.
 
@@ -43,48 +50,46 @@ cdef class PairEquations(Equations):
     as a stratum.
     """
 
-    cdef void leave_out(self) noexcept nogil:
-        """Turn R into what leaving each unit out takes from the total: its own pairs count once."""
+    cdef void leave_out(self, bint jackknife) noexcept nogil:
+        """Turn R into what leaving each unit out takes from the total, in which its own pairs
+        count once; or into the pseudo-values of that."""
         cdef Py_ssize_t j, k
         cdef double *column
-        for j in range(0 if self.ordering.isolated else self.width):
+        cdef double twice = 1.0 if self.ordering.isolated else 2.0, factor = 1.0, shift = 0.0, own
+        cdef const double *copies = self.copies()
+        if jackknife:
+            factor = (self.n - 1) / (self.n - 2)
+        for j in range(self.width):
             column = &self.out[j, 0]
-            for k in range(self.count):
-                column[k] *= 2.0
+            if jackknife:
+                shift = (twice - 1.0) * counted_sum(column, copies, self.count)
             for k in range(0 if self.within is None else self.count):
-                column[k] -= self.within.out[j, self.ordering.unit_id[k]]
+                own = self.within.out[j, self.ordering.unit_id[k]]
+                column[k] -= own / 2
+                shift -= own * (1.0 if copies == NULL else copies[k])
+            rescale(column, self.count, twice * factor, shift / (self.n - 2) if jackknife else 0.0)
 
     cdef int collect(self) except -1 nogil:
-        cdef Py_ssize_t j, k
-        cdef double *column
-        cdef double factor = (self.n - 1) / (self.n - 2), shift
         Equations.collect(self)
         if self.within is not None:
             self.within.go(&self.parameters[0])
             self.within.fill()
         if self.jackknife:
-            for j in range(self.width):
-                self.block[j] = counted_sum(&self.out[j, 0], self.copies(), self.count)
-            self.leave_out()
-            for j in range(self.width):
-                column = &self.out[j, 0]
-                shift = counted_sum(column, self.copies(), self.count) - self.block[j]
-                shift /= self.n - 2
-                for k in range(self.count):
-                    column[k] = factor * column[k] - shift
+            self.leave_out(True)
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:
         self.fill()
         if not self.jackknife:
-            self.leave_out()
+            self.leave_out(False)
             self.filled = False
         gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
         finish_gram(variance, self.width, 1.0 / self.n)
         return 0
 
     def influence(self):
-        return 2 * Equations.influence(self)  # a row is in each pair's first place and its second
+        # A row is in each pair's first place and its second, unless its partners leave with it.
+        return (2 - self.ordering.isolated) * Equations.influence(self)
 
 
 cdef void gehan_scores(Ordering ordering, double factor) noexcept nogil:
@@ -174,6 +179,8 @@ cdef class GehanEquations(PairEquations):
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
+        if self.jackknife and (self.within is not None or self.ordering.isolated):
+            return Equations.average(self, mean)  # a unit's own pairs shift the pseudo-values
         gehan_scores(self.ordering, 2.0 / (self.n - 1))
         self.ordering.combine(&self.ordering.spare[0], self.covariates, mean)
         return 0

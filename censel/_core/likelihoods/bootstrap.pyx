@@ -9,6 +9,7 @@ from libc.string cimport memset
 
 from censel._core.equations.base cimport Equations
 from censel._core.likelihoods.likelihood cimport Likelihood
+from censel._core.likelihoods.scalar cimport scalar_ratio
 from censel._core.order.ordering cimport Ordering
 from censel._core.platform cimport poll
 
@@ -146,6 +147,9 @@ cdef class Resampler:
         cdef const double *column
         cdef double *centred
         cdef double centre, answer
+        if width == 1 and not (self.fixed or adjusted):  # the common case needs no copy
+            return scalar_ratio(&self.equations.out[first, 0], self.equations.copies(), count,
+                                self.centre[first], self.solver.tolerance).ratio
         for i in range(width):
             column, centred = &self.equations.out[first + i, 0], &self.terms[i, 0]
             centre = self.centre[first + i]
@@ -165,8 +169,9 @@ cdef class Resampler:
                 (&self.part[0, 0])[i * width + k] = self.variance[first + i, first + k]
         return self.solver.adjust(answer, &self.part[0, 0], self.equations.n)
 
-    def ratios(self, const uint64_t[::1] seeds, bint adjusted):
+    def ratios(self, const uint64_t[::1] seeds, bint adjusted, double tolerance=1e-12):
         """ratio[q, b]: that of hypothesis q in the resample that seeds[b] draws."""
+        self.solver.tolerance = tolerance
         result = np.empty((self.sizes.shape[0], seeds.shape[0]))
         cdef double[:, ::1] out = result
         cdef Py_ssize_t b, q, first, count

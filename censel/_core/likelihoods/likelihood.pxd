@@ -8,7 +8,7 @@ cdef class Likelihood:
     cdef Py_ssize_t width
     cdef readonly Py_ssize_t passes
     cdef double[::1] block, total, multiplier, trial, gradient, step, hessian
-    cdef double plain_form
+    cdef double plain_form, tolerance
     cdef Py_ssize_t sampled
     cdef const double *copies
     cdef Likelihood inner

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from censel._core.dense cimport (
     BLOCK, add_moments, factorise, fetch_block, gram_of, log_sum, project, solve, widen,
 )
-from censel._core.likelihoods.scalar cimport scalar_ratio
+from censel._core.likelihoods.scalar cimport Scalar, scalar_ratio
 from censel._core.platform cimport poll, vectorised
 from censel._core.equations.base cimport Equations
 
@@ -41,7 +41,7 @@ cdef class Likelihood:
     """
 
     def __init__(self, Py_ssize_t width):
-        self.width = width
+        self.width, self.tolerance = width, 1e-12
         self.block, self.hessian = np.empty(width * BLOCK), np.empty(width * width)
         self.total, self.multiplier, self.trial, self.gradient, self.step = np.zeros((5, width))
 
@@ -98,10 +98,13 @@ cdef class Likelihood:
     cdef double maximise(self, const double[:, ::1] terms, Py_ssize_t count) except? -1 nogil:
         cdef Py_ssize_t width = self.width, j
         cdef double value = 0.0
+        cdef Scalar found
         self.passes = 1
         if width == 1:
-            return scalar_ratio(&terms[0, 0], self.copies, count, &self.multiplier[0],
-                                &self.total[0], &self.plain_form)
+            found = scalar_ratio(&terms[0, 0], self.copies, count, 0.0, self.tolerance)
+            self.multiplier[0], self.total[0] = found.multiplier, found.total
+            self.plain_form = found.form
+            return found.ratio
         gram_of(terms, self.width, count, &self.block[0], &self.hessian[0], self.copies, &self.total[0])
         for j in range(width):
             self.multiplier[j], self.gradient[j] = 0.0, self.total[j]
@@ -128,7 +131,7 @@ cdef class Likelihood:
                 return NAN
             # The objective is self-concordant, so half the decrement is what remains to be
             # gained, up to its 3/2 power.
-            if decrement * sqrt(decrement) <= 1e-11 * value or decrement < 1e-20:
+            if decrement * sqrt(decrement) <= 10 * self.tolerance * value or decrement < 1e-20:
                 shortfall = 0.0  # count * (1 - the sum of the weights)
                 for j in range(width):
                     shortfall += self.multiplier[j] * self.gradient[j]
