@@ -18,11 +18,23 @@ from censel._input.column import Level
 from censel._input.tables import as_table
 from censel._types import Floats
 
-_FINE = 257  # values tried across a variable's range
 
 
 def in_words(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def _round_numbers(low: float, high: float, whole: bool) -> Floats:
+    """Some hundreds of values across a range, among them any that data often take."""
+    decimals = 2 - math.floor(math.log10(high - low))
+    grid = np.arange(low, high, 10.0**-decimals).round(decimals)
+    if 0 < 10 * low < high:  # a logarithm needs more of them at the low end
+        small = np.geomspace(low, high, 500)
+        unit = 10.0 ** (np.floor(np.log10(small)) - 1)
+        grid = np.r_[grid, (np.rint(small / unit) * unit).round(12 - math.floor(math.log10(high)))]
+    grid = grid.round() if whole else grid
+    margin = 1e-9 * (high - low)
+    return np.unique(np.r_[low, grid[(low + margin < grid) & (grid < high - margin)], high])
 
 
 class Settings:
@@ -124,16 +136,16 @@ class Settings:
                 if np.abs(points - coded([bound])).max(axis=1).min() <= tolerance:
                     seen.append(bound)
         low, high = min(seen, default=0.0), max(seen, default=0.0)
-        grid = np.linspace(low, high, _FINE)
-        if low > 0:
-            grid = np.unique(np.r_[grid, np.geomspace(low, high, _FINE + 1)[1:-1]])
+        if not low < high:
+            return None
+        grid = _round_numbers(low, high, design._inputs[name] == "integer")
         try:
             curve = coded(grid)
         except ValueError:
             return None
         gaps = np.linalg.norm(np.diff(curve, axis=0), axis=1)
         distances, nearest = KDTree(curve).query(points)
-        return grid[nearest] if gaps.min() > 0 and distances.max() <= gaps.max() else None
+        return grid[nearest] if np.mean(gaps > 0) > 0.99 and distances.max() <= gaps.max() else None
 
     def _bounds(self, name: str) -> list[float]:
         """What an input may have been at the ends of a spline in it, its logarithm or its root."""

@@ -27,9 +27,6 @@ from censel._types import Codes, Floats
 
 GRID = 48
 """Points at which a process is looked at."""
-REACH = 3.0
-"""Standard errors to each side, for a process's derivative in the slopes. Noise in it widens the
-simulated processes, and so costs power."""
 MOST_UNITS = 20_000
 """With more, a sample of about so many gives the covariance, to 1% or so."""
 _SHOWN = 30  # simulated processes that are kept for a plot
@@ -46,6 +43,15 @@ class Process:
     """A few draws, one in each row."""
     statistic: float
     pvalue: float
+
+
+def reach(n_events: float) -> float:
+    """Standard errors to each side, for a process's derivative in the slopes.
+
+    Noise in it widens the simulated processes and so costs power, which calls for long steps. They
+    must still move the residuals by well under their spread.
+    """
+    return min(max(0.5 * n_events**0.5, 2.0), 5.0)
 
 
 def _grid(values: Floats, mass: Floats | None) -> Floats:
@@ -117,9 +123,10 @@ def examine(
         increments[len(keys) :, : len(knots) + 1] = score_sums(ordering, covariates, knots)
         return increments.cumsum(axis=1)
 
-    steps = REACH * influence.steps.T
+    length = reach(sample.n_events)
+    steps = length * influence.steps.T
     rises = [processes(influence.slopes + s) - processes(influence.slopes - s) for s in steps]
-    derivatives = np.stack(rises, axis=1) / (2 * REACH)
+    derivatives = np.stack(rises, axis=1) / (2 * length)
     observed = processes(influence.slopes)
 
     chosen, stands_for = _sample_units(influence, martingale_sums(ordering))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,7 +39,7 @@ def draw_checks(
     across = 2 if len(chosen) in (2, 4) else 3 if len(chosen) <= 9 else 4
     down = -(-len(chosen) // across)
     figure = require("matplotlib.pyplot", "plot").figure(
-        figsize=(3.0 * across, 2.3 * down + 0.3), layout="constrained"
+        figsize=(3.0 * across, 2.5 * down + 0.3), layout="constrained"
     )
     for place, k in enumerate(chosen):
         panel = _panel(result, k, figure.add_subplot(down, across, place + 1))
@@ -64,11 +65,11 @@ def _panel(result: Check, k: int, ax: Axes) -> Axes:
     values = process.grid[ticks]
     step = np.diff(values).min() if len(values) > 1 else 1.0
     decimals = 1 - int(np.floor(np.log10(3 * step)))
-    ax.set_xticks(ticks + 1, [f"{round(value, decimals) + 0.0:g}" for value in values.tolist()])
+    ax.set_xticks(ticks + 1, [f"{round(value, decimals) + 0.0:g}".replace("-", "−") for value in values.tolist()])
     pvalue = result._shown_pvalue(k)
     pvalue = pvalue.replace("<=", "≤ ") if "<" in pvalue else f"= {pvalue}"
     name = "Link" if result.check[k] == "link" else f"{result.check[k].title()} of {result.term[k]}"
-    ax.set_title(literal(f"{name}: p {pvalue}"), fontsize="medium", loc="left")
+    ax.set_title(literal(f"{textwrap.fill(name, 34)}\np {pvalue}"), fontsize="medium", loc="left")
     ax.set_xlabel(f"{'Residual' if over_time else literal(result.term[k])} (by rank)")
     ax.set_ylabel("Standardised sum")
     return ax
