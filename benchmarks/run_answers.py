@@ -143,10 +143,14 @@ _TRUE = [
     for law, method in zip(("extreme", "normal"), METHODS, strict=True)
 ]
 _WRONG = [(f"wrong {kind}", 250, "normal", "gehan") for kind in ("form", "link", "spread")]
+_CHECKS = [
+    *(cell for one in _TRUE for cell in _cells(checks, 1000 if one[1] > 250 else 2000, [one])),
+    *_cells(checks, 300, _WRONG),
+]
 
 PARTS = {
     "coverage": Simulation(_cells(coverage, 2000, _PLAIN + _OTHERS), show_coverage),
-    "checks": Simulation(_cells(checks, 2000, _TRUE) + _cells(checks, 500, _WRONG), show_checks),
+    "checks": Simulation(_CHECKS, show_checks),
     "cost": cost,
 }
 

@@ -28,6 +28,24 @@ def save(figure: Figure, name: str) -> None:
     image.save(IMAGES / f"{name}.png", optimize=True)
 
 
+def trial() -> None:
+    data = censel.datasets.load_retinopathy(as_frame=True)
+    data["onset"] = data["adult"].map({0: "juvenile", 1: "adult"})
+    formula = "Surv(months, event) ~ treated * onset + {} + cluster(patient)"
+    smooth, fit = (censel.fit(formula.format(t), data=data) for t in ("cr(risk, df=3)", "C(risk)"))
+    save(smooth.check().plot(), "checks")
+
+    figure, (left, middle, right) = panels(3, 11.0, 3.3)
+    smooth.effect("risk", reference=9).plot(left).set_title("fit.effect", loc="left")
+    onsets = ["juvenile", "adult"]
+    subgroups = fit.compare({"treated": 1, "onset": onsets}, {"treated": 0, "onset": onsets}, labels=onsets)
+    subgroups.plot(middle).set_title("fit.compare", loc="left")
+    arms = {"treated": [0, 1], "onset": "juvenile", "risk": 10}
+    censel.plots.survival(fit, arms, ax=right).set_xlabel("Months")
+    right.set_title("plots.survival", loc="left")
+    save(figure, "trial")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     stanford = censel.datasets.load_stanford1980()
@@ -54,6 +72,7 @@ def main() -> None:
     fits[0].residuals().plot(data["disease"], ax=left)
     fits[0].residuals().plot(data["patient_age"], ax=right)
     save(figure, "residuals")
+    trial()
 
 
 if __name__ == "__main__":

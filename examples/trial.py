@@ -5,25 +5,26 @@ import censel
 data = censel.datasets.load_retinopathy(as_frame=True)
 data["onset"] = data["adult"].map({0: "juvenile", 1: "adult"})
 formula = "Surv(months, event) ~ treated * onset + cr(risk, df=3) + cluster(patient)"
-fit = censel.fit(formula, data=data)
-summary = fit.summary()
-print(summary, summary.to_latex(), sep="\n\n")
 
-# Does the model fit?
-checks = fit.check()
-print(checks, end="\n\n")
+# The risk score's effect as a spline, and whether that model fits.
+smooth = censel.fit(formula, data=data)
+smooth.effect("risk", reference=9).plot().figure.savefig("trial_risk.png")
+checks = smooth.check()
 checks.plot().savefig("trial_checks.png")
+print(checks, end="\n\n")
+
+# It does not: eyes scored 10 do worse than a smooth curve allows. So make the score a factor.
+fit = censel.fit(formula.replace("cr(risk, df=3)", "C(risk)"), data=data)
+summary = fit.summary()
+print(fit.check(), summary, summary.to_latex(), sep="\n\n")
 
 # The treatment's effect within each subgroup.
 onsets = ["juvenile", "adult"]
 subgroups = fit.compare({"treated": 1, "onset": onsets}, {"treated": 0, "onset": onsets})
-print(subgroups, end="\n\n")
 subgroups.plot().figure.savefig("trial_subgroups.png")
-
-# The shape of the risk score's effect.
-fit.effect("risk").plot().figure.savefig("trial_risk.png")
+print(subgroups, end="\n\n")
 
 # Months to loss of vision in a high-risk eye, by arm.
-arms = {"treated": [0, 1], "onset": "juvenile", "risk": 11}
-print(fit.estimate(arms, quantile=0.5))
+arms = {"treated": [0, 1], "onset": "juvenile", "risk": 10}
 censel.plots.survival(fit, arms).figure.savefig("trial_survival.png")
+print(fit.estimate(arms, quantile=0.5))

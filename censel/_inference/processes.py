@@ -88,6 +88,13 @@ def _sample_units(influence: Influence, martingales: Floats) -> tuple[NDArray[np
     return chosen, copies[chosen] / chance[chosen]
 
 
+def _student(seed: int, n_draws: int, n_units: float) -> Floats:
+    """Normal vectors, scaled as Student's t is, since the covariance comes from so many units."""
+    rng = np.random.default_rng(seed)
+    normals = rng.standard_normal((n_draws, GRID))
+    return normals * np.sqrt(n_units / rng.chisquare(n_units - 1, (n_draws, 1)))
+
+
 def _simulate(grid: Floats, observed: Floats, covariance: Floats, normals: Floats) -> Process:
     values, vectors = np.linalg.eigh(covariance)
     root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
@@ -133,7 +140,7 @@ def examine(
     slots: Codes = np.full(len(influence.copies), -1, np.int32)
     slots[chosen] = np.arange(len(chosen))
     slots, effects = slots[influence.unit], influence.effects[chosen]
-    normals = np.random.default_rng(seed).standard_normal((n_draws, GRID))
+    normals = _student(seed, n_draws, max(sample.n_units, 2.0))
     grids += [np.r_[knots, np.inf]] * covariates.shape[1]
     results = []
     for j, grid in enumerate(grids):

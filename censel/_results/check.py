@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from censel._formula.settings import Settings
 from censel._inference.influence import Influence
-from censel._inference.processes import Process, examine
+from censel._inference.processes import Process, examine, reach
+from censel._inference.linear import mean_at
+from censel._methods import Method
 from censel._input.arguments import as_count, as_seed
 from censel._input.limits import check_memory
 from censel._optional import require
@@ -136,6 +139,20 @@ def _has_more_values(values: Floats, than: int) -> bool:
     return any(len(np.unique(some)) > than for some in (values[: 50 * than], values))
 
 
+def _effects(method: Method) -> Floats:
+    """The rows' influences on the slopes, with U differenced as far as the processes are.
+
+    Long differences flatten both derivatives, and only their ratio matters.
+    """
+    linear, equations = method.solution.linear, method.equations()
+    steps = reach(method.sample.n_events) * linear.root.T
+    rises = [mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps]
+    slope = np.linalg.solve(2 * steps, rises).T
+    widened = copy.copy(method)
+    widened.solution = replace(method.solution, linear=replace(linear, slope=slope))
+    return widened.influence()
+
+
 def make_check(fit: Fit, rng: Any, n_resamples: int) -> Check:
     seed, n_resamples = as_seed(rng), as_count(n_resamples, "n_resamples", 19)
     check_memory(2000.0 * n_resamples, f"{n_resamples} resamples")
@@ -153,7 +170,7 @@ def make_check(fit: Fit, rng: Any, n_resamples: int) -> Check:
     covariates = np.column_stack([values - values.mean() for values in variables.values()])
     covariates /= np.abs(covariates).max(axis=0)
 
-    influence = Influence.of_rows(sample, slopes, model.method.influence())
+    influence = Influence.of_rows(sample, slopes, _effects(model.method))
     sums, scores = examine(
         influence, [*forms.values(), *links.values()], covariates, seed, n_resamples
     )
