@@ -1,6 +1,6 @@
 """Seeded survival data, for the tests of whole fits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ STATISTICS = {
 }
 METHODS = tuple(STATISTICS)
 PAIRS = tuple((method, statistic) for method in METHODS for statistic in STATISTICS[method])
+FOR_DESIGNS = METHODS[:4]
 RESAMPLED = ("jel", "el", "influence-el", "adjusted-el")
 ASYMPTOTIC = {"calibration": "asymptotic"}
 
@@ -27,22 +28,32 @@ class Cohort:
     x: np.ndarray
     time: np.ndarray
     event: np.ndarray
+    options: dict = field(default_factory=dict)
+    """Of `censel.fit`. Those that are arrays have an entry for each row."""
 
     @property
     def y(self):
         return np.log(self.time)
 
-    def fit(self, method, **options):
-        return censel.fit(self.x, self.time, self.event, method=method, **options)
+    def fit(self, method="gehan", **options):
+        return censel.fit(self.x, self.time, self.event, method=method, **self.options | options)
 
     def take(self, index):
-        return Cohort(self.x[index], self.time[index], self.event[index])
+        options = {name: v[index] if np.ndim(v) else v for name, v in self.options.items()}
+        return Cohort(self.x[index], self.time[index], self.event[index], options)
+
+    def using(self, **options):
+        return self.but(options=self.options | options)
 
     def but(self, **changes):
         return replace(self, **changes)
 
     def in_months(self):
         return self.but(time=np.ceil(self.time / 30))
+
+    def tied(self):
+        """In months that are taken as exact, as the literal formulas take them."""
+        return self.in_months().using(resolution=0)
 
 
 def cohort(seed, n=60, p=2, binary=0, censoring=1.2):

@@ -50,18 +50,23 @@ class Problem:
     def z(self):
         return literal.with_ones(self.x)
 
-    def ordering(self):
-        return Ordering(self.x, self.y, self.d, np.zeros(len(self.beta)), copies=self.copies)
+    def ordering(self, stratified=False):
+        first = np.unique(self.stratum, return_index=True)[1]
+        bounds = np.r_[first, self.n] if stratified else None
+        roundoff = np.zeros(len(self.beta))
+        return Ordering(self.x, self.y, self.d, roundoff, copies=self.copies, bounds=bounds)
 
     def take(self, index):
         names = ("x", "y", "d", "stratum", "auxiliary")
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
+    def written_out(self, copies):
+        return self.take(np.repeat(np.arange(self.n), copies.astype(int)))
+
     def repeated(self):
         """With subjects repeated one to five times: merged, and written out."""
-        copies = 1 + np.arange(self.n) ** 2 % 5
-        whole = self.take(np.repeat(np.arange(self.n), copies))
-        return replace(self, copies=copies.astype(float)), whole
+        copies = 1.0 + np.arange(self.n) ** 2 % 5
+        return replace(self, copies=copies), self.written_out(copies)
 
 
 def problem(seed, n, p=2, grain=2, seen=0.6, strata=1):
@@ -174,9 +179,7 @@ class Synthetic:
         self.kind, self.simultaneous, self.intercept = kind, simultaneous, intercept
 
     def kernel(self, q):
-        return SyntheticEquations(
-            q.ordering(), q.stratum, self.kind, self.simultaneous, self.intercept
-        )
+        return SyntheticEquations(q.ordering(True), self.kind, self.simultaneous, self.intercept)
 
     def arguments(self, q):
         z, beta = (q.z, q.beta) if self.intercept else (q.x, q.slopes)
@@ -217,3 +220,15 @@ def moved(rows, q):
 def by_subject(rows, values):
     """Values that are in a kernel's order, in the subjects' order."""
     return np.array(values)[np.argsort(rows.ordering.order())]
+
+
+def for_each_copy(rows, values, copies):
+    """The same, each as often as its subject is counted."""
+    return np.repeat(by_subject(rows, values), copies[copies > 0].astype(int), axis=0)
+
+
+def check_projection(part, whole, projection):
+    for _ in range(2):  # before the terms are written, and after
+        assert_close(part.mean(), projection @ whole.mean())
+        assert_close(part.variance(), projection @ whole.variance() @ projection.T)
+        assert_close(part.contributions(), whole.contributions() @ projection.T)

@@ -8,11 +8,15 @@ from cohorts import ASYMPTOTIC, METHODS, PAIRS, RESAMPLED, STATISTICS, cohort
 from numpy.testing import assert_allclose, assert_array_equal
 
 UNTIED = cohort(0, 70, binary=1)
-DATA = {"untied": UNTIED, "tied": UNTIED.but(x=UNTIED.x.round(1)).in_months()}
+ROUNDED = UNTIED.but(x=UNTIED.x.round(1)).in_months()
+DATA = {"untied": UNTIED, "tied": ROUNDED.using(resolution=0), "rounded": ROUNDED}
+
+# So few rows leave the direction of rounding in some doubt.
+pytestmark = pytest.mark.filterwarnings("ignore:.*which way they were:censel.RoundingWarning")
 
 every_pair = pytest.mark.parametrize(("method", "statistic"), PAIRS)
 every_method = pytest.mark.parametrize("method", METHODS)
-both_samples = pytest.mark.parametrize("name", DATA)
+every_sample = pytest.mark.parametrize("name", DATA)
 
 # Their rows hold uncentred residuals, and so move with the origin of x and the unit of time.
 UNCENTRED = {("buckley-james", "adjusted-el"), ("buckley-james", "elee")}
@@ -40,18 +44,20 @@ def assert_same_ends(found, expected, widths):
 
 
 @every_pair
-def test_row_order_changes_nothing(method, statistic):
+@pytest.mark.parametrize("name", ["tied", "rounded"])
+def test_row_order_changes_nothing(method, statistic, name):
     order = np.random.default_rng(0).permutation(70)
-    fit, original = DATA["tied"].take(order).fit(method), fitted("tied", method)
+    fit, original = DATA[name].take(order).fit(method), fitted(name, method)
+    assert original.resolution == (name == "rounded")
     assert_array_equal([fit.intercept, *fit.coef], [original.intercept, *original.coef])
     assert_array_equal(fit.residuals().values, original.residuals().values[order])
     assert_array_equal(fit.influence(), original.influence()[order])
     found = fit.conf_int(statistic=statistic, **ASYMPTOTIC)
-    assert_array_equal(found, intervals("tied", method, statistic))
+    assert_array_equal(found, intervals(name, method, statistic))
 
 
 @every_method
-@both_samples
+@every_sample
 @pytest.mark.parametrize("change", CHANGES)
 def test_units_move_estimates_and_intervals_only_as_they_should(method, name, change):
     data, factor = CHANGES[change](DATA[name])
@@ -82,7 +88,7 @@ def test_untransformed_slopes_follow_the_unit_of_time(method, unit):
 
 
 @every_pair
-@both_samples
+@every_sample
 def test_intervals_nest_around_the_estimate(method, statistic, name):
     ends = np.array([intervals(name, method, statistic, level) for level in (0.8, 0.94, 0.95)])
     chain = np.vstack([ends[::-1, :, 0], fitted(name, method).coef, ends[:, :, 1]])
@@ -103,7 +109,7 @@ def check_crossing(fit, ends, level, **how):
 
 
 @every_pair
-@both_samples
+@every_sample
 def test_a_pvalue_crosses_one_minus_the_level_at_each_end(method, statistic, name):
     ends = intervals(name, method, statistic)
     check_crossing(fitted(name, method), ends, 0.95, statistic=statistic, **ASYMPTOTIC)

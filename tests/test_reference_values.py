@@ -9,16 +9,20 @@ from numpy.testing import assert_allclose
 
 import censel
 
-CASES = json.loads((Path(__file__).parent / "expected" / "cases.json").read_text())
+CASES, DESIGN_CASES = (
+    json.loads((Path(__file__).parent / "expected" / name).read_text())
+    for name in ("cases.json", "design_cases.json")
+)
 
 
 def label(case):
     parts = (case["kind"], case["data"], case["method"], case.get("statistic"))
+    parts += tuple(case.get("design", ()))
     return "-".join(part for part in parts if part)
 
 
 def test_every_case_is_here():
-    assert len(CASES) == 166
+    assert (len(CASES), len(DESIGN_CASES)) == (166, 32)
 
 
 @pytest.mark.parametrize("case", CASES, ids=label)
@@ -46,4 +50,20 @@ def test_case(case):
         assert_allclose(result.statistic, expected, rtol=case["rtol"])
     else:
         errors = (fit.conf_int(level=case["level"], **how) - expected) / np.diff(expected)
+        assert np.abs(errors).max() <= case["tolerance_in_widths"], errors
+
+
+@pytest.mark.parametrize("case", DESIGN_CASES, ids=label)
+def test_design_case(case):
+    data = censel.datasets.load(case["data"])
+    options = case["design"] | {"method": case["method"], "resolution": 0}
+    fit = censel.fit(case["covariates"], case["time"], "event", data=data, **options)
+    expected = np.array(case["expected"])
+    if case["kind"] == "coef":
+        assert_allclose((fit.coef - expected) / fit.std_err, 0, atol=case["tolerance_in_std_errs"])
+    elif case["kind"] == "test":
+        result = fit.test(case["value"], calibration="asymptotic")
+        assert_allclose(result.statistic, expected, rtol=case["rtol"])
+    else:
+        errors = (fit.conf_int(calibration="asymptotic") - expected) / np.diff(expected)
         assert np.abs(errors).max() <= case["tolerance_in_widths"], errors

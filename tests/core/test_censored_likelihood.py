@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
-from problems import SIZES, moved, problem, problems
+from problems import SIZES, assert_close, moved, problem, problems
 
 from censel._core.equations.events import (
     ImputedEventEquations,
@@ -19,20 +19,22 @@ pytestmark = pytest.mark.parametrize("name", ["gehan", "logrank", "buckley-james
 
 def kernel(name, q):
     if name == "stute":
-        weights = literal.synthetic(q.y, q.d, "stute", q.stratum)
-        return moved(WeightedEventEquations(q.ordering(), q.stratum, weights), q)
+        weights = literal.synthetic(q.y, q.d, "stute", q.stratum, weight=q.copies)
+        return moved(WeightedEventEquations(q.ordering(True), weights), q)
     if name == "buckley-james":
         return moved(ImputedEventEquations(q.ordering()), q)
     return moved(RankEventEquations(q.ordering(), name == "gehan"), q)
 
 
-def by_em(name, q):
-    e = q.e - q.beta[0]
+def by_em(name, q, projection=None):
+    e, stratum = q.e - q.beta[0], None
     if name == "stute":
-        return literal.censored_ratio(q.z * e[:, None], q.y, q.d, q.stratum)
-    if name == "buckley-james":
-        return literal.censored_ratio(literal.imputed_constraint(q.z, e, q.d), e, q.d)
-    return literal.censored_ratio(literal.rank_constraint(q.x, e, q.d, name == "gehan"), e, q.d)
+        g, e, stratum = q.z * e[:, None], q.y, q.stratum
+    elif name == "buckley-james":
+        g = literal.imputed_constraint(q.z, e, q.d)
+    else:
+        g = literal.rank_constraint(q.x, e, q.d, name == "gehan")
+    return literal.censored_ratio(g if projection is None else g @ projection.T, e, q.d, stratum)
 
 
 def check(name, q):
@@ -83,3 +85,25 @@ def test_the_variance_is_the_one_that_the_ratio_measures_u_by(name):
     assert_allclose(
         solver.ratio(), q.n * mean @ np.linalg.solve(solver.variance(), mean), rtol=0.02
     )
+
+
+@settings(max_examples=25)
+@given(q=problems(smallest=10, largest=60))
+def test_counted_rows_against_rows_written_out(name, q):
+    merged, whole = (kernel(name, version) for version in q.repeated())
+    assert_close(merged.mean(), whole.mean())
+    ours, theirs = CensoredLikelihood(merged), CensoredLikelihood(whole)
+    assert_allclose(ours.ratio(), theirs.ratio(), rtol=1e-8, atol=1e-9)
+    assert_close(ours.variance(), theirs.variance())
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize("counted", [False, True])
+def test_a_projection_constrains_only_its_directions(name, k, counted):
+    q = problem(6, 25, p=3, seen=0.8, strata=2)
+    merged, whole = q.repeated() if counted else (q, q)
+    events = kernel(name, merged)
+    projection = np.random.default_rng(k).normal(size=(k, events.width))
+    ratio = CensoredLikelihood(events, moved(events.projected(projection), q)).ratio()
+    assert 0 < ratio < np.inf
+    assert_allclose(ratio, by_em(name, whole, projection), rtol=1e-8, atol=1e-9)

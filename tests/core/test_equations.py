@@ -1,10 +1,23 @@
 """Every estimating function's rows, mean and variance against its literal twin."""
 
+from dataclasses import replace
+
 import literal
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from problems import KERNELS, SIZES, SYNTHETIC, assert_close, by_subject, moved, problem, problems
+from hypothesis import strategies as st
+from problems import (
+    KERNELS,
+    SIZES,
+    SYNTHETIC,
+    assert_close,
+    by_subject,
+    check_projection,
+    moved,
+    problem,
+    problems,
+)
 
 
 def check(case, q):
@@ -34,6 +47,28 @@ def test_sizes(name):
         if KERNELS[name].smallest <= n <= largest:
             check(KERNELS[name], problem(1, n, p=1 + n % 2, grain=2**20))
             check(KERNELS[name], problem(2, n, p=1 + n % 3, strata=2))
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@settings(max_examples=8)
+@given(q=problems(smallest=3), k=st.integers(1, 3), counted=st.booleans())
+def test_projected_terms_are_the_product_with_the_projection(name, q, k, counted):
+    q = q.repeated()[0] if counted else q
+    whole = moved(KERNELS[name].kernel(q), q)
+    projection = np.random.default_rng(k).normal(size=(k, whole.width))
+    part = KERNELS[name].kernel(q).projected(projection)
+    part.move(np.ones(part.size))
+    part.variance()
+    check_projection(moved(part, q), whole, projection)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_means_at_several_points(name):
+    q = problem(6, 30, strata=2)
+    equations = KERNELS[name].kernel(q)
+    betas = q.beta + np.array([[0, 0, 0], [0.5, 0, 0], [0.5, 0.25, -0.5]])
+    expected = [KERNELS[name].twin(replace(q, beta=beta))[0].mean(axis=0) for beta in betas]
+    assert_close(equations.means(betas[:, -equations.size :].copy()), expected)
 
 
 @pytest.mark.parametrize("name", SYNTHETIC)

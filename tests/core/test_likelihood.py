@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from problems import KERNELS, SIZES, assert_close, moved, problem
+from problems import KERNELS, SIZES, Problem, assert_close, moved, problem
 
 from censel._core.likelihoods.likelihood import Likelihood, solve_dual
 
@@ -110,3 +110,44 @@ def test_many_rows_beyond_zero():
     assert solve_dual(rows)[0] == np.inf
     rows[:, 1] = -1e-3, 0.0  # one subject, whom the sketch's sample passes over
     assert solve_dual(rows)[0] < np.inf
+
+
+LAWS = {
+    "normal": lambda rng, n: rng.normal(0.3, size=n),
+    "cauchy": lambda rng, n: rng.standard_cauchy(n),
+    "lognormal": lambda rng, n: rng.lognormal(0, 3, n) - 1,
+    "one-below": lambda rng, n: np.r_[-0.01, rng.exponential(size=n - 1)],
+    "tied": lambda rng, n: rng.integers(-1, 4, n).astype(float),
+}
+
+
+def by_bisection(terms, copies):
+    """The ratio of one equation, whose multiplier is the root of a decreasing function."""
+    if not terms.min() < 0 < terms.max():
+        return np.inf if terms.any() else 0.0
+    low, high = -1 / terms.max(), -1 / terms.min()
+    for _ in range(120):
+        middle = (low + high) / 2
+        rising = copies @ (terms / np.maximum(1 + middle * terms, 1e-300)) > 0
+        low, high = (middle, high) if rising else (low, middle)
+    return 2 * copies @ np.log1p(middle * terms)
+
+
+@pytest.mark.parametrize("law", LAWS)
+@given(seed=seeds, n=st.integers(2, 300), unit=st.sampled_from([1, -1, 1e-60, 1e60]))
+def test_one_equation(law, seed, n, unit):
+    terms = LAWS[law](np.random.default_rng(seed), n)
+    expected = by_bisection(terms, np.ones(n))
+    assert_allclose(solve(unit * terms[:, None])[0], expected, rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.parametrize("law", LAWS)
+@given(seed=seeds, n=st.integers(2, 300), most=st.sampled_from([3, 1000, 10**7]))
+def test_one_equation_with_copies(law, seed, n, most):
+    rng = np.random.default_rng(seed)
+    terms, copies = np.sort(LAWS[law](rng, n)), np.ceil(most ** rng.random(n))
+    # Uncensored, at a slope of zero on a column of ones, Koul's terms are the times.
+    flags, stratum = np.ones(n, np.uint8), np.zeros(n)
+    q = Problem(np.ones((n, 1)), terms, flags, stratum, None, None, np.zeros(2), copies)
+    found = Likelihood(1).ratio(moved(KERNELS["koul-no-intercept"].kernel(q), q))
+    assert_allclose(found, by_bisection(terms, copies), rtol=1e-9, atol=1e-10)

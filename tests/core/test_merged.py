@@ -3,15 +3,9 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from problems import KERNELS, assert_close, by_subject, moved, problem, problems
+from problems import KERNELS, assert_close, by_subject, for_each_copy, moved, problem, problems
 
-from censel._core.likelihoods.bootstrap import Resampler
 from censel._core.likelihoods.likelihood import Likelihood
-
-MERGING = [
-    *("gehan", "gehan-jackknife", "kendall", "kendall-jackknife"),
-    *("logrank", "influence", "median", "quartile"),
-]
 
 
 def check(case, q):
@@ -22,21 +16,21 @@ def check(case, q):
         assert_close(equations.mean(), plain.mean())
         assert_close(equations.variance(), plain.variance())
         assert_close(equations.second_moment(), plain.second_moment())
-    written = np.repeat(
-        by_subject(equations, equations.contributions()), merged.copies.astype(int), axis=0
-    )
+    written = for_each_copy(equations, equations.contributions(), merged.copies)
     assert_close(written, by_subject(plain, plain.contributions()))
+    written = for_each_copy(equations, equations.influence(), merged.copies)
+    assert_close(written, by_subject(plain, plain.influence()))
     return equations, plain
 
 
-@pytest.mark.parametrize("name", MERGING)
+@pytest.mark.parametrize("name", KERNELS)
 @settings(max_examples=25)
 @given(q=problems(smallest=3))
 def test_random_problems(name, q):
     check(KERNELS[name], q)
 
 
-@pytest.mark.parametrize("name", MERGING)
+@pytest.mark.parametrize("name", KERNELS)
 @pytest.mark.parametrize("grain", [2, 2**20])
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_the_likelihood_ratio(name, grain, adjusted):
@@ -52,12 +46,3 @@ def test_kaplan_meier(q):
     merged.sort(q.slopes), whole.sort(q.slopes)
     assert_close(merged.kaplan_meier(), whole.kaplan_meier())
     assert_close(merged.mean(), whole.mean())
-
-
-def test_what_needs_every_subject_refuses_merged_ones():
-    merged, _ = problem(0, 20).repeated()
-    for name in KERNELS.keys() - MERGING:
-        with pytest.raises(ValueError, match="a row for each subject"):
-            KERNELS[name].kernel(merged)
-    with pytest.raises(ValueError, match="a row for each subject"):
-        Resampler(moved(KERNELS["gehan"].kernel(merged), merged))

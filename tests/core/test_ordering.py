@@ -59,8 +59,11 @@ def test_neighbours_tie_within_the_tolerance(roundoff, slack, groups):
 
 def test_misuse_is_refused():
     q = problem(0, 5)
-    with pytest.raises(ValueError, match="common length"):
+    with pytest.raises(ValueError, match="one length"):
         Ordering(q.x, q.y[:4], q.d, np.zeros(3))
+    for name in ("copies", "weight", "entry", "scale"):
+        with pytest.raises(ValueError, match="do not match the rows"):
+            Ordering(q.x, q.y, q.d, np.zeros(3), **{name: np.ones(4)})
     with pytest.raises(RuntimeError, match="not been sorted"):
         q.ordering().kaplan_meier()
     with pytest.raises(ValueError, match="expected 2 slopes"):

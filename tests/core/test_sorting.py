@@ -5,7 +5,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from problems import problems
 
-from censel._core.order.sorting import canonical_order, dense_ranks, distinct_rows, take_rows
+from censel._core.order.sorting import (
+    canonical_order,
+    dense_ranks,
+    group_rows,
+    renumber,
+    repeats,
+    take_rows,
+)
 
 KEYS = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -24,7 +31,7 @@ KEYS = {
 
 
 def sort(keys):
-    return canonical_order(keys, np.ones(len(keys), np.uint8), np.zeros((len(keys), 1)))
+    return canonical_order(keys, np.ones(len(keys), np.uint8), np.zeros((len(keys), 1)))[0]
 
 
 @pytest.mark.parametrize("kind", KEYS)
@@ -42,8 +49,8 @@ def test_any_finite_keys(keys):
 @given(problems(largest=300))
 def test_ties_are_broken_by_event_then_by_each_column(q):
     keys = np.column_stack([q.y, 1 - q.d, q.x, q.auxiliary])
-    assert_array_equal(canonical_order(q.y, q.d, q.x, q.auxiliary), np.lexsort(keys.T[::-1]))
-    assert_array_equal(canonical_order(q.y, q.d, q.x), np.lexsort(keys[:, :-2].T[::-1]))
+    assert_array_equal(canonical_order(q.y, q.d, q.x, q.auxiliary)[0], np.lexsort(keys.T[::-1]))
+    assert_array_equal(canonical_order(q.y, q.d, q.x)[0], np.lexsort(keys[:, :-2].T[::-1]))
 
 
 @pytest.mark.parametrize("n", [1, 2, 17, 128, 17_000])
@@ -52,16 +59,52 @@ def test_dense_ranks(n):
     x = np.column_stack([make(rng, n) for make in KEYS.values()])
     expected = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
     ranks, top = dense_ranks(x)
-    assert_array_equal(ranks, expected)
-    assert_array_equal(top, expected.max(axis=0))
+    assert_array_equal(ranks, expected.T)
+    assert_array_equal(top, expected.max(axis=0)[:, None])
 
 
 @given(problems(largest=300))
-def test_distinct_rows(q):
-    q = q.take(canonical_order(q.y, q.d, q.x))
-    table = np.column_stack([q.y, 1 - q.d, q.x])
-    _, first, copies = np.unique(table, axis=0, return_index=True, return_counts=True)
-    assert_array_equal(distinct_rows(q.x, q.y, q.d), [first, copies])
+def test_ranks_start_again_in_each_stratum(q):
+    bounds = np.r_[np.unique(q.stratum, return_index=True)[1], q.n]
+    ranks, top = dense_ranks(q.x, bounds)
+    for s, part in enumerate(map(slice, bounds[:-1], bounds[1:])):
+        expected = np.array([np.unique(column, return_inverse=True)[1] for column in q.x[part].T])
+        assert_array_equal(ranks[:, part], expected)
+        assert_array_equal(top[:, s], expected.max(axis=1))
+
+
+@given(problems(largest=300), st.booleans())
+def test_repeats(q, extra):
+    q = q.take(canonical_order(q.y, q.d, q.x, q.auxiliary)[0])
+    table = np.column_stack([q.y, 1 - q.d, q.x, q.auxiliary[:, : 2 * extra]])
+    found = repeats(q.y, q.d, q.x, q.auxiliary if extra else None)
+    assert_array_equal(np.flatnonzero(~found), np.unique(table, axis=0, return_index=True)[1])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, -1, 1e9])
+def test_times_within_the_tolerance_tie_and_are_ordered_as_ties(unit):
+    time = unit * np.array([2 + 1e-12, 1, 2, 2 + 1e-6, 2 - 1e-12])
+    event, x = np.array([1, 1, 0, 1, 1], np.uint8), np.arange(5.0)[:, None]
+    order, times = canonical_order(time, event, x, None, 1e-10)
+    assert_array_equal(order, [1, 0, 4, 2, 3] if unit > 0 else [3, 0, 4, 2, 1])
+    assert_array_equal(times[1:4], time[[0, 2, 4]].min())
+    assert_array_equal(times[[0, 4]], time[order[[0, 4]]])
+
+
+def test_times_far_from_zero_and_long_chains_of_close_ones_stay_apart():
+    def distinct(time):
+        flags, x = np.ones(len(time), np.uint8), np.zeros((len(time), 1))
+        return len(np.unique(canonical_order(time, flags, x, None, 1e-10)[1]))
+
+    assert distinct(1e12 + np.arange(50.0)) == 50
+    assert distinct(np.r_[0.0, 1 + 0.6e-10 * np.arange(50)]) == 1 + 25
+
+
+@given(st.lists(st.integers(0, 40), min_size=1, max_size=200))
+def test_grouping_and_renumbering(labels):
+    codes, seen = np.array(labels, np.int32), list(dict.fromkeys(labels))
+    assert_array_equal(group_rows(codes, 41), np.argsort(codes, kind="stable"))
+    assert_array_equal(renumber(codes), [seen.index(label) for label in labels])
 
 
 @pytest.mark.parametrize("count", [0, 1, 24, 25, 129])

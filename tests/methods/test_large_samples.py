@@ -6,7 +6,7 @@ from cohorts import ASYMPTOTIC, METHODS, cohort
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censel._inference.linear import mean_at
-from censel._sample.sample import Sample
+from censel._sample import records
 
 DATA = cohort(0, 25_000, binary=1)
 ITERATIVE = ["gehan", "kendall", "logrank", "buckley-james", "median"]
@@ -32,7 +32,7 @@ def test_the_equations_are_solved(method):
 
 @pytest.mark.parametrize("tied", [False, True])
 def test_gehans_minimum_is_within_a_thousandth_of_a_standard_error(tied):
-    data = DATA.but(x=DATA.x.round()).in_months() if tied else DATA
+    data = DATA.but(x=DATA.x.round()).tied() if tied else DATA
     fit = data.fit("gehan")
 
     def loss(slopes):
@@ -49,10 +49,10 @@ def test_gehans_minimum_is_within_a_thousandth_of_a_standard_error(tied):
 
 @pytest.mark.parametrize("method", ITERATIVE)
 def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
-    data = DATA.take(slice(4000)).in_months()
+    data = DATA.take(slice(4000)).tied()
     data = data.but(x=data.x.round())
     merged = data.fit(method)
-    assert merged._model.sample.merges
+    assert merged._model.sample.n < 2000
     terms = ["Intercept", 0, 1][method != "median" :]
     value = np.r_[merged.intercept, merged.coef + merged.std_err / 3][method != "median" :]
     found = [
@@ -60,8 +60,9 @@ def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
         for how in (ASYMPTOTIC, {"calibration": "bootstrap", "n_resamples": 9})
     ]
     influence = merged.influence()
-    monkeypatch.setattr(Sample, "merges", False)
+    monkeypatch.setattr(records, "repeats", lambda time, *_: np.zeros(len(time), bool))
     plain = data.fit(method)
+    assert plain._model.sample.n == 4000
     assert (np.abs(plain.coef - merged.coef) < 0.05 * plain.std_err).all()
     assert_allclose(influence, plain.influence(), atol=0.05 * np.abs(influence).max())
     expected = plain.test(value, terms=terms, **ASYMPTOTIC).statistic
@@ -71,7 +72,7 @@ def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
 def test_the_slope_of_buckley_and_james_equations_with_their_intercept():
     fit = DATA.fit("buckley-james")
     test = fit._model.method.test("censored-el")
-    linear, rows = test.linear, test.kernel()
+    linear, rows = test.linear, test.kernel(test.sample)
     for step in 4 * linear.root.T:
         rise = (mean_at(rows, linear.point + step) - mean_at(rows, linear.point - step)) / 2
         assert_allclose(linear.whitener @ rise, linear.whitener @ linear.slope @ step, atol=0.1)

@@ -18,7 +18,7 @@ def parameters(fit):
 @pytest.mark.parametrize("method", ["buckley-james", "koul", "leurgans", "stute"])
 @pytest.mark.parametrize("p", [1, 4])
 def test_without_censoring_it_is_least_squares(method, p):
-    data = cohort(0, 40, p, censoring=100).in_months()
+    data = cohort(0, 40, p, censoring=100).tied()
     fit, z = data.fit(method), literal.with_ones(data.x)
     beta = least_squares(z, data.y)
     assert_allclose(parameters(fit), beta, rtol=1e-10)
@@ -31,7 +31,7 @@ def test_without_censoring_it_is_least_squares(method, p):
 @pytest.mark.parametrize("ties", ["events-first", "simultaneous"])
 @pytest.mark.parametrize("strata", [1, 3])
 def test_estimate_responses_and_influence(method, ties, strata):
-    data = cohort(1, 45).in_months()
+    data = cohort(1, 45).tied()
     stratum, z = np.arange(45) % strata, literal.with_ones(data.x)
     fit = data.fit(method, censoring_ties=ties, censoring_strata=stratum)
     arguments = (data.y, data.event, method, stratum, ties == "simultaneous")

@@ -35,7 +35,7 @@ def test_gehan_attains_the_linear_programme_on_random_data(p, ties):
     for seed in range(2):
         data = cohort(seed, 25 + 4 * p, p, binary=p // 2)
         if ties != "none":
-            data = data.in_months()
+            data = data.tied()
         if ties == "all":
             data = data.but(x=data.x.round(), time=np.ceil(data.time / 3))
         check_minimum(data)

@@ -7,7 +7,7 @@ from cohorts import ASYMPTOTIC, PAIRS, cohort
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
-DATA = cohort(0, 50).in_months()
+DATA = cohort(0, 50).tied()
 DATA = DATA.but(x=DATA.x * [3, 0.2] + [10, -1])
 
 
