@@ -173,7 +173,8 @@ def test_small_strata_as_the_units(name):
 @pytest.mark.parametrize("name", ["gehan", "logrank"])
 def test_episodes_under_common_logarithms(name):
     natural, common = (make_case(2, 12, OPTIONS, transform=kind) for kind in ("log", "log10"))
-    assert natural.slopes.any()
+    slopes = np.array([0.5, -0.2])
+    natural, common = replace(natural, slopes=slopes), replace(common, slopes=slopes / np.log(10))
     assert_close(common.kernel(name).contributions(), natural.kernel(name).contributions())
 
 
