@@ -54,9 +54,10 @@ def fitted(name, method, rounded=False):
 def literal_rows(data, name):
     n, get = len(data.time), data.options.get
     subject = get("subject", np.arange(n))
+    unit = get("strata" if name == "pairs" else "cluster", subject)
     return twins.Rows(
         data.x, get("entry", np.zeros(n)), data.time, data.event, get("weights", np.ones(n)),
-        get("strata", np.zeros(n, int)), subject, get("strata" if name == "pairs" else "cluster", subject),
+        get("strata", np.zeros(n, int)), subject, unit,
     )  # fmt: skip
 
 

@@ -10,7 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import censel
 
 MAKER = runpy.run_path(str(Path(__file__).parent / "saved" / "make_samples.py"))
-EXPECTED = json.loads((MAKER["FOLDER"] / "expected.json").read_text(encoding="utf-8"))
+FOLDERS = {version: Path(__file__).parent / "saved" / f"version{version}" for version in (1, 2)}
+STORED = {
+    version: json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    for version, folder in FOLDERS.items()
+}
+EXPECTED = STORED[2]
 
 
 @pytest.fixture(scope="module")
@@ -37,15 +42,46 @@ def test_a_round_trip_changes_nothing(samples, name):
     assert again.test(terms=0, n_resamples=49) == fit.test(terms=0, n_resamples=49)
     assert (repr(again), again.message) == (repr(fit), fit.message)
     assert not again.coef.flags.writeable
+    assert MAKER["description"](again) == MAKER["description"](fit)
+    assert_equal(MAKER["later_answers"](again), MAKER["later_answers"](fit))
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_fits_saved_as_version_1_still_open(name):
-    case = EXPECTED[name]
-    fit = pickle.loads((MAKER["FOLDER"] / f"{name}.pickle").read_bytes())
+@pytest.mark.parametrize("name", ["rounded", "counts", "weights", "clusters", "entry", "episodes"])
+def test_a_round_trip_keeps_what_the_summary_says_of_the_data(samples, name):
+    fit = samples[name][0]
+    text = repr(pickle.loads(pickle.dumps(fit)).summary(statistic="wald"))
+    assert text == repr(fit.summary(statistic="wald"))
+    assert ("Times:" if name == "rounded" else "Design:") in text
+
+
+def opened(version, name):
+    fit = pickle.loads((FOLDERS[version] / f"{name}.pickle").read_bytes())
+    case = STORED[version][name]
     assert list(fit.names) == case["names"]
     for what, found in MAKER["answers"](fit, case["new"], case["value"]).items():
         assert_allclose(found, case["answers"][what], rtol=1e-6, err_msg=what)
+    return fit
+
+
+@pytest.mark.parametrize("name", STORED[1])
+def test_fits_saved_as_version_1_still_open_and_take_their_times_as_exact(name):
+    fit = opened(1, name)
+    assert (fit.resolution, fit.rounding) == (0, None)
+    assert len(fit.residuals()) == len(fit.influence()) == fit.n_obs
+    assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
+
+
+@pytest.mark.parametrize("name", STORED[2])
+def test_fits_saved_as_version_2_still_open(name):
+    fit, case = opened(2, name), STORED[2][name]
+    assert MAKER["description"](fit) == case["description"]
+    for what, found in MAKER["later_answers"](fit).items():
+        assert_allclose(found, case["answers"][what], rtol=1e-6, atol=1e-12, err_msg=what)
+
+
+def test_the_samples_are_those_of_the_current_version(samples):
+    assert list(samples) == list(EXPECTED)
+    assert MAKER["FOLDER"] == FOLDERS[samples["gehan"][0].__getstate__()["version"]]
 
 
 def test_a_later_version_is_refused(marrow_fit, monkeypatch):

@@ -1,4 +1,4 @@
-"""Write the stored fits of version 1, and beside them the answers that they must keep giving.
+"""Write the stored fits of version 2, and beside them the answers that they must keep giving.
 
     python tests/workflow/saved/make_samples.py
 
@@ -12,10 +12,11 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import censel
 
-FOLDER = Path(__file__).parent / "version1"
+FOLDER = Path(__file__).parent / "version2"
 METHODS = ("gehan", "kendall", "logrank", "buckley-james", "koul", "leurgans", "stute", "median")
 TIMES = [30.0, 365.0, 1000.0]
 QUANTILE = 0.25
@@ -40,13 +41,48 @@ def samples():
     marrow["class"] = np.where(marrow["fab"], "M4-5", "other")
     formula = "Surv(days, event == 1) ~ C(group) + `class` + np.log(wait) + bs(donor_age, df=3)"
     new = {"group": [1, 3], "class": ["other", "M4-5"], "wait": [2, 5], "donor_age": [20, 40]}
-    yield "formula", censel.fit(formula, data=marrow), new
+    frame = pd.DataFrame(marrow, index=[f"patient {k}" for k in range(137)])
+    yield "formula", censel.fit(formula, data=frame), new
 
     spared = (heart["event"] == 0) & (heart["age"] < 45)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", censel.InfiniteEstimateWarning)
         infinite = censel.fit(np.column_stack([heart["age"], spared]), *arrays[1:])
     yield "infinite", infinite, [[35.0, 0.0], [35.0, 1.0]]
+
+    months = censel.fit(
+        arrays[0], heart["days"] // 30, heart["event"], missing="drop", rounding="down"
+    )
+    yield "rounded", months, rows
+    yield from _study_designs()
+
+
+def _study_designs():
+    load = censel.datasets.load
+    motors = censel.fit(
+        "celsius", "hours", "event", data=load("motors"), counts="count", resolution=0
+    )
+    yield "counts", motors, [[170.0], [200.0]]
+
+    wilms = {name: column[::6] for name, column in load("wilms").items()}
+    formula = "Surv(days, event) ~ unfavourable + age_months + strata(stage)"
+    new = {"unfavourable": [0, 1], "age_months": [24, 60], "stage": [4, 3]}
+    yield "weights", censel.fit(formula, data=wilms, weights="weight", method="logrank"), new
+
+    formula = "Surv(months, event) ~ treated + cluster(patient)"
+    yield "clusters", censel.fit(formula, data=load("retinopathy")), {"treated": [0, 1]}
+
+    formula = "Surv(entry_months, age_months, event) ~ female"
+    yield "entry", censel.fit(formula, data=load("channing")), {"female": [0, 1]}
+
+    # Episodes are cut at day 100, where nothing changes.
+    episodes = load("stanford_episodes", as_frame=True)
+    spans = (episodes["start"] < 100) & (episodes["stop"] > 100)
+    first, second = episodes[spans].assign(stop=100, event=0), episodes[spans].assign(start=100)
+    pieces = pd.concat([episodes[~spans], first, second], ignore_index=True)
+    formula = "Surv(start, stop, event) ~ transplant + age"
+    fit = censel.fit(formula, data=pieces, subject="patient", method="buckley-james")
+    yield "episodes", fit, {"transplant": [0, 1], "age": [40, 50]}
 
 
 def answers(fit, new, value):
@@ -61,6 +97,21 @@ def answers(fit, new, value):
     }
 
 
+def later_answers(fit):
+    """Those that version 2 added."""
+    residuals = fit.residuals()
+    return {
+        "resolution": fit.resolution,
+        "residuals": residuals.values[:5].tolist(),
+        "martingale": residuals.martingale[-5:].tolist(),
+        "influence": fit.influence()[-3:].tolist(),
+    }
+
+
+def description(fit):
+    return [fit.rounding, fit.residuals().to_pandas().index[-3:].tolist()]
+
+
 def main():
     FOLDER.mkdir(exist_ok=True)
     expected = {}
@@ -68,7 +119,8 @@ def main():
         (FOLDER / f"{name}.pickle").write_bytes(pickle.dumps(fit, protocol=4))
         value = np.where(np.isfinite(fit.coef), fit.coef + 0.37 * fit.std_err, 0.7).tolist()
         expected[name] = {"names": fit.names, "new": new, "value": value}
-        expected[name]["answers"] = answers(fit, new, value)
+        expected[name]["answers"] = answers(fit, new, value) | later_answers(fit)
+        expected[name]["description"] = description(fit)
     lines = (f"{json.dumps(name)}: {json.dumps(case)}" for name, case in expected.items())
     (FOLDER / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
