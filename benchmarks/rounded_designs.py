@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 from speed_tools import Data
+
+from censel.simulate import SCENARIOS
+from censel.simulate._collected import registry_patients
 
 ROUNDINGS = {"up": np.ceil, "down": np.floor, "nearest": np.rint}
 
@@ -13,33 +18,20 @@ def _observed(X: np.ndarray, time: np.ndarray, limit: np.ndarray | float) -> Dat
     return X, np.minimum(time, limit), time <= limit
 
 
-def _binary(rng: Generator, n: int, p: int) -> np.ndarray:
-    return rng.integers(0, 2, (n, p)).astype(float)
-
-
 def _patients(rng: Generator, n: int, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    X = _binary(rng, n, 3)
-    return X, np.exp(2.5 + X @ [beta, 0.1, -0.4] + 0.9 * rng.normal(size=n))
+    return registry_patients(rng, n, np.array([beta, *SCENARIOS["registry"].coef[1:]]))
 
 
-def _follow_up(rng: Generator, n: int) -> np.ndarray:
-    return np.minimum(36, rng.exponential(80, n))
+def _scenario(name: str, rng: Generator, n: int, beta: float) -> Data:
+    data = SCENARIOS[name].draw(rng, n, np.array([beta, *SCENARIOS[name].coef[1:]]))
+    return data["X"], data["time"], data["event"]
 
 
-def registry(rng: Generator, n: int, beta: float) -> Data:
-    """Log-normal times with a median near a year, followed for up to three years."""
-    return _observed(*_patients(rng, n, beta), _follow_up(rng, n))
-
-
-def churn(rng: Generator, n: int, beta: float) -> Data:
-    """Weibull times followed for up to a year, so that most are censored."""
-    X = _binary(rng, n, 1)
-    time = np.exp(3.8 + beta * X[:, 0]) * rng.weibull(0.85, n)
-    return _observed(X, time, rng.uniform(0, 12, n))
+registry, churn = partial(_scenario, "registry"), partial(_scenario, "churn")
 
 
 def log_logistic(rng: Generator, n: int, beta: float) -> Data:
-    X = _binary(rng, n, 2)
+    X = rng.integers(0, 2, (n, 2)).astype(float)
     time = np.exp(2.2 + X @ [beta, -0.3] + 0.6 * rng.logistic(size=n))
     return _observed(X, time, rng.uniform(0, 48, n))
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from censel._input.arguments import as_count, as_finite, as_fraction
 from censel._types import Floats
+from censel.simulate._recording import Recording
 
 _PILOT = 200_000  # subjects from which the censoring rate is set, to about 0.001
 _LARGEST_LOG = 700.0  # exp overflows a little beyond
@@ -46,29 +47,45 @@ class Design:
     name: str = "custom"
 
     def __post_init__(self) -> None:
-        coef, intercept = as_finite(self.coef, "coef"), as_finite(self.intercept, "intercept")
-        if coef.ndim > 1 or not coef.size:
-            raise ValueError(f"coef must list one slope for each covariate, not {self.coef!r}.")
+        coef, intercept = as_slopes(self.coef), as_finite(self.intercept, "intercept")
         if intercept.ndim:
             raise ValueError(f"intercept must be one number, not {self.intercept!r}.")
         calls = {"covariates": "rng, n", "errors": "rng, x", "censoring": "rng, x, c"}
         for part, arguments in calls.items():
             if not callable(given := getattr(self, part)):
                 raise TypeError(f"{part} must be a function of ({arguments}), not {given!r}.")
-        object.__setattr__(self, "coef", tuple(coef.ravel().tolist()))
+        object.__setattr__(self, "coef", coef)
         object.__setattr__(self, "intercept", float(intercept))
 
     def __repr__(self) -> str:
         return f"<censel.simulate.Design {self.name}: coef={list(self.coef)}>"
 
     def sample(
-        self, n: int, *, censoring: float = 0.3, rng: Any = None
+        self,
+        n: int,
+        *,
+        censoring: float = 0.3,
+        resolution: float = 0,
+        rounding: str | None = None,
+        rng: Any = None,
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Draw ``(X, time, event)`` for `censel.fit`, with that expected share censored.
 
-        ``rng`` is anything that `numpy.random.default_rng` takes.
+        With a ``resolution``, times are recorded as multiples of it, by ``rounding`` them ``"up"``
+        (the default), ``"down"`` or to the ``"nearest"``. ``rng`` is anything that
+        `numpy.random.default_rng` takes.
         """
-        return draw(self, n, censoring_constant(self, n, censoring), np.random.default_rng(rng))
+        recording = Recording.checked(resolution, rounding)
+        constant = censoring_constant(self, n, censoring)
+        x, time, event = draw(self, n, constant, np.random.default_rng(rng))
+        return x, recording(time), event
+
+
+def as_slopes(given: Any) -> tuple[float, ...]:
+    coef = as_finite(given, "coef")
+    if coef.ndim > 1 or not coef.size:
+        raise ValueError(f"coef must list one slope for each covariate, not {given!r}.")
+    return tuple(coef.ravel().tolist())
 
 
 def _checked(values: Any, shape: tuple[int, ...], what: str) -> Floats:

@@ -9,35 +9,52 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from censel._inference.tasks import Progress, unwatched
 from censel._warnings import silenced
 from censel.simulate._design import Design, censoring_constant, draw
+from censel.simulate._scenario import Scenario
 
 Result = TypeVar("Result")
-Analysis = Callable[[Any, Any, Any], Result]
+Analysis = Callable[..., Result]
+Draw = Callable[[Generator], dict[str, Any]]
 
 
-def _run(
-    analysis: Analysis[Result], design: Design, n: int, constant: float, seed: int, samples: range
-) -> list[Result]:
+def _of_design(design: Design, n: int, constant: float, rng: Generator) -> dict[str, Any]:
+    return dict(zip(("X", "time", "event"), draw(design, n, constant, rng), strict=True))
+
+
+def _of_scenario(scenario: Scenario, n: int, rng: Generator) -> dict[str, Any]:
+    return scenario.sample(n, rng=rng)
+
+
+def _run(analysis: Analysis[Result], sampler: Draw, seed: int, samples: range) -> list[Result]:
     """Sample i depends on the seed and on i alone, so a lost task can be run again anywhere."""
-    streams = (np.random.SeedSequence(seed, spawn_key=(i,)) for i in samples)
+    results = []
     with silenced(), unwatched():
-        return [analysis(*draw(design, n, constant, np.random.default_rng(s))) for s in streams]
+        for i in samples:
+            data = sampler(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(i,))))
+            results.append(analysis(data.pop("X"), data.pop("time"), data.pop("event"), **data))
+    return results
 
 
 def replicate(
     analysis: Analysis[Result],
-    design: Design,
+    design: Design | Scenario,
     n: int,
     censoring: float,
     n_samples: int,
     seed: int,
     executor: Executor | None,
 ) -> list[Result]:
-    """``analysis(X, time, event)`` of each sample, in order."""
-    run = partial(_run, analysis, design, n, censoring_constant(design, n, censoring), seed)
+    """``analysis(X, time, event)`` of each sample, in order. A scenario's other arrays follow by
+    keyword, and it has its own censoring."""
+    if isinstance(design, Scenario):
+        sampler = partial(_of_scenario, design, n)
+    else:
+        sampler = partial(_of_design, design, n, censoring_constant(design, n, censoring))
+    run = partial(_run, analysis, sampler, seed)
     size = 1 if executor is None else max(1, min(50, n_samples // 16, 100_000 // n))
     chunks = [range(first, min(first + size, n_samples)) for first in range(0, n_samples, size)]
     results: list[Result] = []

@@ -22,9 +22,14 @@ from censel._results.inference import N_RESAMPLES
 from censel._results.selection import Terms, select
 from censel._types import Floats
 from censel._warnings import silenced
+from censel.simulate._collected import SCENARIOS
 from censel.simulate._design import Design, check_intercept
 from censel.simulate._published import DESIGNS
+from censel.simulate._recording import Recording
 from censel.simulate._replicate import replicate
+from censel.simulate._scenario import Scenario
+
+_FIT_OPTIONS = ("quantile", "censoring_ties", "resolution", "rounding")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,7 +103,8 @@ class Study:
 
 
 class _Outcome(NamedTuple):
-    n_events: int
+    n_subjects: float
+    n_censored: float
     failure: str = ""
     estimate: Floats | float = math.nan
     interval: Floats | float = math.nan
@@ -108,28 +114,41 @@ class _Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class _Analysis:
+    recording: Recording
     fitting: dict[str, Any]
     asking: dict[str, Any]
     level: float
     truth: Floats
     joint: bool
 
-    def __call__(self, x: Floats, time: Floats, event: NDArray[np.bool_]) -> _Outcome:
-        n_events = int(event.sum())
+    def __call__(
+        self, x: Floats, time: Floats, event: NDArray[np.bool_], **design: Any
+    ) -> _Outcome:
+        sample = {"X": x, "time": time, "event": event} | design
+        sizes = _subjects(sample)
         try:
-            model = fit(x, time, event, workers=1, **self.fitting)
+            model = fit(**self.recording.of_sample(sample), workers=1, **self.fitting)
         except ValueError:  # the options were checked beforehand, so this sample is at fault
-            return _Outcome(n_events, "refused")
+            return _Outcome(*sizes, "refused")
         if not model.converged:
-            return _Outcome(n_events, "infinite" if np.isinf(model.coef).any() else "unsolved")
+            return _Outcome(*sizes, "infinite" if np.isinf(model.coef).any() else "unsolved")
         if self.joint:
             true, zero = (model.test(v, **self.asking).pvalue for v in (self.truth, 0.0))
             alpha = 1 - self.level + 1e-12
-            return _Outcome(n_events, "", model.coef, math.nan, true > alpha, zero <= alpha)
+            return _Outcome(*sizes, "", model.coef, math.nan, true > alpha, zero <= alpha)
         ends = model.conf_int(level=self.level, **self.asking)
         low, high = ends.T
         covers = (low <= self.truth) & (self.truth <= high)
-        return _Outcome(n_events, "", model.coef, ends, covers, (low > 0) | (high < 0))
+        return _Outcome(*sizes, "", model.coef, ends, covers, (low > 0) | (high < 0))
+
+
+def _subjects(sample: dict[str, Any]) -> tuple[float, float]:
+    """How many there are, and how many of them have no event."""
+    counts, censored = sample.get("counts", np.ones(len(sample["time"]))), sample["event"] == 0
+    if "subject" in sample:
+        _, first, subject = np.unique(sample["subject"], return_index=True, return_inverse=True)
+        counts, censored = counts[first], np.bincount(subject, ~censored) == 0
+    return float(counts.sum()), float(counts[censored].sum())
 
 
 def median_with_error(values: Floats) -> tuple[float, float]:
@@ -144,10 +163,12 @@ def median_with_error(values: Floats) -> tuple[float, float]:
 
 
 def study(
-    design: Design | str,
+    design: Design | Scenario | str,
     *,
     n: int,
-    censoring: float = 0.3,
+    censoring: float | None = None,
+    resolution: float = 0,
+    rounding: str | None = None,
     n_samples: int = 1000,
     method: str = "gehan",
     statistic: str | None = None,
@@ -164,9 +185,14 @@ def study(
 
     Parameters
     ----------
-    design : Design, or a name in `DESIGNS`
-    n, censoring : int, float
-        The size of a sample, and the expected share censored.
+    design : Design or Scenario, or a name in `DESIGNS` or `SCENARIOS`
+    n : int
+        The size of a sample.
+    censoring : float, default 0.3
+        The expected share censored. A scenario has its own.
+    resolution, rounding
+        How the times are recorded, as for `Design.sample`. The fits are told of both, unless
+        ``fit_options`` gives either.
     n_samples : int
     method, statistic, calibration, n_resamples, level, terms
         As for `censel.fit` and `Fit.conf_int`. The columns are named ``x0``, ``x1``, ... The true
@@ -174,14 +200,19 @@ def study(
     joint : bool
         Study the joint region of ``terms``, not each one's interval.
     fit_options : dict, optional
-        Further arguments of `censel.fit`: ``quantile`` or ``censoring_ties``.
+        Further arguments of `censel.fit`: ``quantile``, ``censoring_ties``, ``resolution`` or
+        ``rounding``.
     rng : int, SeedSequence or Generator, optional
         The default is a fixed seed.
     executor : concurrent.futures.Executor, optional
         Where to run the samples. The numbers do not depend on it.
     """
-    if not isinstance(design, Design):
-        design = DESIGNS[choose(design, list(DESIGNS), "design")]
+    if not isinstance(design, Design | Scenario):
+        known: dict[str, Design | Scenario] = {**DESIGNS, **SCENARIOS}
+        design = known[choose(design, list(known), "design")]
+    if isinstance(design, Scenario) and censoring is not None:
+        raise ValueError(f"The scenario {design.name!r} has its own censoring. Leave that out.")
+    recording = Recording.checked(resolution, rounding)
     n, n_samples = as_count(n, "n", 3), as_count(n_samples, "n_samples", 1)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -191,31 +222,44 @@ def study(
     p = len(design.coef)
     check_memory(n_samples * (500.0 + 50 * p) + 300.0 * n * p, "this study")
     combinations, labels = select(array_design(p), terms)
-    fitting = {"method": method}
+    fitting: dict[str, Any] = {"method": method}
     for option, value in (fit_options or {}).items():
-        fitting[choose(option, ("quantile", "censoring_ties"), "fit option")] = value
-    asking = {
+        fitting[choose(option, _FIT_OPTIONS, "fit option")] = value
+    if not fitting.keys() & recording.fit_options.keys():
+        fitting |= recording.fit_options
+    asking: dict[str, Any] = {
         "terms": labels, "statistic": statistic,
         "calibration": calibration, "n_resamples": n_resamples,
     }  # fmt: skip
-    truth = combinations @ np.array([design.intercept, *design.coef])
-    analysis = _Analysis(fitting, asking, as_fraction(level, "level", 0.95), truth, joint)
+    truth = combinations @ np.array([getattr(design, "intercept", 0.0), *design.coef])
+    level = as_fraction(level, "level", 0.95)
+    if combinations[:, 0].any() and isinstance(design, Scenario):
+        raise ValueError(f"The scenario {design.name!r} states no intercept. Study its slopes.")
     with silenced():  # a wrong option must raise here, and not pass for a thousand failed fits
-        pilot = design.sample(max(min(n, 1000), 10 * p + 50), censoring=0, rng=0)
-        fit(*pilot, **fitting).test(truth, **asking)  # type: ignore[arg-type]
-    if combinations[:, 0].any():
-        quantile = (fit_options or {}).get("quantile", 0.5)
-        check_intercept(design, n, quantile if method == "median" else None)
-    outcomes = replicate(analysis, design, n, censoring, n_samples, as_seed(rng), executor)
-    return _tally(outcomes, (", ".join(labels),) if joint else tuple(labels), n, p, joint)
+        fit(**recording.of_sample(_pilot(design, n)), **fitting).test(truth, **asking)
+    if combinations[:, 0].any() and isinstance(design, Design):
+        check_intercept(design, n, fitting.get("quantile", 0.5) if method == "median" else None)
+    analysis = _Analysis(recording, fitting, asking, level, truth, joint)
+    share = 0.3 if censoring is None else censoring
+    outcomes = replicate(analysis, design, n, share, n_samples, as_seed(rng), executor)
+    return _tally(outcomes, (", ".join(labels),) if joint else tuple(labels), p, joint)
 
 
-def _tally(outcomes: list[_Outcome], names: tuple[str, ...], n: int, p: int, joint: bool) -> Study:
+def _pilot(design: Design | Scenario, n: int) -> dict[str, Any]:
+    """A sample with events enough that only a wrong option can make its fit fail."""
+    least = 10 * len(design.coef) + 50
+    if isinstance(design, Scenario):
+        return design.sample(max(min(n, 2000), 10 * least), rng=0)
+    x, time, event = design.sample(max(min(n, 1000), least), censoring=0, rng=0)
+    return {"X": x, "time": time, "event": event}
+
+
+def _tally(outcomes: list[_Outcome], names: tuple[str, ...], p: int, joint: bool) -> Study:
     count, k = len(outcomes), len(names)
     estimates, intervals = np.empty((count, p)), np.empty((count, k, 2))
     covers, rejects = np.empty((2, count, k), bool)
     for i, outcome in enumerate(outcomes):
-        estimates[i], intervals[i], covers[i], rejects[i] = outcome[2:]
+        estimates[i], intervals[i], covers[i], rejects[i] = outcome[3:]
     failures = Counter(outcome.failure for outcome in outcomes if outcome.failure)
     n_failed = failures.total()
 
@@ -225,7 +269,7 @@ def _tally(outcomes: list[_Outcome], names: tuple[str, ...], n: int, p: int, joi
     widths = intervals[..., 1] - intervals[..., 0]
     median, median_se = np.array([median_with_error(column) for column in widths.T]).T
     n_empty = np.zeros(k, np.intp) if joint else np.isnan(widths).sum(axis=0) - n_failed
-    censored = 1 - sum(outcome.n_events for outcome in outcomes) / (count * n)
+    censored = sum(each.n_censored for each in outcomes) / sum(each.n_subjects for each in outcomes)
     return Study(
         names, *with_error(covers.mean(axis=0)), *with_error(rejects.mean(axis=0)),
         median, median_se, np.isinf(widths).sum(axis=0), n_empty, count, n_failed,

@@ -83,10 +83,10 @@ def test_failed_fits_count_against_coverage():
 
 def test_the_tally_of_five_outcomes():
     def outcome(low, high):
-        return _Outcome(8, "", 1.0, np.array([[low, high]]), low <= 1 <= high, low > 0)
+        return _Outcome(10, 2, "", 1.0, np.array([[low, high]]), low <= 1 <= high, low > 0)
 
     outcomes = [outcome(0.5, 1.5), outcome(2, 5), outcome(-np.inf, 2), outcome(np.nan, np.nan)]
-    result = _tally([*outcomes, _Outcome(3, "unsolved")], ("x0",), 10, 1, False)
+    result = _tally([*outcomes, _Outcome(10, 7, "unsolved")], ("x0",), 1, False)
     assert (result.coverage[0], result.power[0], result.failure_rate) == (0.4, 0.4, 0.2)
     assert_allclose([result.coverage_se[0], result.power_se[0]], np.sqrt(0.4 * 0.6 / 5))
     assert result.failure_rate_se == pytest.approx(np.sqrt(0.2 * 0.8 / 5))

@@ -71,9 +71,9 @@ def test_tiny_rounded_samples(method, options):
 
 @pytest.mark.parametrize("times", [(1, 5, 14), (1, 6), (2, 3, 50), (10, 11), (1, 2, 1000)])
 @pytest.mark.parametrize("options", [{}, {"rounding": "up"}], ids=["plain", "up"])
-@pytest.mark.parametrize("shares", [(1, 1, 1), (9, 9, 2), (17, 2, 1)])
+@pytest.mark.parametrize("shares", [(3, 3, 3), (9, 9, 2), (17, 2, 1), (1, 18, 1)])
 def test_a_few_distinct_times(times, options, shares):
-    time = np.repeat(np.array(times, float), shares[: len(times)]).repeat(3)
+    time = np.repeat(np.array(times, float), shares[: len(times)])
     x = np.random.default_rng(0).normal(size=len(time))
     check(Cohort(x, time, np.ones(len(time)), options), "gehan", ("rounding='up' needs the unit",))
 
@@ -83,7 +83,7 @@ def test_a_few_distinct_times(times, options, shares):
 @pytest.mark.parametrize("extra", ["one row", "no events"])
 def test_a_stratum_that_says_nothing(method, rounded, extra):
     data = MONTHS.using(**UP) if rounded else registry(0, 200)
-    idle = LABEL < (1 if extra == "one row" else 30)
+    idle = (1 if extra == "one row" else 30) > LABEL
     data = data.but(event=data.event * (~idle | (extra == "one row")))
     fit, rest = check(data.using(strata=idle), method), data.take(~idle).fit(method)
     assert_allclose((fit.coef - rest.coef) / rest.std_err, 0, atol=0.3)
@@ -163,11 +163,13 @@ def test_matched_pairs_that_all_favour_one_arm(method):
 
 SMALL = {
     "overflow": Cohort(
-        np.array([0, 0, 0, 0, 1, 1]), np.array([21, 17, 7, 18, 7, 28]), np.array([1, 0, 0, 1, 0, 1]),
+        np.array([0, 0, 0, 0, 1, 1]),
+        np.array([21, 17, 7, 18, 7, 28]), np.array([1, 0, 0, 1, 0, 1]),
         {"strata": [0, 1, 2, 0, 0, 2], "weights": [0.8, 1.5, 1.5, 1, 1.8, 2.2], **UP},
     ),
     "one-comparison": Cohort(
-        np.array([1, 0, 1, 1, 0, 0]), np.array([29, 20, 29, 14, 27, 29]), np.array([0, 1, 0, 1, 1, 0]),
+        np.array([1, 0, 1, 1, 0, 0]),
+        np.array([29, 20, 29, 14, 27, 29]), np.array([0, 1, 0, 1, 1, 0]),
         {"strata": [0, 2, 2, 0, 1, 1], "rounding": "down"},
     ),
     "two-events": Cohort(
