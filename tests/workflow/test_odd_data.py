@@ -71,7 +71,7 @@ def test_tiny_rounded_samples(method, options):
 
 @pytest.mark.parametrize("times", [(1, 5, 14), (1, 6), (2, 3, 50), (10, 11), (1, 2, 1000)])
 @pytest.mark.parametrize("options", [{}, {"rounding": "up"}], ids=["plain", "up"])
-@pytest.mark.parametrize("shares", [(3, 3, 3), (9, 9, 2), (17, 2, 1), (1, 18, 1)])
+@pytest.mark.parametrize("shares", [(3, 3, 3), (9, 9, 2), (17, 2, 1), (18, 1, 1)])
 def test_a_few_distinct_times(times, options, shares):
     time = np.repeat(np.array(times, float), shares[: len(times)])
     x = np.random.default_rng(0).normal(size=len(time))
