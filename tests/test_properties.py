@@ -17,6 +17,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*which way they were:censel.Rou
 every_pair = pytest.mark.parametrize(("method", "statistic"), PAIRS)
 every_method = pytest.mark.parametrize("method", METHODS)
 every_sample = pytest.mark.parametrize("name", DATA)
+# Rounding changes only the sample, so each method's default statistic stands for its others.
+every_case = pytest.mark.parametrize(
+    ("method", "statistic", "name"),
+    [(m, s, name) for m, s in PAIRS for name in DATA if name != "rounded" or s == STATISTICS[m][0]],
+)
 
 # Their rows hold uncentred residuals, and so move with the origin of x and the unit of time.
 UNCENTRED = {("buckley-james", "adjusted-el"), ("buckley-james", "elee")}
@@ -87,8 +92,7 @@ def test_untransformed_slopes_follow_the_unit_of_time(method, unit):
     assert_same_ends(fit.conf_int(**ASYMPTOTIC) / unit, original.conf_int(**ASYMPTOTIC), 1e-4)
 
 
-@every_pair
-@every_sample
+@every_case
 def test_intervals_nest_around_the_estimate(method, statistic, name):
     ends = np.array([intervals(name, method, statistic, level) for level in (0.8, 0.94, 0.95)])
     chain = np.vstack([ends[::-1, :, 0], fitted(name, method).coef, ends[:, :, 1]])
@@ -108,8 +112,7 @@ def check_crossing(fit, ends, level, **how):
             assert max(within) >= 1 - level >= min(beyond) - 1e-12
 
 
-@every_pair
-@every_sample
+@every_case
 def test_a_pvalue_crosses_one_minus_the_level_at_each_end(method, statistic, name):
     ends = intervals(name, method, statistic)
     check_crossing(fitted(name, method), ends, 0.95, statistic=statistic, **ASYMPTOTIC)

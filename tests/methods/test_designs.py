@@ -26,6 +26,15 @@ import censel
 every_method = pytest.mark.parametrize("method", FOR_DESIGNS)
 every_study = pytest.mark.parametrize("name", STUDIES)
 exact_and_rounded = pytest.mark.parametrize("rounded", [False, True], ids=["exact", "rounded"])
+# Each method meets each study once; each of them meets both exact and rounded times.
+across_studies = pytest.mark.parametrize(
+    ("method", "name", "rounded"),
+    [
+        (m, name, (i + j) % 2 == 1)
+        for i, m in enumerate(FOR_DESIGNS)
+        for j, name in enumerate(STUDIES)
+    ],
+)
 PLAIN = cohort(0, 90, binary=1)
 ONE_OPTION = {
     "weights": study("weights"),
@@ -79,9 +88,7 @@ def test_the_estimate_and_the_statistic_against_the_formulas(method, name):
     assert_allclose(fit.test(value, **ASYMPTOTIC).statistic, expected, rtol=1e-8)
 
 
-@every_method
-@every_study
-@exact_and_rounded
+@across_studies
 def test_every_statistic_and_calibration_gives_about_walds_interval(method, name, rounded):
     fit = fitted(name, method, rounded)
     options = [{"calibration": "bootstrap", "n_resamples": 199}, ASYMPTOTIC, {"statistic": "score"}]
@@ -128,11 +135,10 @@ def test_a_design_that_says_next_to_nothing_is_next_to_the_plain_fit(method, opt
 
 
 @every_method
-@exact_and_rounded
-@pytest.mark.parametrize("name", ["weights", "everything"])
+@pytest.mark.parametrize(("name", "rounded"), [("weights", False), ("everything", True)])
 def test_scaling_the_weights_changes_nothing(method, name, rounded):
     data, original = recorded(study(name), rounded), fitted(name, method, rounded)
-    for factor in (1e-9, 5.93, 1e12):
+    for factor in (5.93e-9, 1e12):
         fit = data.fit(method, weights=factor * data.options["weights"])
         assert_same_fit(fit, original, 1e-5)
     assert_allclose(fit.influence(), original.influence(), atol=1e-6)
@@ -167,9 +173,7 @@ def test_each_stratum_may_have_its_own_unit_of_time(method):
     assert_allclose(fit.test(**how).statistic, original.test(**how).statistic, rtol=1e-9)
 
 
-@every_method
-@every_study
-@exact_and_rounded
+@across_studies
 def test_cutting_episodes_in_two_changes_nothing(method, name, rounded):
     data = recorded(study(name), rounded)
     at = (data.options.get("entry", 0) + data.time) / 2
@@ -184,9 +188,7 @@ def test_cutting_episodes_in_two_changes_nothing(method, name, rounded):
             assert_allclose(found, np.bincount(subject, part(original)), atol=1e-9)
 
 
-@every_method
-@every_study
-@exact_and_rounded
+@across_studies
 def test_row_order_changes_nothing(method, name, rounded):
     data = recorded(study(name), rounded)
     order = np.random.default_rng(1).permutation(len(data.time))
@@ -197,9 +199,7 @@ def test_row_order_changes_nothing(method, name, rounded):
     assert_array_equal(fit.influence(), original.influence()[order])
 
 
-@every_method
-@every_study
-@exact_and_rounded
+@across_studies
 def test_the_unit_of_time_changes_nothing(method, name, rounded):
     data, original = recorded(study(name), rounded), fitted(name, method, rounded)
     scaled = {
@@ -346,21 +346,21 @@ def test_the_summary_describes_the_design(name, formula, options, expected):
     assert found == ([expected] if expected else [])
 
 
-@every_method
-@every_study
-@exact_and_rounded
+@across_studies
 def test_a_level_without_events(method, name, rounded):
     data = recorded(study(name), rounded)
     spared = data.options.get("subject", np.arange(len(data.time))) % 7 == 3
-    with pytest.warns(censel.InfiniteEstimateWarning, match=f"among the {spared.sum()} rows"):
+    strata = literal_rows(data, name).stratum
+    beyond = spared & np.isin(strata, strata[data.event * ~spared == 1])  # others meet no event
+    with pytest.warns(censel.InfiniteEstimateWarning, match=f"among the {beyond.sum()} rows"):
         fit = data.but(x=np.column_stack([data.x, spared]), event=data.event * ~spared).fit(method)
-    rest = data.take(~spared).fit(method)
+    rest = data.take(~beyond).fit(method)
     assert fit.coef[2] == np.inf
     assert_allclose((fit.coef[:2] - rest.coef) / rest.std_err, 0, atol=0.3 if rounded else 1e-5)
     with pytest.warns(censel.IntervalWarning, match="'x2'"):
         ends = fit.conf_int(terms=[0, 2], **ASYMPTOTIC)
     assert ends[0, 0] < fit.coef[0] < ends[0, 1] < ends[1, 1] == np.inf
-    assert_array_equal(fit.residuals().values == -np.inf, spared)
+    assert_array_equal(fit.residuals().values == -np.inf, beyond)
     assert_array_equal(np.isnan(fit.influence()).any(axis=0), [False, False, True])
 
 

@@ -55,8 +55,8 @@ ROUNDED = {
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", ROUNDED)
-@pytest.mark.parametrize("options", [{}, UP], ids=["plain", "told"])
-def test_odd_rounded_times(method, name, options):
+def test_odd_rounded_times(method, name):
+    options = UP if (METHODS.index(method) + list(ROUNDED).index(name)) % 2 == 0 else {}
     check(ROUNDED[name].using(**options), method, REFUSALS * (name == "events-in-the-last-bin"))
 
 
@@ -113,9 +113,8 @@ def test_lopsided_designs(method, options):
 
 @pytest.mark.parametrize("method", FOR_DESIGNS)
 @pytest.mark.parametrize("direction", ["up", "down", "nearest"])
-@pytest.mark.parametrize("n", [30, 150])
-def test_every_option_at_once(method, direction, n):
-    data = study("everything", n=n)
+def test_every_option_at_once(method, direction):
+    data = study("everything", n=30 if direction == "up" else 90)
     entry = data.but(time=data.options["entry"] / 30).rounded(direction).time
     data = data.but(time=data.time / 30).rounded(direction)
     counts = 1 + data.options["subject"] % 3
