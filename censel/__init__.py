@@ -11,6 +11,7 @@ from censel._results.residuals import Residuals
 from censel._results.summary import Summary
 from censel._results.test_result import TestResult
 from censel._warnings import (
+    AssumptionWarning,
     CenselWarning,
     ConvergenceWarning,
     InfiniteEstimateWarning,
@@ -22,6 +23,7 @@ from censel._warnings import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "AssumptionWarning",
     "CenselWarning",
     "ConvergenceWarning",
     "Fit",

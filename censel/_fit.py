@@ -107,6 +107,8 @@ def fit(
         If the equations could not be solved. ``converged`` is then false.
     InfiniteEstimateWarning
         If a coefficient is infinite, as when a group has no events.
+    AssumptionWarning
+        If the data visibly break an assumption of the method.
     RoundingWarning
         If the times are heavily tied on no grid, or the direction of rounding is unclear and matters.
 
@@ -152,7 +154,7 @@ def fit(
         )
     with progress(f"Fitting {method}"):
         result = _solve(kind, dataset, unit, rounding, options)
-        caution(result)
+    caution(result)
     return result
 
 
@@ -182,14 +184,16 @@ def _solve(
         event.copy(), int(totals[0]), int(totals[1]), dataset.n_dropped, dataset.n_left_out,
         dataset.kept, record, dataset.index, rounding, describe(dataset, sample),
     )  # fmt: skip
+    model = None
     if (fewer := joined(dataset, study)) is not None:  # so that cutting an episode changes nothing
-        whole, _, rounding = make_sample(kind, *fewer, unit, direction, options)
-        model = Model.solve(kind, [whole], options, design.names)
-        if model.separation is None:
-            return Fit._assemble(
-                model.with_uncut(sample), design, replace(source, rounding=rounding)
-            )
-    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
-    built = [sample]
-    del sample
-    return Fit._assemble(Model.solve(kind, built, options, design.names), design, source)
+        whole, _, assumed = make_sample(kind, *fewer, unit, direction, options)
+        model = Model.solve(kind, [whole], options, design.names).with_uncut(sample)
+        source = replace(source, rounding=assumed)
+    if model is None or model.separation is not None:
+        # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
+        built = [sample]
+        del sample
+        model = Model.solve(kind, built, options, design.names)
+    if model.solution.exists:
+        source = replace(source, doubts=tuple(model.method.doubts(design.names)))
+    return Fit._assemble(model, design, source)

@@ -16,6 +16,10 @@ class CenselWarning(UserWarning):
     """Base class of every warning that censel raises."""
 
 
+class AssumptionWarning(CenselWarning):
+    """The data visibly break an assumption of the method."""
+
+
 class ConvergenceWarning(CenselWarning):
     """A solver stopped without solving its equation."""
 
@@ -25,7 +29,7 @@ class InfiniteEstimateWarning(CenselWarning):
 
 
 class IntervalWarning(CenselWarning):
-    """A confidence set is empty or has an infinite end."""
+    """A confidence set is empty, has an infinite end, or is not an interval."""
 
 
 class RoundingWarning(CenselWarning):

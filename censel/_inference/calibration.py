@@ -42,12 +42,16 @@ def _weights(profile: Profile) -> Floats:
 
 
 def bootstrap_laws(
-    test: TestStatistic, profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int
+    test: TestStatistic,
+    profiles: Sequence[Profile],
+    bootstrap: Bootstrap,
+    workers: int,
+    at: Floats | None = None,
 ) -> list[Law]:
     """Resample the units, and recompute their terms. All the hypotheses share the resamples.
 
     Each sees the terms in the directions that its nuisance parameters cannot move, which to first
-    order is the same as profiling again.
+    order is the same as profiling again. They are computed beside the estimate, or else ``at``.
     """
     sample, study = test.sample, test.sample.study
     fixed = study.pools_subjects and (
@@ -57,7 +61,10 @@ def bootstrap_laws(
         kept = max(min(sample.n_events, sample.n), effort.RESAMPLED_CENSORED)
         sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
-    points, adjusted = _displaced(test.linear)[: len(seeds)], test.form is Form.ADJUSTED_RATIO
+    points, adjusted = (
+        (_displaced(test.linear) if at is None else np.array([at, at]))[: len(seeds)],
+        test.form is Form.ADJUSTED_RATIO,
+    )
     width = sum(profile.df for profile in profiles)
     shares = min(1 + width // effort.RESAMPLED_AT_ONCE, len(profiles))
     batches = [profiles[first::shares] for first in range(shares)]
@@ -76,7 +83,10 @@ def bootstrap_laws(
 
     tasks = [(batch, k) for batch in batches for k in range(len(points))]
     pool = Workers(lambda: None, workers, sample.n, width // shares)
-    found, ratios = pool.map(run, tasks, len(seeds) / len(points)), np.empty((len(profiles), len(seeds)))
+    found, ratios = (
+        pool.map(run, tasks, len(seeds) / len(points)),
+        np.empty((len(profiles), len(seeds))),
+    )
     for first in range(shares):
         ratios[first::shares] = np.hstack(found[first * len(points) : (first + 1) * len(points)])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection

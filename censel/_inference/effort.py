@@ -41,6 +41,10 @@ PILOT_GAP = 16
 """A large sample's first iterations use one subject in so many,"""
 PILOT_LEAST = 1000
 """but at least so many events, or 30 for each covariate, and as many censored."""
+ROUGH = 0.1
+"""If U strays so far from a plane, its slope is measured more widely, and checked."""
+STRETCHED = 1.3
+"""A standard error that U itself shows to be so many times too small is replaced."""
 SPREAD_ROWS = 2**16
 """Counted subjects with rounded times are spread over about so many rows."""
 STRAIGHT = 20_000
@@ -55,6 +59,8 @@ tail is much heavier than the data's, and often infinite. So "auto" keeps each c
 multiple of the asymptotic one."""
 DISPLACEMENT = 0.8
 """How far from the estimate, along each axis, resamples are drawn: a normal error's mean size."""
+BLUNT = 2.0
+"""Resamples whose 99% cut-off is so many times the asymptotic one leave a joint test no power."""
 RESAMPLED_CENSORED = 400
 """Resampling thins the censored subjects to the number of events, but no further than this."""
 RESAMPLED_AT_ONCE = 26
@@ -132,13 +138,14 @@ class Effort(NamedTuple):
 
     @property
     def search(self) -> NuisanceSearch:
-        """A step function's lowest step is worth seeking along one nuisance direction. With more,
-        the first-order answer is as near the minimum as a search gets, and covers as well."""
+        """A step function's lowest step is worth seeking along a few nuisance directions. With
+        more, no affordable search gets much below the first-order answer."""
         if not self.roughness:
             evaluations = spare(self.rows, self.size**2) // self.size
             return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
-        deserved = min(400 * (self.roughness - INVISIBLE), 48) if self.nuisance == 1 else 0
-        evaluations = max(min(int(deserved), spare(self.rows, self.size) // 4), 0)
+        deserved = min(400 * (self.roughness - INVISIBLE), 48) / max(self.nuisance, 1)
+        evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
+        evaluations *= evaluations >= 2 * self.nuisance > 0
         return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.6 / self.roughness))
 
     @property
@@ -152,7 +159,9 @@ class Effort(NamedTuple):
     def narrowings(self) -> int:
         """How often the lattice around a rough end is made four times finer."""
         deserved = math.ceil(math.log2(max(self.roughness / INVISIBLE, 1.0)))
-        affordable = 8 * spare(self.rows, self.size) // (4 * self.size * (16 + self.search.evaluations)) - 1
+        affordable = (
+            8 * spare(self.rows, self.size) // (4 * self.size * (16 + self.search.evaluations)) - 1
+        )
         return max(min(deserved + (deserved > 0), affordable, 5), 0)
 
     @property

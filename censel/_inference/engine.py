@@ -9,8 +9,9 @@ import numpy as np
 
 from censel._core.equations.base import Equations
 from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
+from censel._inference.effort import BLUNT
 from censel._inference.intervals import find_end
-from censel._inference.laws import Law
+from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
@@ -29,6 +30,19 @@ class Engine:
         if self._bootstrap is None:
             return [asymptotic_law(profile) for profile in profiles]
         return bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)
+
+    def law_at(self, profile: Profile, value: Floats, law: Law) -> Law:
+        """The law to which a test of ``value`` is referred: usually the one given.
+
+        Near the estimate, several equations can rest on so few events that resamples often lose
+        one, and no joint test could reject. It is then calibrated where its hypothesis holds.
+        """
+        if self._bootstrap is None or law.df == 1 or not isinstance(law, Resampled):
+            return law
+        if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
+            return law
+        point = profile.first_order_point(value)
+        return bootstrap_laws(self.test, [profile], self._bootstrap, self._workers, point)[0]
 
     def statistics(self, asked: Sequence[tuple[Profile, Floats]]) -> list[float]:
         """The profiled statistic of each (hypothesis, value)."""

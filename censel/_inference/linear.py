@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from censel._cached import cached_property
 from censel._core.equations.base import Equations
-from censel._inference.effort import spare
+from censel._inference.effort import ROUGH, STRETCHED, spare
 from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
@@ -64,6 +64,8 @@ class Linear:
     roughness: float
     """How far U strays from that plane within a standard error, in its own standard deviations.
     Zero for a smooth function."""
+    stretch: Floats | None = None
+    """What to multiply the standard errors by, where the plane does not describe U."""
 
     @cached_property
     def whitener(self) -> Floats:
@@ -78,6 +80,10 @@ class Linear:
             return inverse @ self.variance @ inverse.T / self.n
         whitened = self.whitener @ self.slope
         return np.linalg.inv(whitened.T @ whitened)
+
+    @property
+    def reported_cov(self) -> Floats:
+        return self.cov if self.stretch is None else self.cov * np.outer(self.stretch, self.stretch)
 
     @cached_property
     def root(self) -> Floats:
@@ -154,7 +160,7 @@ def linearise(
         sums, squares = found[: len(wide)].T @ wide, (wide**2).sum(axis=0)
         misses = (found - directions @ (sums / squares).T)[len(wide) % len(directions) :]
         roughness = max(length(misses.ravel()) / misses.size**0.5, 1e-9)
-        if roughness > 0.1 and allowance >= 2 * size**2:
+        if roughness > ROUGH and allowance >= 2 * size**2:
             star = 2 * np.vstack([_star(size), -_star(size)]) @ axes
             sums, squares = sums + changes(star).T @ star, squares + (star**2).sum(axis=0)
         change = sums / squares
@@ -173,6 +179,30 @@ def linearise(
     # A direction in which U does not move at all has an enormous standard error.
     change = (left * np.maximum(gains, 0.25 if trusted else 1e-3)) @ right
     return Linear(point, mean, invert(whitener) @ change @ invert(root), variance, n, roughness)
+
+
+def stretched(equations: Equations, linear: Linear) -> Linear:
+    """With standard errors from how far U must go to reach 1.5 of its own standard deviations.
+
+    A slope taken across one large step of U, where its variance is least, can be far too steep.
+    """
+    size = len(linear.point)
+    if linear.roughness <= ROUGH or spare(equations.ordering.places, size**2) < 16 * size:
+        return linear
+    errors, distances = np.sqrt(linear.cov.diagonal()), 1.5 * 1.2 ** np.arange(11)
+    stretch, effects = np.ones(size), invert(linear.slope)
+
+    def reached(j: int, distance: float) -> bool:
+        change = effects[j] @ mean_at(
+            equations, linear.point + distance * linear.cov[j] / errors[j]
+        )
+        return change**2 * linear.n >= 1.5**2 * effects[j] @ equations.variance() @ effects[j]
+
+    for j in np.flatnonzero(errors > 0).tolist():
+        ends = [next((t for t in distances if reached(j, side * t)), None) for side in (-1, 1)]
+        found = np.mean([end for end in ends if end] or [0]) / 1.5 / 1.1  # mid-step, not its end
+        stretch[j] = found if found > STRETCHED else 1.0
+    return replace(linear, stretch=stretch)
 
 
 @functools.cache

@@ -50,7 +50,7 @@ class Profile:
     @cached_property
     def cov(self) -> Floats:
         """The sandwich covariance of the combinations."""
-        return self.constraint @ self.test.linear.cov @ self.constraint.T
+        return self.constraint @ self.test.linear.reported_cov @ self.constraint.T
 
     def wald(self, value: Floats) -> float:
         return quadratic_form(self.cov, value - self.centre)
@@ -59,11 +59,17 @@ class Profile:
         """A value less the estimate, in standard errors."""
         return invert(self._triangle) @ (value - self.centre)
 
+    def first_order_point(self, value: Floats) -> Floats:
+        """The parameters nearest the estimate at which the hypothesis holds."""
+        return self.metric.point + self._toward @ self.offset(value)
+
     def descent(self, equations: Equations) -> Descent:
         """The profiled statistic of an offset, on one thread's workspace."""
         search, whole = self.effort.search, self.test.statistic(equations)
-        first_order = self._nuisance.size and not search.evaluations
-        projected = self.test.statistic(equations, self.projection) if first_order else whole
+        # A few scans along several directions can stay above the first-order answer.
+        trusted = search.evaluations and (self.effort.nuisance == 1 or not search.roughness)
+        alone = trusted or not self.effort.nuisance
+        projected = whole if alone else self.test.statistic(equations, self.projection)
         matrices = self.metric.point, self._toward, self._nuisance, self._gauss_newton
         return Descent(whole, projected, *matrices, search, checkpoint)
 

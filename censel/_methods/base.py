@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -15,6 +15,7 @@ from censel._inference import effort
 from censel._inference.linear import Linear
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
+from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -91,6 +92,17 @@ class Method(ABC):
         if statistic not in self._tests:
             self._tests[statistic] = self.build(statistic)
         return self._tests[statistic]
+
+    def doubts(self, names: Sequence[str]) -> list[str]:
+        """The assumptions that the data visibly break, each with its remedy."""
+        if self.sample.study.entry is None:
+            return []
+        poor = np.flatnonzero(overlap(self.sample, self.slopes) < POOR_OVERLAP).tolist()
+        return [
+            f"At the estimate, subjects who differ in {', '.join(repr(names[j]) for j in poor)} are "
+            "seldom at risk together, because of when they entered. The equations can then be "
+            "near zero far from the truth. Keep to the times at which all groups are observed."
+        ][: len(poor)]
 
     @property
     def slopes(self) -> Floats:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST
-from censel._inference.linear import Linear, linearise, mean_at, symmetric_power
+from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST, ROUGH
+from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.tasks import Workers
 from censel._methods.base import Method, Solution
@@ -30,6 +30,13 @@ class Iterative(Method):
         sample = self.sample
         root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
         return sample.least_squares * (sample.study.entry is None), root
+
+    def solved(self) -> Self:
+        solution = self.solve()
+        if solution.linear.roughness > ROUGH:
+            solution = replace(solution, linear=stretched(self.equations(), solution.linear))
+        self.solution = solution
+        return self
 
     def solve(self) -> Solution:
         pilot = self._pilot_from_subsample()

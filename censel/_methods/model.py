@@ -122,7 +122,7 @@ class Model:
         """The user's slopes and their covariance."""
         p, scale = self.sample.p, self.sample.scale
         coef = self.method.slopes * scale
-        cov = self.method.solution.linear.cov[-p:, -p:] * scale * scale[:, None]
+        cov = self.method.solution.linear.reported_cov[-p:, -p:] * scale * scale[:, None]
         if self.limit is not None and self.columns is not None:
             coef[self.columns], cov[np.ix_(self.columns, self.columns)] = self.limit.slopes()
         if not self.solution.exists:

@@ -49,7 +49,8 @@ def joined(dataset: Dataset, study: Study) -> tuple[Dataset, Study] | None:
 
 
 def make_sample(
-    kind: type[Method], dataset: Dataset,
+    kind: type[Method],
+    dataset: Dataset,
     study: Study,
     resolution: float | None,
     direction: str | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from censel._core.equations.synthetic import SyntheticEquations
 from censel._core.order.ordering import Ordering
 from censel._inference.linear import Linear, is_variance
 from censel._inference.statistics import Form, TestStatistic, censored_variance
+from censel._methods.assumptions import dependent_censoring, short_follow_up
 from censel._methods.base import Method, Solution
 from censel._sample.sample import Sample
 from censel._sample.study import bounds_of
@@ -38,6 +40,11 @@ class _LeastSquares(Method):
 
     def kernel(self, sample: Sample) -> Equations:
         return self._corrected(sample, by_influence=self.solution.by_influence)
+
+    def doubts(self, names: Sequence[str]) -> list[str]:
+        sample, title = self.sample, self.title
+        found = short_follow_up(sample, title), dependent_censoring(sample, title, names)
+        return [doubt for doubt in found if doubt]
 
     def _moments(self, y: Floats, weights: Floats | None = None) -> Floats:
         """The mean over subjects of weight * v v', where v = (1, x, y)."""
@@ -115,7 +122,7 @@ class Stute(_LeastSquares):
     """Stute (1993): least squares weighted by the Kaplan-Meier jumps of the times."""
 
     name, title = "stute", "Stute"
-    statistics = ("censored-el", "wald")
+    statistics = ("adjusted-el", "censored-el", "wald")
 
     @cached_property
     def _weights(self) -> Floats:
@@ -140,5 +147,11 @@ class Stute(_LeastSquares):
         )
 
     def build(self, statistic: str) -> TestStatistic:
+        if statistic == "adjusted-el":
+            kernel = partial(self._corrected, by_influence=True)
+            equations = kernel(self.sample)
+            equations.move(self.solution.linear.point)
+            linear = replace(self.solution.linear, variance=equations.variance())
+            return TestStatistic(Form.ADJUSTED_RATIO, kernel, self.sample, linear)
         form = Form.WALD if statistic == "wald" else Form.CENSORED_RATIO
         return self.plain(form, self._events)

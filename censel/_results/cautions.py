@@ -6,7 +6,13 @@ import numpy as np
 
 from censel._results.fit import Fit
 from censel._sample.rounding import VISIBLE
-from censel._warnings import ConvergenceWarning, InfiniteEstimateWarning, RoundingWarning, warn
+from censel._warnings import (
+    AssumptionWarning,
+    ConvergenceWarning,
+    InfiniteEstimateWarning,
+    RoundingWarning,
+    warn,
+)
 
 
 def caution(fit: Fit) -> None:
@@ -15,6 +21,8 @@ def caution(fit: Fit) -> None:
         warn(model.separation_note(fit.names), InfiniteEstimateWarning)
     if not model.solution.converged or (model.solution.exists and np.isnan(fit.std_err).any()):
         warn(model.solution.note, ConvergenceWarning)
+    for doubt in fit._source.doubts:
+        warn(doubt, AssumptionWarning)
     if rounding.unexplained:
         warn(
             "The times are heavily tied, but on no regular grid, as with visits at uneven "

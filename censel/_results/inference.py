@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from censel._inference.calibration import Bootstrap, few_events
-from censel._inference.effort import AUTO_CEILING
+from censel._inference.effort import AUTO_CEILING, INVISIBLE
 from censel._inference.engine import Engine
 from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
@@ -17,6 +17,7 @@ from censel._input.arguments import as_count, as_seed
 from censel._input.choices import choose
 from censel._input.limits import check_memory
 from censel._methods import Method
+from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._methods.model import Model
 from censel._results.test_result import TestResult
 from censel._types import Floats
@@ -120,8 +121,10 @@ class Inference:
 
     def tests(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> list[TestResult]:
         results = []
-        for (hypothesis, _), statistic in zip(asked, self.statistics(asked).tolist(), strict=True):
-            law = hypothesis.law
+        for (hypothesis, value), statistic in zip(
+            asked, self.statistics(asked).tolist(), strict=True
+        ):
+            law = hypothesis.engine.law_at(hypothesis.profile, value, hypothesis.law)
             counts = (len(law.statistics), law.n_infinite) if isinstance(law, Resampled) else (0, 0)
             pvalue = law.pvalue(statistic)
             results.append(
@@ -154,6 +157,15 @@ class Inference:
             )
             if row[1] - row[0] < roundoff and hypothesis.profile.effort.roughness:
                 row[:] = row.mean()
+            if (
+                row[0] < row[1]
+                and hypothesis.profile.df == 1
+                and not hypothesis.engine.test.published
+            ):
+                centre = hypothesis.profile.centre[
+                    0
+                ]  # where U jumps, this one value can be rejected
+                row[:] = min(row[0], centre), max(row[1], centre)
             if hypothesis.side:
                 if np.isnan(row[0]):
                     row[:] = hypothesis.profile.centre[0]
@@ -174,6 +186,13 @@ class Inference:
                 warn(
                     f"The {100 * level:g}% confidence set for {label!r} {problem}", IntervalWarning
                 )
+            elif _parts_risk_sets(hypothesis, low, high):
+                warn(
+                    f"At an end of the {100 * level:g}% interval for {label!r}, the subjects "
+                    "compared are seldom at risk together, because of when they entered. That end "
+                    "is unreliable. Keep to the times at which all groups are observed.",
+                    IntervalWarning,
+                )
         return ends
 
     def _explain(self, hypothesis: Hypothesis, cutoff: float, low: float, high: float) -> str:
@@ -191,8 +210,8 @@ class Inference:
             return (
                 f"is {'a single point' if low == high else 'empty'}: the statistic rejects the "
                 "values around the estimate. With tied times and discrete covariates the "
-                "equations can jump across zero. Use finer times if there are any, or "
-                'method="buckley-james", whose jumps are smaller.'
+                "equations can jump across zero. If the times were rounded, pass their unit as "
+                "resolution=."
             )
         if cutoff == np.inf and isinstance(law, Resampled):
             if not law.n_infinite:
@@ -202,6 +221,16 @@ class Inference:
                 "infinite statistic. The level needs more events, or a larger n_resamples."
             )
         return "has an infinite end: the data do not bound it on that side at this level."
+
+
+def _parts_risk_sets(hypothesis: Hypothesis, *ends: float) -> bool:
+    """Whether overlap is poor at an interval's end. With many events it is as at the estimate."""
+    profile = hypothesis.profile
+    sample = profile.test.sample
+    if sample.study.entry is None or profile.effort.roughness <= INVISIBLE:
+        return False
+    points = (profile.first_order_point(np.array([end])) for end in ends)
+    return any(overlap(sample, point).min() < POOR_OVERLAP / 2 for point in points)
 
 
 def _groups(keys: Sequence[Hashable]) -> list[list[int]]:

@@ -30,6 +30,8 @@ class Source:
     rounding: Rounding = field(default_factory=Rounding)
     study: str = ""
     """The design, in words."""
+    doubts: tuple[str, ...] = ()
+    """The method's assumptions that the data visibly break."""
 
     def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
         """From one value, or one row of them, for each record."""

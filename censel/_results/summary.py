@@ -14,14 +14,16 @@ import numpy as np
 from censel._input.transforms import inverse_transform
 from censel._optional import require
 from censel._results.inference import Inference
+from censel._results.sparse_levels import sparse_levels
 from censel._results.test_result import TestResult
 from censel._types import Floats
+from censel._warnings import IntervalWarning, warn
 
 if TYPE_CHECKING:
     from censel._results.fit import Fit
 
 SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
-_FEW_EVENTS = 5
+_LARGEST_RATIO = 1e100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,14 +60,18 @@ class Summary:
     _notes: tuple[str, ...]
 
     def to_pandas(self) -> Any:
-        """One row for each coefficient. ``attrs`` holds the facts printed above the table."""
+        """One row for each coefficient. ``attrs`` holds the facts printed above the table.
+
+        Where ``pvalue_is_bound``, no resample was as extreme, and the p-value is at most that.
+        """
         low, high = self.conf_int.T
         columns = {"coef": self.coef, "std_err": self.std_err, "lower": low, "upper": high}
         if self._transform != "identity":
-            ratios = (inverse_transform(v, self._transform) for v in (self.coef, low, high))
+            ratios = (_time_ratios(v, self._transform) for v in (self.coef, low, high))
             columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
         columns["statistic"] = np.array([test.statistic for test in self._tests])
         columns["pvalue"] = self.pvalue
+        columns["pvalue_is_bound"] = np.array([_is_bound(test) for test in self._tests])
         pandas = require("pandas")
         frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
         frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
@@ -83,10 +89,11 @@ class Summary:
             estimates = _numbers([coef, std_err, *ends], std_err)
             row = [name, *estimates[:2], _interval(*estimates[2:])]
             if self._transform != "identity":
-                ratios = inverse_transform(np.array([coef, *ends]), self._transform)
+                ratios = _time_ratios(np.array([coef, *ends]), self._transform)
                 precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
                 ratio, *limits = _ratios(ratios.tolist(), precision)
-                row += [ratio, _interval(*limits)]
+                shown = not np.isnan(ratios[~np.isnan([coef, *ends])]).any()
+                row += [ratio, _interval(*limits)] if shown else ["see note", ""]
             table.append([*row, _pvalue(test)])
         if not self.joint:
             return [table]
@@ -136,6 +143,13 @@ class Summary:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def _time_ratios(slopes: Floats, transform: str) -> Floats:
+    """NaN where a finite slope's ratio is too large or too small to hold."""
+    ratios = inverse_transform(slopes, transform)
+    extreme = (ratios > _LARGEST_RATIO) | (ratios < 1 / _LARGEST_RATIO)
+    return np.where(extreme & np.isfinite(slopes), np.nan, ratios)
+
+
 def _numbers(values: list[float], precision: float) -> list[str]:
     """With the decimals that show ``precision`` to three digits."""
     if not 0 < precision < math.inf:
@@ -156,33 +170,41 @@ def _interval(low: str, high: str) -> str:
     return "none" if low == "nan" else f"({low}, {high})"
 
 
+def _is_bound(test: TestResult) -> bool:
+    return bool(test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1 + 1e-9)
+
+
 def _pvalue(test: TestResult) -> str:
-    if test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1.5:
-        return f"<={test.pvalue:.2g}"  # no resample was as extreme
+    if _is_bound(test):
+        return f"<={test.pvalue:.2g}"
     return "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.{3 + (test.pvalue < 1e-3)}f}"
 
 
-def _sparse_terms(fit: Fit) -> list[str]:
-    """The binary covariates and factors that have a level with only a few events.
+def _unit_notes(fit: Fit, intervals: Floats) -> list[str]:
+    slopes = np.column_stack([fit.coef, intervals])
+    lost = np.isfinite(slopes) & np.isnan(_time_ratios(slopes, fit.transform))
+    if fit.transform == "identity" or not lost.any():
+        return []
+    names = ", ".join(name for name, row in zip(fit.names, lost, strict=True) if row.any())
+    return [
+        f"One unit of {names} is so far beyond the data that its time ratio is meaningless. "
+        "Rescale it, for instance by multiplying it by 1000."
+    ]
 
-    A level's own scatter is all that the statistics know of its error, so with one subject they
-    see none, and the interval is narrow where it should be widest.
-    """
-    sample, sparse = fit._model.without_recoding(), []
-    event = sample.event.view(bool)
-    copies = np.ones(event.sum()) if sample.study.counts is None else sample.study.counts[event]
-    for name, columns in fit._design.terms.items():
-        if any(len(np.unique(sample.x[:: 1 + sample.n // 64, j])) > 2 for j in columns):
-            continue
-        x = sample.x[:, list(columns)]
-        high = x == x.max(axis=0)
-        if not (high | (x == x.min(axis=0))).all():
-            continue
-        events = high[event]
-        counts = [*(copies @ events), copies @ ~events.any(axis=1)]
-        if any(0 < count < _FEW_EVENTS for count in counts):
-            sparse.append(name)
-    return sparse
+
+def _holes(fit: Fit, intervals: Floats, tests: list[TestResult], level: float) -> list[str]:
+    """Warn of, and note, each coefficient whose interval and p-value disagree about zero."""
+    notes = []
+    for name, (low, high), test in zip(fit.names, intervals.tolist(), tests, strict=False):
+        if low < high and (low <= 0 <= high) == (test.pvalue <= 1 - level + 1e-12):
+            notes.append(
+                f"The {100 * level:g}% confidence set for {name!r} is not an interval: zero is "
+                f"{'rejected, but lies within' if low <= 0 <= high else 'accepted, but lies beyond'}"
+                " the ends shown. The statistic has large steps, as with few events or tied times. "
+                "Take the effect as uncertain; if the times were rounded, pass resolution=."
+            )
+            warn(notes[-1], IntervalWarning)
+    return notes
 
 
 def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
@@ -222,12 +244,8 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         facts.insert(1, ("Design", fit._source.study))
     if design.formula is not None:
         facts.insert(0, ("Formula", " ".join(design.formula.split())))
-    notes = [fit.message] if fit.message else []
-    if sparse := _sparse_terms(fit):
-        notes.append(
-            f"Fewer than {_FEW_EVENTS} events in a level of: {', '.join(sparse)}. Intervals and "
-            "p-values that involve such a level are unreliable. Merge it with another."
-        )
+    notes = [note for note in (fit.message, *fit._source.doubts) if note]
+    notes += sparse_levels(fit) + _unit_notes(fit, intervals) + _holes(fit, intervals, tests, level)
     if design.baselines:
         baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
         notes.append(f"Baselines: {baselines}.")

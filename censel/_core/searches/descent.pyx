@@ -218,22 +218,26 @@ cdef class Descent:
     cdef double search(self, const double *offset, double enough) except? -1 nogil:
         cdef double left = self.follow(offset, sqrt(dot(offset, offset, self.toward.shape[1])))
         cdef Py_ssize_t span = self.evaluations // (2 * max(self.size, 1))
-        cdef double spacing
+        cdef double spacing, first_order = INFINITY
         self.computed, self.enough = False, enough
         memcpy(self.best, self.z, self.size * sizeof(double))
         memset(self.step, 0, self.size * sizeof(double))
-        self.lowest = self.evaluate(self.whole) if span else self.evaluate(self.projected) + left
+        if self.projected is not self.whole:
+            first_order = self.evaluate(self.projected) + left
+            if not span or first_order <= enough:
+                return first_order if self.computed else NAN
+        self.lowest = self.evaluate(self.whole)
         if span and self.lowest == INFINITY:  # look further for a finite value
             self.scan(0.25, 16)
         if span and self.roughness:
             # A step of U can undercut the minimum only this far from it.
-            spacing = min(max(3.5 * sqrt(self.roughness), 0.4), 2.0) / span
+            spacing = min(max(3.5 * sqrt(self.roughness), 0.4), 2.0) / max(span, 4)
             self.scan(spacing, span)
             self.scan(spacing / 2, 1)
             self.scan(spacing / 4, 1)
         elif span and enough < self.lowest < INFINITY:
             self.quasi_newton()
-        return self.lowest if self.computed else NAN
+        return min(self.lowest, first_order) if self.computed else NAN
 
     def minimise(self, const double[::1] offset, double enough=0.0):
         """The lowest statistic found at `offset`, or the first at or below `enough`."""

@@ -1,0 +1,90 @@
+"""Signs that a method's assumptions visibly fail."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from censel._core.dense import quadratic_form
+from censel._core.equations.risk_sets import LogRankEquations
+from censel._inference.laws import ChiSquare
+from censel._sample.sample import Sample
+from censel._sample.study import bounds_of
+from censel._types import Floats
+
+_UNSEEN = 0.05  # the share of subjects beyond the follow-up that biases least squares
+_RARE = 0.005  # the p-value at which censoring is taken to depend on the covariates
+_MATERIAL = 0.1  # and the least standard deviation of its log hazard that matters
+_ENOUGH_ROWS = 50_000  # to see either
+POOR_OVERLAP = 0.2
+_REMEDY = 'Use method="gehan" or "buckley-james", which do not need this'
+
+
+def short_follow_up(sample: Sample, title: str) -> str | None:
+    """A method that weighs by the censoring law needs follow-up that reaches the longest times.
+
+    It does not if the last few subjects are nearly all censored, while many have yet to fail.
+    """
+    counts = np.ones(sample.n) if sample.study.counts is None else sample.study.counts
+    bounds, unseen = bounds_of(sample.study.censoring_stratum), 0.0
+    bounds = np.array([0, sample.n]) if bounds is None else bounds
+    last = np.maximum(bounds[1:, None] - np.arange(1, 11), bounds[:-1, None])
+    passed = counts[last].cumsum(axis=1) - counts[last]  # subjects later than each of those rows
+    events = sample.event[last] * counts[last] * (np.diff(last, prepend=-1) != 0)
+    open_ended = ((events * (passed < 4)).sum(axis=1) == 0) | (
+        (events * (passed < 10)).sum(axis=1) < 2
+    )
+    for first, end in zip(bounds[:-1][open_ended], bounds[1:][open_ended], strict=True):
+        at_risk = counts[first:end][::-1].cumsum()[::-1]
+        hazard = (sample.event[first:end] * counts[first:end] / at_risk)[at_risk > 3]
+        unseen += at_risk[0] * np.prod(1 - hazard) / counts.sum()
+    if unseen <= _UNSEEN:
+        return None
+    return (
+        f"Follow-up ends while about {unseen:.0%} of subjects have yet to have the event. The "
+        f"{title} method needs it to reach the longest times, and is biased otherwise. {_REMEDY}."
+    )
+
+
+def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str | None:
+    """The log-rank test of whether censoring depends on the covariates, within its strata."""
+    if sample.n > _ENOUGH_ROWS:
+        sample = sample.take(np.arange(0, sample.n, -(-sample.n // _ENOUGH_ROWS)))
+    censored = replace(sample, event=1 - sample.event)
+    if not censored.n_events:
+        return None
+    bounds = bounds_of(sample.study.censoring_stratum)
+    equations = LogRankEquations(censored.ordering(bounds=bounds, scale=None))
+    equations.move(np.zeros(sample.p))
+    mean, variance = equations.mean(), equations.variance() + 1e-10 * sample.covariance
+    statistic = equations.n * quadratic_form(variance, mean)
+    pvalue = ChiSquare(sample.p).pvalue(statistic)
+    if not (pvalue < _RARE and statistic - sample.p > _MATERIAL**2 * censored.n_events):
+        return None
+    name = names[int(np.argmax(mean**2 / variance.diagonal()))]
+    return (
+        f"Censoring depends on the covariates, above all on {name!r} (log-rank p = "
+        f"{max(pvalue, 1e-99):.1g}). The {title} method needs it not to, and is biased otherwise. "
+        f"{_REMEDY}, or pass censoring_strata=."
+    )
+
+
+def overlap(sample: Sample, slopes: Floats) -> Floats:
+    """For each covariate, the share of the log-rank information that delayed entry leaves.
+
+    It falls to zero as subjects with different values cease to be at risk together.
+    """
+    if sample.n > _ENOUGH_ROWS and not sample.study.pools_subjects:
+        gap = sample.n / _ENOUGH_ROWS
+        sample = sample.thinned(min(gap, sample.n_events / 2000), gap)
+    information = []
+    for ordering in (sample.ordering(), sample.ordering(entry=None, episodes=None)):
+        equations = LogRankEquations(ordering)
+        equations.move(slopes)
+        factors, order = ordering.factors(), ordering.order()
+        terms = equations.influence().T * (1 if factors is None else np.sign(factors))
+        squares = np.array([np.bincount(order, column) for column in terms]) ** 2
+        information.append(np.average(squares, 1, sample.study.mass))
+    return information[0] / (information[1] + 1e-300)
