@@ -14,7 +14,7 @@ STATISTICS = {
     "buckley-james": ("influence-el", "adjusted-el", "elee", "censored-el", "score", "wald"),
     "koul": ("adjusted-el", "elsd", "el", "score", "wald"),
     "leurgans": ("adjusted-el", "el", "score", "wald"),
-    "stute": ("censored-el", "wald"),
+    "stute": ("adjusted-el", "censored-el", "wald"),
     "median": ("el", "adjusted-el", "score", "wald"),
 }
 METHODS = tuple(STATISTICS)

@@ -1,6 +1,7 @@
 import sys
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # `python -m pytest` puts the clone first on the path. Unless its kernels were compiled in place,
@@ -18,3 +19,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The papers' own data sets break the least-squares methods' assumptions, and are fitted all
+    over. That warning has its own tests, and the docs must not raise it unasked."""
+    for item in items:
+        if item.path.name not in ("test_assumptions.py", "test_docs.py"):
+            item.add_marker(pytest.mark.filterwarnings("ignore::censel.AssumptionWarning"))

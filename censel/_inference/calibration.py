@@ -47,7 +47,7 @@ def bootstrap_laws(
     bootstrap: Bootstrap,
     workers: int,
     at: Floats | None = None,
-) -> list[Law]:
+) -> list[Resampled]:
     """Resample the units, and recompute their terms. All the hypotheses share the resamples.
 
     Each sees the terms in the directions that its nuisance parameters cannot move, which to first
@@ -90,7 +90,7 @@ def bootstrap_laws(
     for first in range(shares):
         ratios[first::shares] = np.hstack(found[first * len(points) : (first + 1) * len(points)])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
-    laws: list[Law] = []
+    laws = []
     for profile, row in zip(profiles, np.sort(ratios), strict=True):
         if test.search_gain and profile.effort.search.evaluations:
             gain = test.search_gain * _weights(profile).mean() ** 0.5

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,20 +30,22 @@ class Engine:
         """The law of each profile's statistic."""
         if self._bootstrap is None:
             return [asymptotic_law(profile) for profile in profiles]
-        return bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)
+        return [*bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)]
 
-    def law_at(self, profile: Profile, value: Floats, law: Law) -> Law:
+    def law_at(self, profile: Profile, value: Floats, law: Law, statistic: float) -> Law:
         """The law to which a test of ``value`` is referred: usually the one given.
 
         Near the estimate, several equations can rest on so few events that resamples often lose
-        one, and no joint test could reject. It is then calibrated where its hypothesis holds.
+        one, and no joint test could reject. It is then calibrated where its hypothesis holds,
+        and a finite statistic is compared with the resamples that have one.
         """
         if self._bootstrap is None or law.df == 1 or not isinstance(law, Resampled):
             return law
         if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
             return law
         point = profile.first_order_point(value)
-        return bootstrap_laws(self.test, [profile], self._bootstrap, self._workers, point)[0]
+        (there,) = bootstrap_laws(self.test, [profile], self._bootstrap, self._workers, point)
+        return replace(there, given_finite=math.isfinite(statistic))
 
     def statistics(self, asked: Sequence[tuple[Profile, Floats]]) -> list[float]:
         """The profiled statistic of each (hypothesis, value)."""

@@ -70,7 +70,7 @@ def _crossing(deviate: Deviate, target: float, floor: float, effort: Effort) -> 
     if effort.narrowings and distance < math.inf:
         distance = _outermost(deviate, target, distance, effort)
     if FAR < distance < math.inf and any(
-        deviate(factor * distance, target) <= target for factor in (1.5, 2, 3)
+        deviate(factor * distance, target) <= target for factor in (1.5, 2, 3, 10, 100)
     ):
         return math.inf
     return distance

@@ -101,6 +101,8 @@ class Resampled:
     statistics: Floats
     ceiling: float = math.inf
     """No cut-off exceeds this multiple of the asymptotic one."""
+    given_finite: bool = False
+    """Whether p-values leave out the infinite resamples."""
 
     @property
     def df(self) -> int:
@@ -113,7 +115,7 @@ class Resampled:
     def pvalue(self, statistic: float) -> float:
         if math.isnan(statistic):
             return math.nan
-        count = len(self.statistics)
+        count = len(self.statistics) - self.given_finite * self.n_infinite
         share = (1 + count - int(self.statistics.searchsorted(statistic))) / (1 + count)
         if self.ceiling == math.inf:
             return share

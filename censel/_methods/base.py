@@ -29,6 +29,8 @@ class Options:
     quantile: float = 0.5
     censoring_ties: str = "events-first"
     workers: int = 1
+    statistic: str | None = None
+    """The default, for a saved fit that had another."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class Method(ABC):
 
     @property
     def default_statistic(self) -> str:
-        return self.statistics[0]
+        return self.options.statistic or self.statistics[0]
 
     def test(self, statistic: str) -> TestStatistic:
         # Threads that race here build equal procedures, so no lock is needed.

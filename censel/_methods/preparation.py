@@ -20,7 +20,7 @@ from censel._types import Index
 
 def study_of(dataset: Dataset) -> Study:
     entry = dataset.entry
-    if entry is not None and dataset.time.min() >= 0:  # an entry at zero is no delay
+    if entry is not None and entry.min() >= 0:  # an entry at zero is no delay
         entry = np.where(entry > 0, entry, -np.inf)
     if dataset.auxiliary is not None:
         check_auxiliary(dataset.auxiliary)

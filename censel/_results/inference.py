@@ -124,7 +124,7 @@ class Inference:
         for (hypothesis, value), statistic in zip(
             asked, self.statistics(asked).tolist(), strict=True
         ):
-            law = hypothesis.engine.law_at(hypothesis.profile, value, hypothesis.law)
+            law = hypothesis.engine.law_at(hypothesis.profile, value, hypothesis.law, statistic)
             counts = (len(law.statistics), law.n_infinite) if isinstance(law, Resampled) else (0, 0)
             pvalue = law.pvalue(statistic)
             results.append(

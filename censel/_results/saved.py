@@ -85,7 +85,10 @@ def _model(state: State) -> Model:
 
 
 def _from_version_1(state: State) -> State:
-    """Version 1 took times as exact, and every row as a record and a subject of its own."""
+    """Version 1 took times as exact, and every row as a record and a subject of its own.
+
+    A Stute fit keeps the default statistic that it had, and so its answers.
+    """
 
     def migrate(model: State | None) -> State | None:
         if model is None:
@@ -96,7 +99,8 @@ def _from_version_1(state: State) -> State:
             "censoring_stratum": sample.pop("stratum"),
             "auxiliary": sample.pop("auxiliary"),
         }
-        return model | {"sample": sample, "limit": migrate(model["limit"]), "uncut": None}
+        options = model["options"] | {"statistic": "censored-el" if model["method"] == "stute" else None}
+        return model | {"options": options, "sample": sample, "limit": migrate(model["limit"]), "uncut": None}
 
     sample, separation = state["model"]["sample"], state["model"]["separation"]
     event = np.empty(len(sample["event"]), bool)

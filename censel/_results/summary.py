@@ -171,7 +171,8 @@ def _interval(low: str, high: str) -> str:
 
 
 def _is_bound(test: TestResult) -> bool:
-    return bool(test.n_resamples and test.pvalue * (test.n_resamples + 1) < 1 + 1e-9)
+    ignored = test.n_infinite if test.df > 1 and math.isfinite(test.statistic) else 0
+    return bool(test.n_resamples and test.pvalue * (test.n_resamples + 1 - ignored) < 1 + 1e-9)
 
 
 def _pvalue(test: TestResult) -> str:

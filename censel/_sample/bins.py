@@ -127,12 +127,12 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
     index[zeros], on[zeros] = 0.0, True
     upper = grid.unit * (index + grid.offset + 1 - recorded)
     lower = upper - grid.unit if time[0] < 0 else np.maximum(upper - grid.unit, 0.0)
+    on &= upper != lower  # nothing is rounded up to zero
     before = after = np.empty(0, np.uint32)
-    if records.study.subject is not None:
-        order, continues = in_sequence(records.study.subject, time)
+    if records.study.subject is not None and entry is not None:
+        order, continues = in_sequence(records.study.subject, entry, time)
         before, after = order[np.flatnonzero(continues) - 1], order[continues]
-        assert entry is not None
-        touch = np.abs(entry[after] - time[before]) <= grid.tolerance * grid.unit
+        touch = np.abs(np.maximum(entry[after], 0) - time[before]) <= grid.tolerance * grid.unit
         before, after = before[touch], after[touch]
     changes = before[~event[before]]  # these end with a change of covariates, at its recorded time
     on[changes] = False

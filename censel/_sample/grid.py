@@ -86,8 +86,10 @@ def find_grid(values: Floats, counts: Floats) -> Grid | None:
         tried = guess
         unit = _sharpen(points, float(points[heights.argmax()]), float(guess))
         grid, error = match(values, counts, unit)
-        if grid is not None and (2 * error) ** max(len(points) - 2, 1) < _CHANCE:
-            return grid
+        if grid is not None:  # the unit itself accounts for one point, and can bend to another
+            free = len(points) - 1 - np.count_nonzero(grid.recoded_zeros(points))
+            if free and (2 * error) ** max(free - 1, 1) < _CHANCE:
+                return grid
     return None
 
 

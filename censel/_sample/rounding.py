@@ -87,13 +87,16 @@ def decide(
         return Rounding(), None
     values, counts = _event_times(records)
     jump = _jump(counts, records.n_events)
+    crowded = bool(shared >= 0.1 * records.n)  # copies of one row put no jump in U
     grid: Grid | None
     if resolution is not None:
         grid = _given_grid(records, values, counts, resolution)
-    elif (grid := find_grid(values, counts)) is None or has_holes(grid, values, counts):
-        if direction is None:
-            return Rounding(unexplained=bool(jump > VISIBLE and shared >= 0.1 * records.n)), None
-        grid = match(values, counts, 1.0)[0] if grid is None else None
+    elif (grid := find_grid(values, counts)) is None:
+        grid = match(values, counts, 1.0)[0] if asked else None
+    elif (crowded or not asked) and has_holes(grid, values, counts):
+        grid = None
+    if grid is None and not asked:
+        return Rounding(unexplained=crowded and jump > VISIBLE), None
     if grid is None:
         raise ValueError(
             f"rounding={direction!r} needs the unit to which the times were rounded, and they lie "

@@ -103,7 +103,7 @@ class Sample(Records):
         squares = (self.x[events] - np.average(self.x[events], 0, weights)) ** 2
         second, fourth = (np.average(power, 0, weights) for power in (squares, squares**2))
         return np.where(
-            second > 1e-20, min(self.n_events, self.n) * second**2 / (fourth + 1e-99), 1
+            second > 1e-20, self.n_events * second**2 / (fourth + 1e-99), 1
         )
 
     @cached_property

@@ -57,10 +57,11 @@ class Study:
         ]
         single = self.counts is None or self.counts.min() == self.counts.max() == 1
         needless += ["counts"] if single else []
-        if self.entry is not None and self.entry.max() == -np.inf:
-            needless.append("entry")
         if self.subject is not None and _distinct(self.subject) == len(self.subject):
             needless.append("subject")
+        episodes = self.subject is not None and "subject" not in needless
+        if self.entry is not None and self.entry.max() == -np.inf and not episodes:
+            needless.append("entry")
         if self.cluster is not None and single:
             subjects = len(self.cluster) if self.subject is None else _distinct(self.subject)
             needless += ["cluster"] if _distinct(self.cluster) == subjects else []
