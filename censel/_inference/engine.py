@@ -15,7 +15,7 @@ from censel._inference.intervals import find_end
 from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
-from censel._inference.tasks import Workers
+from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
 
@@ -55,6 +55,7 @@ class Engine:
             return [math.nan] * len(asked)
 
         def answer(equations: Equations, question: tuple[Profile, Floats]) -> float:
+            checkpoint()
             profile, value = question
             return profile.descent(equations).minimise(profile.offset(value))
 

@@ -15,6 +15,7 @@ import numpy as np
 from censel._core.searches.descent import Descent
 from censel._inference.effort import ENDLESS, FAR, INVISIBLE, LATTICE, Effort
 from censel._inference.profile import Profile
+from censel._inference.tasks import checkpoint
 
 # The deviate at a distance. With a second argument, any value at or below that will do.
 Deviate = Callable[[float, float], float]
@@ -22,6 +23,7 @@ Deviate = Callable[[float, float], float]
 
 def _deviate(descent: Descent, origin: float, side: int) -> Deviate:
     def deviate(distance: float, enough: float) -> float:
+        checkpoint()
         found = descent.along(origin + side * distance, enough * enough)
         return math.sqrt(found) if found >= 0 else math.inf
 

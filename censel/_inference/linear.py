@@ -30,7 +30,10 @@ def symmetric_power(matrix: Floats, power: float) -> Floats:
 
 def invert(matrix: Floats) -> Floats:
     """With one covariate, calls to LAPACK would cost more than the whole fit's arithmetic."""
-    return 1 / matrix if matrix.shape == (1, 1) and matrix[0, 0] else np.linalg.inv(matrix)
+    try:
+        return 1 / matrix if matrix.shape == (1, 1) and matrix[0, 0] else np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:  # the data say nothing in some direction, so nothing moves in it
+        return np.linalg.pinv(matrix)
 
 
 def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats]:
@@ -142,6 +145,8 @@ def linearise(
         for step in root.T:
             equations.move(point + step)
             variance = variance + variance_of(equations) / size
+    if not is_variance(variance):  # the data say nothing in some direction
+        variance = variance + np.diag(1e-12 * variance.diagonal() + 1e-30)
     whitener = symmetric_power(variance / n, -0.5).T
     shrinkings, allowance = 0, spare(equations.ordering.places, size)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from censel._core.dense import quadratic_form
 from censel._core.equations.risk_sets import LogRankEquations
+from censel._core.order.ordering import Ordering
 from censel._inference.laws import ChiSquare
 from censel._sample.sample import Sample
 from censel._sample.study import bounds_of
@@ -71,20 +72,23 @@ def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str
     )
 
 
-def overlap(sample: Sample, slopes: Floats) -> Floats:
-    """For each covariate, the share of the log-rank information that delayed entry leaves.
+def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
+    """For each covariate, the least share of the log-rank information that delayed entry leaves
+    at some slopes.
 
     It falls to zero as subjects with different values cease to be at risk together.
     """
     if sample.n > _ENOUGH_ROWS and not sample.study.pools_subjects:
         gap = sample.n / _ENOUGH_ROWS
         sample = sample.thinned(min(gap, sample.n_events / 2000), gap)
-    information = []
-    for ordering in (sample.ordering(), sample.ordering(entry=None, episodes=None)):
+
+    def information(ordering: Ordering, slopes: Floats) -> Floats:
         equations = LogRankEquations(ordering)
         equations.move(slopes)
         factors, order = ordering.factors(), ordering.order()
         terms = equations.influence().T * (1 if factors is None else np.sign(factors))
         squares = np.array([np.bincount(order, column) for column in terms]) ** 2
-        information.append(np.average(squares, 1, sample.study.mass))
-    return information[0] / (information[1] + 1e-300)
+        return np.average(squares, 1, sample.study.mass)
+
+    whole, ordering = information(sample.ordering(entry=None, episodes=None), 0 * points[0]), sample.ordering()
+    return np.min([information(ordering, slopes) for slopes in points], axis=0) / (whole + 1e-300)

@@ -99,9 +99,10 @@ class Method(ABC):
         """The assumptions that the data visibly break, each with its remedy."""
         if self.sample.study.entry is None:
             return []
-        poor = np.flatnonzero(overlap(self.sample, self.slopes) < POOR_OVERLAP).tolist()
+        least = overlap(self.sample, [self.slopes, 0 * self.slopes])
+        poor = np.flatnonzero(least < POOR_OVERLAP).tolist()
         return [
-            f"At the estimate, subjects who differ in {', '.join(repr(names[j]) for j in poor)} are "
+            f"Subjects who differ in {', '.join(repr(names[j]) for j in poor)} are "
             "seldom at risk together, because of when they entered. The equations can then be "
             "near zero far from the truth. Keep to the times at which all groups are observed."
         ][: len(poor)]

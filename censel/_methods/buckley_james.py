@@ -15,6 +15,7 @@ from censel._inference.linear import invert, length, linearise, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.base import DESIGNS, Solution
 from censel._methods.iterative import Iterative
+from censel._methods.rank import gehan_start
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -32,6 +33,9 @@ class BuckleyJames(Iterative):
 
     def kernel(self, sample: Sample) -> Equations:
         return InfluenceEquations(sample.ordering())
+
+    def start(self) -> tuple[Floats, Floats]:
+        return super().start() if self.sample.study.entry is None else gehan_start(self)
 
     def solve(self) -> Solution:
         """The classical iteration, while it costs little. In a larger sample its cycles are far

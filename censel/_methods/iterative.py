@@ -23,13 +23,10 @@ class Iterative(Method):
     """Whether the standard errors of `start` are those of a consistent estimate."""
 
     def start(self) -> tuple[Floats, Floats]:
-        """A first guess at the parameters, and at their standard errors as `Linear.root`.
-
-        With entry times U falls to zero again where risk sets part, so the search starts at zero.
-        """
+        """A first guess at the parameters, and at their standard errors as `Linear.root`."""
         sample = self.sample
         root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
-        return sample.least_squares * (sample.study.entry is None), root
+        return sample.least_squares, root
 
     def solved(self) -> Self:
         solution = self.solve()

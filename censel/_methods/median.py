@@ -14,7 +14,7 @@ from censel._inference.linear import invert, length, linearise
 from censel._inference.statistics import Form, TestStatistic
 from censel._methods.base import Solution
 from censel._methods.iterative import Iterative
-from censel._methods.rank import Gehan
+from censel._methods.rank import gehan_start
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -32,7 +32,7 @@ class Median(Iterative):
     @staticmethod
     def parts(subjects: float) -> float:
         """One row crossing zero moves U by its count over the root of the subjects."""
-        return max(Iterative.parts(subjects), min(60 * subjects**0.5, 4e6))
+        return max(Iterative.parts(subjects), 30 * subjects**0.5)
 
     def kernel(self, sample: Sample) -> Equations:
         return QuantileEquations(sample.ordering(), sample.lowest, self.options.quantile)
@@ -62,8 +62,7 @@ class Median(Iterative):
         """Gehan's slopes with the intercept that suits them, rough standard errors, and the
         largest quantile that the residuals show there."""
         sample = self.sample
-        pilot = Gehan(sample, self.options).approximate()
-        slopes, slopes_root = pilot.point, pilot.root
+        slopes, slopes_root = gehan_start(self)
         root = np.zeros((sample.p + 1, sample.p + 1))
         root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, slopes_root
         intercept, visible = self._quantile_of_residuals(slopes)

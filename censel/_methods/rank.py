@@ -59,6 +59,16 @@ class Gehan(_Pairs):
             return self.censored(lambda sample: RankEventEquations(sample.ordering(), True))
         return super().build(statistic)
 
+    def start(self) -> tuple[Floats, Floats]:
+        """With entry times U need not be monotone, and falls to zero again where risk sets part.
+        Its sign still leads from zero to the true root, steered by the slope without them."""
+        point, root = super().start()
+        if self.sample.study.entry is None:
+            return point, root
+        convex = self.pool(lambda s: GehanEquations(s.ordering(entry=None, episodes=None), False))
+        steering = linearise(convex, 0 * point, root, trusted=True)
+        return settle(self.equations(), steering, 0 * point, 0.3, 60)[0], root
+
     def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
         sample, root, reach = self.sample, pilot.root, self.reach(self.sample.p)
@@ -86,14 +96,18 @@ class Gehan(_Pairs):
         return Solution(linear, converged=False, note=note)
 
 
+def gehan_start(method: Iterative) -> tuple[Floats, Floats]:
+    pilot = Gehan(method.sample, method.options).approximate()
+    return pilot.point, pilot.root
+
+
 class _FromGehan(Iterative):
     """A function that need not be monotone, solved from Gehan's consistent estimate."""
 
     trusts_start = True
 
     def start(self) -> tuple[Floats, Floats]:
-        pilot = Gehan(self.sample, self.options).approximate()
-        return pilot.point, pilot.root
+        return gehan_start(self)
 
 
 class Kendall(_Pairs, _FromGehan):

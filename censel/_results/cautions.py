@@ -14,6 +14,8 @@ from censel._warnings import (
     warn,
 )
 
+_UNKNOWN = 300.0  # the errors' standard deviations, for one of a covariate
+
 
 def caution(fit: Fit) -> None:
     model, rounding = fit._model, fit._source.rounding
@@ -21,6 +23,15 @@ def caution(fit: Fit) -> None:
         warn(model.separation_note(fit.names), InfiniteEstimateWarning)
     if not model.solution.converged or (model.solution.exists and np.isnan(fit.std_err).any()):
         warn(model.solution.note, ConvergenceWarning)
+    errors = fit.std_err / model.sample.scale * np.sqrt(model.sample.covariance.diagonal())
+    unknown = np.isfinite(errors) & ((errors == 0) | (errors > _UNKNOWN * model.sample.spread))
+    if model.solution.converged and unknown.any():
+        warn(
+            f"The data say next to nothing of {fit.names[unknown.argmax()]!r}: the equations do "
+            "not change with its coefficient, so the estimate is arbitrary. Remove it, or use "
+            "more events.",
+            ConvergenceWarning,
+        )
     for doubt in fit._source.doubts:
         warn(doubt, AssumptionWarning)
     if rounding.unexplained:

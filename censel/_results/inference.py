@@ -229,8 +229,8 @@ def _parts_risk_sets(hypothesis: Hypothesis, *ends: float) -> bool:
     sample = profile.test.sample
     if sample.study.entry is None or profile.effort.roughness <= INVISIBLE:
         return False
-    points = (profile.first_order_point(np.array([end])) for end in ends)
-    return any(overlap(sample, point).min() < POOR_OVERLAP / 2 for point in points)
+    points = [profile.first_order_point(np.array([end])) for end in ends]
+    return bool(overlap(sample, points).min() < POOR_OVERLAP / 2)
 
 
 def _groups(keys: Sequence[Hashable]) -> list[list[int]]:

@@ -18,7 +18,7 @@ _FEW_EVENTS = 5
 
 def sparse_levels(fit: Fit) -> list[str]:
     """A note that names them, if there are any."""
-    sample, design, sparse = fit._model.without_recoding(), fit._design, []
+    sample, design, sparse, named = fit._model.without_recoding(), fit._design, [], []
     some = sample.x[:: 1 + sample.n // 64]
     binary = ((some == some.min(axis=0)) | (some == some.max(axis=0))).all(axis=0)
     for term, columns in design.terms.items():
@@ -41,14 +41,16 @@ def sparse_levels(fit: Fit) -> list[str]:
             levels = [f"{term} = {round(value, 9) + 0:.6g}" for value in values.tolist()]
         else:
             levels.append(f"the baseline of {term}")
-        sparse += [
-            f"{level} ({count:.0f})"
+        found = [
+            f"{level} has {count:.0f}"
             for level, count in zip(levels, counts, strict=True)
             if 0 < count < _FEW_EVENTS - 0.5
         ]
+        named += found
+        sparse += [term] * bool(found)
     if not sparse:
         return []
     return [
-        f"Fewer than {_FEW_EVENTS} events in a level: {', '.join(sparse)}. Intervals and p-values "
-        "that involve such a level are unreliable. Merge it with another."
+        f"Fewer than {_FEW_EVENTS} events in a level of: {', '.join(sparse)}. Such a level makes "
+        f"its intervals and p-values unreliable, so merge it with another: {'; '.join(named)}."
     ]

@@ -162,6 +162,7 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
     placed = np.where(on, lower + position * (upper - lower), time)
 
     if entry is not None:
+        placed[changes[time[changes] == 0]] = grid.unit / 4
         squeezed = placed[before] >= placed[after]  # the change came first, within that bin
         placed[before[squeezed]] = (lower[after] + placed[after])[squeezed] / 2
         entry[after] = placed[before]

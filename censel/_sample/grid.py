@@ -88,7 +88,7 @@ def find_grid(values: Floats, counts: Floats) -> Grid | None:
         grid, error = match(values, counts, unit)
         if grid is not None:  # the unit itself accounts for one point, and can bend to another
             free = len(points) - 1 - np.count_nonzero(grid.recoded_zeros(points))
-            if free and (2 * error) ** max(free - 1, 1) < _CHANCE:
+            if free and grid.locate(points)[1].any() and (2 * error) ** max(free - 1, 1) < _CHANCE:
                 return grid
     return None
 

@@ -108,7 +108,7 @@ def test_an_end_that_does_not_exist_is_infinite():
 
 
 def test_a_hypothesis_outside_the_hull_has_an_infinite_statistic():
-    result = cohort(0, 20, 1).fit("stute").test([100, 0], terms=["Intercept", 0])
+    result = cohort(0, 20, 1).fit("stute").test([100, 0], terms=["Intercept", 0], **ASYMPTOTIC)
     assert (result.statistic, result.pvalue) == (np.inf, 0)
 
 
@@ -117,7 +117,7 @@ def test_a_jump_across_zero_leaves_a_point_or_nothing(method):
     def two_times(first, second):
         counts = [first, 300 - first, second, 300 - second]
         x, time = np.repeat([0.0, 0, 1, 1], counts), np.repeat([1.0, 2, 1, 2], counts)
-        return Cohort(x, time, np.ones(600)).fit(method)
+        return Cohort(x, time, np.ones(600)).fit(method, resolution=0)
 
     unequal, equal = two_times(200, 140), two_times(150, 150)
     assert_allclose([unequal.coef, equal.coef], 0, atol=1e-8)

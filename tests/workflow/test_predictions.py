@@ -47,7 +47,7 @@ def test_survival_is_the_residuals_kaplan_meier(draw, method):
 def test_quantiles_are_on_the_scale_of_time(draw, transform, forward, back):
     x, time, event = draw(50)
     time = np.ceil(time * 10)
-    fit = censel.fit(x, time, event, transform=transform)
+    fit = censel.fit(x, time, event, transform=transform, resolution=0)
     residuals = residuals_of(fit, x, forward(time))
     offsets = [quantile_of(residuals, event, q) for q in (0.25, 0.5)]
     expected = back((fit.intercept + NEW @ fit.coef)[:, None] + offsets)

@@ -1,11 +1,11 @@
 """The empirical likelihood ratio for a zero mean (Owen 1990), by Newton's method on its dual."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from censel._core.dense cimport (
-    BLOCK, add_moments, factorise, fetch_block, gram_of, log_sum, project, solve, widen,
+    BLOCK, add_moments, dot, factorise, fetch_block, gram_of, log_sum, project, solve, widen,
 )
 from censel._core.likelihoods.scalar cimport Scalar, scalar_ratio
 from censel._core.platform cimport poll, vectorised
@@ -123,7 +123,7 @@ cdef class Likelihood:
                       double decrement) except? -1 nogil:
         """Newton's method from `multiplier`. If the ratio is infinite, `trial` shows which way."""
         cdef Py_ssize_t width = self.width, j
-        cdef double candidate, length, shortfall
+        cdef double candidate, length, shortfall, left
         cdef double extremes[2]
         cdef bint cramped = False
         while self.passes < MAX_PASSES:
@@ -131,10 +131,11 @@ cdef class Likelihood:
                 return NAN
             # The objective is self-concordant, so half the decrement is what remains to be
             # gained, up to its 3/2 power.
-            if decrement * sqrt(decrement) <= 10 * self.tolerance * value or decrement < 1e-20:
-                shortfall = 0.0  # count * (1 - the sum of the weights)
+            left = decrement * sqrt(decrement)
+            shortfall = dot(&self.multiplier[0], &self.gradient[0], width)  # n (1 - sum of weights)
+            if (left <= 1e-11 * value or decrement < 1e-20
+                    or left <= self.tolerance * value and fabs(shortfall) < 0.5):
                 for j in range(width):
-                    shortfall += self.multiplier[j] * self.gradient[j]
                     self.multiplier[j] += self.step[j]
                 # If zero lies on a face of the hull, the weights off that face vanish.
                 if shortfall > 0.5 + 1e-3 * sqrt(count):
