@@ -15,6 +15,7 @@ from censel._results.residuals import Residuals
 from censel._results.summary import Summary
 from censel._results.test_result import TestResult
 from censel._warnings import (
+    AssumptionWarning,
     CenselWarning,
     ConvergenceWarning,
     InfiniteEstimateWarning,
@@ -26,6 +27,7 @@ from censel._warnings import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "AssumptionWarning",
     "CenselWarning",
     "Check",
     "Comparison",

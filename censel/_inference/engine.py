@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from censel._core.equations.base import Equations
 from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
+from censel._inference.effort import BLUNT
 from censel._inference.intervals import find_end
-from censel._inference.laws import Law
+from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
-from censel._inference.tasks import Workers
+from censel._inference.tasks import Workers, checkpoint
 from censel._types import Floats
 
 
@@ -28,7 +30,22 @@ class Engine:
         """The law of each profile's statistic."""
         if self._bootstrap is None:
             return [asymptotic_law(profile) for profile in profiles]
-        return bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)
+        return [*bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)]
+
+    def law_at(self, profile: Profile, value: Floats, law: Law, statistic: float) -> Law:
+        """The law to which a test of ``value`` is referred: usually the one given.
+
+        Near the estimate, several equations can rest on so few events that resamples often lose
+        one, and no joint test could reject. It is then calibrated where its hypothesis holds,
+        and a finite statistic is compared with the resamples that have one.
+        """
+        if self._bootstrap is None or law.df == 1 or not isinstance(law, Resampled):
+            return law
+        if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
+            return law
+        point = profile.first_order_point(value)
+        (there,) = bootstrap_laws(self.test, [profile], self._bootstrap, self._workers, point)
+        return replace(there, given_finite=math.isfinite(statistic))
 
     def statistics(self, asked: Sequence[tuple[Profile, Floats]]) -> list[float]:
         """The profiled statistic of each (hypothesis, value)."""
@@ -38,6 +55,7 @@ class Engine:
             return [math.nan] * len(asked)
 
         def answer(equations: Equations, question: tuple[Profile, Floats]) -> float:
+            checkpoint()
             profile, value = question
             return profile.descent(equations).minimise(profile.offset(value))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -15,6 +15,7 @@ from censel._inference import effort
 from censel._inference.linear import Linear
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
+from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -28,6 +29,8 @@ class Options:
     quantile: float = 0.5
     censoring_ties: str = "events-first"
     workers: int = 1
+    statistic: str | None = None
+    """The default, for a saved fit that had another."""
 
 
 @dataclass(frozen=True)
@@ -84,13 +87,25 @@ class Method(ABC):
 
     @property
     def default_statistic(self) -> str:
-        return self.statistics[0]
+        return self.options.statistic or self.statistics[0]
 
     def test(self, statistic: str) -> TestStatistic:
         # Threads that race here build equal procedures, so no lock is needed.
         if statistic not in self._tests:
             self._tests[statistic] = self.build(statistic)
         return self._tests[statistic]
+
+    def doubts(self, names: Sequence[str]) -> list[str]:
+        """The assumptions that the data visibly break, each with its remedy."""
+        if self.sample.study.entry is None:
+            return []
+        least = overlap(self.sample, [self.slopes, 0 * self.slopes])
+        poor = np.flatnonzero(least < POOR_OVERLAP).tolist()
+        return [
+            f"Subjects who differ in {', '.join(repr(names[j]) for j in poor)} are "
+            "seldom at risk together, because of when they entered. The equations can then be "
+            "near zero far from the truth. Keep to the times at which all groups are observed."
+        ][: len(poor)]
 
     @property
     def slopes(self) -> Floats:

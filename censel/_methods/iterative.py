@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST
-from censel._inference.linear import Linear, linearise, mean_at, symmetric_power
+from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST, ROUGH
+from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.tasks import Workers
 from censel._methods.base import Method, Solution
@@ -23,13 +23,17 @@ class Iterative(Method):
     """Whether the standard errors of `start` are those of a consistent estimate."""
 
     def start(self) -> tuple[Floats, Floats]:
-        """A first guess at the parameters, and at their standard errors as `Linear.root`.
-
-        With entry times U falls to zero again where risk sets part, so the search starts at zero.
-        """
+        """A first guess at the parameters, and at their standard errors as `Linear.root`."""
         sample = self.sample
         root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
-        return sample.least_squares * (sample.study.entry is None), root
+        return sample.least_squares, root
+
+    def solved(self) -> Self:
+        solution = self.solve()
+        if solution.linear.roughness > ROUGH:
+            solution = replace(solution, linear=stretched(self.equations(), solution.linear))
+        self.solution = solution
+        return self
 
     def solve(self) -> Solution:
         pilot = self._pilot_from_subsample()

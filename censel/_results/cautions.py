@@ -6,7 +6,15 @@ import numpy as np
 
 from censel._results.fit import Fit
 from censel._sample.rounding import VISIBLE
-from censel._warnings import ConvergenceWarning, InfiniteEstimateWarning, RoundingWarning, warn
+from censel._warnings import (
+    AssumptionWarning,
+    ConvergenceWarning,
+    InfiniteEstimateWarning,
+    RoundingWarning,
+    warn,
+)
+
+_UNKNOWN = 300.0  # the errors' standard deviations, for one of a covariate
 
 
 def caution(fit: Fit) -> None:
@@ -15,6 +23,17 @@ def caution(fit: Fit) -> None:
         warn(model.separation_note(fit.names), InfiniteEstimateWarning)
     if not model.solution.converged or (model.solution.exists and np.isnan(fit.std_err).any()):
         warn(model.solution.note, ConvergenceWarning)
+    errors = fit.std_err / model.sample.scale * np.sqrt(model.sample.covariance.diagonal())
+    unknown = np.isfinite(errors) & ((errors == 0) | (errors > _UNKNOWN * model.sample.spread))
+    if model.solution.converged and unknown.any():
+        warn(
+            f"The data say next to nothing of {fit.names[unknown.argmax()]!r}: the equations do "
+            "not change with its coefficient, so the estimate is arbitrary. Remove it, or use "
+            "more events.",
+            ConvergenceWarning,
+        )
+    for doubt in fit._source.doubts:
+        warn(doubt, AssumptionWarning)
     if rounding.unexplained:
         warn(
             "The times are heavily tied, but on no regular grid, as with visits at uneven "
