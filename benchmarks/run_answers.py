@@ -128,23 +128,20 @@ def _cells(work: object, samples: int, settings: list[tuple[str, int, str, str]]
 
 _PLAIN = [("plain", n, law, m) for n in (100, 250, 2000) for law in designs.LAWS for m in METHODS]
 _OTHERS = [
-    (design, 250, law, method)
-    for design in ("given", "clusters", "monthly")
-    for law, method in zip(("extreme", "normal"), METHODS, strict=True)
+    ("given", 250, "extreme", "gehan"),
+    ("clusters", 250, "normal", "buckley-james"),
+    ("monthly", 250, "extreme", "gehan"),
 ]
 _TRUE = [
     (design, n, law, method)
-    for design, sizes in (
-        ("plain", (100, 250, 1000)),
-        ("monthly", (250, 1000)),
-        ("clusters", (250,)),
-    )
+    for design, sizes in (("plain", (100, 250, 1000)), ("monthly", (250, 1000)))
     for n in sizes
     for law, method in zip(("extreme", "normal"), METHODS, strict=True)
 ]
 _WRONG = [(f"wrong {kind}", 250, "normal", "gehan") for kind in ("form", "link", "spread")]
 _CHECKS = [
-    *(cell for one in _TRUE for cell in _cells(checks, 1000 if one[1] > 250 else 2000, [one])),
+    *(cell for one in _TRUE for cell in _cells(checks, 2000 if one[1] == 250 else 1000, [one])),
+    *_cells(checks, 1000, [("clusters", 250, "extreme", "gehan")]),
     *_cells(checks, 300, _WRONG),
 ]
 

@@ -38,7 +38,9 @@ def trial() -> None:
     figure, (left, middle, right) = panels(3, 11.0, 3.3)
     smooth.effect("risk", reference=9).plot(left).set_title("fit.effect", loc="left")
     onsets = ["juvenile", "adult"]
-    subgroups = fit.compare({"treated": 1, "onset": onsets}, {"treated": 0, "onset": onsets}, labels=onsets)
+    subgroups = fit.compare(
+        {"treated": 1, "onset": onsets}, {"treated": 0, "onset": onsets}, labels=onsets
+    )
     subgroups.plot(middle).set_title("fit.compare", loc="left")
     arms = {"treated": [0, 1], "onset": "juvenile", "risk": 10}
     censel.plots.survival(fit, arms, ax=right).set_xlabel("Months")

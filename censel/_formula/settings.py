@@ -19,7 +19,6 @@ from censel._input.tables import as_table
 from censel._types import Floats
 
 
-
 def in_words(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)
 

@@ -74,6 +74,10 @@ def restricted_means(
     last, size = law.last(rows.stratum), len(y)
     followed = rows.fitted + law.values[last]
     beyond = (y > followed + law.roundoff) & (law.survival[last] > 0)
+    if (
+        influence.sample.transform != "identity"
+    ):  # a horizon long after all have failed costs digits
+        y = np.where(beyond, y, np.minimum(y, followed + 7))
     both = rows.take(np.r_[np.arange(size), np.flatnonzero(beyond)])
     band = Bands(influence, intercept, both, level).restricted_mean(np.r_[y, followed[beyond]])
     lower = band.lower[:size].copy()
@@ -291,7 +295,10 @@ class _TimeLost:
         widths[law.first[:-1]] = falls[law.first[:-1]] = 0.0
         self.area = running_sums(before * widths, law.first)
         self.height = self.area[until] + law.survival[until] * (horizon - times[until])
-        stretch = 1.0 if transform == "identity" else inverse_transform(fitted, transform)
+        stretch = (
+            np.ones(len(y)) if transform == "identity" else inverse_transform(fitted, transform)
+        )
+        stretch = np.minimum(stretch, 1e100)
         self.scale = stretch / np.where(law.survival[after] > 0, law.survival[after], np.inf)
         moments = running_sums(falls * times, law.first)
         failed = law.survival[after] - law.survival[until]

@@ -20,6 +20,7 @@ from censel._inference.residual_law import ResidualLaw, Steps, negligible_mass
 from censel._types import Floats
 
 SPANS = 64
+_DENSE_UNITS = 512  # with more, a sparse product is quicker
 _BLOCK = 4096  # new rows at a time
 
 
@@ -107,8 +108,6 @@ class HazardError:
         self, unit: NDArray[np.intp], span: Steps, factor: Floats, own: Floats, rises: Floats
     ) -> tuple[Floats, Floats, float]:
         """A place's influence is ``own`` on its span, and -factor * rise on each earlier one."""
-        from scipy import sparse
-
         influence, size = self._influence, len(rises)
         copies, effects = influence.copies, influence.effects
         if 8 * len(unit) < len(copies):  # a small stratum must not cost a pass over all units
@@ -116,9 +115,21 @@ class HazardError:
             copies, effects = copies[present], effects[present]
         root = np.sqrt(copies)
         entries = np.tile(root[unit], 2) * np.concatenate([own, factor])
-        where = np.tile(unit, 2), np.concatenate([span, span + size])
-        parts = sparse.csr_array((entries, where), shape=(len(copies), 2 * size))
+        rows, columns = np.tile(unit, 2), np.concatenate([span, span + size])
+        if len(copies) <= _DENSE_UNITS:
+            parts = np.bincount(rows * 2 * size + columns, entries, 2 * size * len(copies))
+            parts = parts.reshape(-1, 2 * size)
+            products = parts.T @ parts
+        else:
+            from scipy import sparse
+
+            parts = sparse.csr_array((entries, (rows, columns)), shape=(len(copies), 2 * size))
+            products = sparse.csr_array(parts.T @ parts).toarray()
         to_spans = np.vstack([np.eye(size), -np.tri(size, k=-1) * rises])
-        covariance = to_spans.T @ (parts.T @ parts).toarray() @ to_spans
+        covariance = to_spans.T @ products @ to_spans
         with_slopes = to_spans.T @ (parts.T @ (effects * root[:, None]))
-        return covariance, with_slopes, float(copies @ (np.diff(parts.indptr) > 0))
+        return (
+            covariance,
+            with_slopes,
+            float(copies @ (np.bincount(unit, minlength=len(copies)) > 0)),
+        )

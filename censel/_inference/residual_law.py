@@ -21,7 +21,7 @@ class ResidualLaw:
     """A step function for each stratum. Residuals within ``roundoff`` are one.
 
     Stratum s has the steps from ``first[s]`` up to ``first[s + 1]``: one at minus infinity, one at
-    each event, and one at its largest residual. The methods' arguments broadcast.
+    each event, and one at its largest residual. ``stratum`` broadcasts to the other arguments.
     """
 
     values: Floats
@@ -58,9 +58,10 @@ class ResidualLaw:
         return self.first[np.add(stratum, 1)] - 1
 
     def _locate(self, table: Floats, stratum: Any, keys: Floats, falling: bool) -> Steps:
-        strata, keys = np.broadcast_arrays(stratum, keys)
-        flat = strata.astype(np.intp, order="C").ravel(), keys.astype(float, order="C").ravel()
-        return locate(table, self.first, *flat, falling).reshape(keys.shape)
+        keys = np.asarray(keys, float)
+        strata = np.empty(keys.shape, np.intp)
+        strata[...] = stratum
+        return locate(table, self.first, strata.ravel(), keys.ravel(), falling).reshape(keys.shape)
 
     def step_at(self, residuals: Floats, stratum: Any = 0) -> Steps:
         """The last step at or before each residual."""

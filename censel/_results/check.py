@@ -10,11 +10,11 @@ import numpy as np
 
 from censel._formula.settings import Settings
 from censel._inference.influence import Influence
-from censel._inference.processes import Process, examine, reach
 from censel._inference.linear import mean_at
-from censel._methods import Method
+from censel._inference.processes import Process, examine, reach
 from censel._input.arguments import as_count, as_seed
 from censel._input.limits import check_memory
+from censel._methods import Method
 from censel._optional import require
 from censel._results.table import Table, Tabular
 from censel._types import Floats
@@ -146,7 +146,9 @@ def _effects(method: Method) -> Floats:
     """
     linear, equations = method.solution.linear, method.equations()
     steps = reach(method.sample.n_events) * linear.root.T
-    rises = [mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps]
+    rises = [
+        mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps
+    ]
     slope = np.linalg.solve(2 * steps, rises).T
     widened = copy.copy(method)
     widened.solution = replace(method.solution, linear=replace(linear, slope=slope))

@@ -105,11 +105,10 @@ def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Floats:
     # Round numbers, which stay within the data, as a spline needs.
     decimals = 2 - math.floor(math.log10(high - low))
     grid = np.linspace(low, high, _POINTS)
-    if 0 < 8 * low < high and middle - low < (high - low) / 4:  # most of the data are at one end
-        grid, decimals = (
-            np.geomspace(low, high, _POINTS),
-            max(decimals, 1 - math.floor(math.log10(low))),
-        )
+    if 0 < middle - low < (high - low) / 4:  # most of the data are at the low end
+        first = (middle - low) / 4
+        grid = low - first + np.geomspace(first, first + high - low, _POINTS)
+        decimals = max(decimals, -math.floor(math.log10(grid[1] - grid[0])))
     points = np.r_[middle, grid]
     rounded = points.round(decimals)
     return np.where((distinct[0] <= rounded) & (rounded <= distinct[-1]), rounded, points)

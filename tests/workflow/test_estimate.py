@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
+from censel._inference import hazard_variance
 from censel._inference.hazard_variance import HazardError
 from censel._inference.influence import Influence
 from censel._inference.residual_law import ResidualLaw
@@ -27,8 +28,11 @@ def designs(time):
 
 @pytest.mark.parametrize(("n", "tolerance"), [(90, 1e-5), (700, 0.02)])
 @pytest.mark.parametrize("options", [(), ("weights", "cluster", "entry", "strata")])
-def test_the_hazards_variance_is_the_infinitesimal_jackknifes(draw, options, n, tolerance):
+def test_the_hazards_variance_is_the_infinitesimal_jackknifes(
+    draw, options, n, tolerance, monkeypatch
+):
     """It is exact while there are no more events than spans."""
+    monkeypatch.setattr(hazard_variance, "_DENSE_UNITS", 100)
     x, time, event = draw(n - 20 * (not options))
     fit = censel.fit(x, time, event, **{name: designs(time)[name] for name in options})
     sample, slopes, _ = fit._model.finite_part()
@@ -74,7 +78,9 @@ def test_widths_agree_with_a_bootstrap_of_clusters(draw, question):
         elif "survival_at" in question:
             values.append(again.predict_survival(NEW, 0.9)[:, 0])
         else:
-            values.append(1.1 * again.predict_survival(NEW, np.linspace(0.4, 1.5), given=0.4).mean(1))
+            values.append(
+                1.1 * again.predict_survival(NEW, np.linspace(0.4, 1.5), given=0.4).mean(1)
+            )
     assert_allclose(np.ptp(ends, axis=1), 2 * 1.96 * np.std(values, axis=0), rtol=0.25)
 
 
@@ -145,6 +151,13 @@ def test_ends_that_the_follow_up_cannot_reach(short_follow_up):
             early = fit.estimate(NEW, **question)
         assert_allclose([early.value, early.conf_int[:, 1]], most)
         assert ((0.8 * most < early.conf_int[:, 0]) & (early.conf_int[:, 0] < most)).all()
+
+
+def test_a_horizon_long_after_all_have_failed_gives_the_mean(draw):
+    x, time, _ = draw(80)
+    fit = censel.fit(x, time, np.ones(80))
+    expected = np.mean(time * np.exp(-x @ fit.coef))
+    assert_allclose(fit.estimate(NEW[0], mean_to=1e18).value, expected)
 
 
 def test_beside_an_infinite_coefficient(separated, infinite_fit):

@@ -32,7 +32,8 @@ def test_a_true_model_ranks_above_a_shuffled_one(data, scorer):
     scoring = harrell if scorer == "harrell" else None
     search = GridSearchCV(model, grid, scoring=scoring, cv=3, error_score="raise")
     true, shuffled = (
-        search.fit(columns, y).best_score_ for columns in (x, np.random.default_rng(0).permutation(x))
+        search.fit(columns, y).best_score_
+        for columns in (x, np.random.default_rng(0).permutation(x))
     )
     assert true > shuffled + (0.03 if scorer == "brier" else 0.15)
 

@@ -73,8 +73,9 @@ def locate(const double[::1] table, const Py_ssize_t[::1] first, const Py_ssize_
     cdef Py_ssize_t n = keys.shape[0], i, low, width, half
     if stratum.shape[0] != n or first[first.shape[0] - 1] != table.shape[0]:
         raise ValueError("each key needs a stratum, and first must end at the table's length")
-    if n and not 0 <= np.min(stratum) <= np.max(stratum) < first.shape[0] - 1:
-        raise ValueError("a stratum is out of range")
+    for i in range(n):
+        if not 0 <= stratum[i] < first.shape[0] - 1:
+            raise ValueError("a stratum is out of range")
     result = np.empty(n, np.intp)
     cdef Py_ssize_t[::1] found = result
     cdef double key

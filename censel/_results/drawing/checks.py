@@ -65,7 +65,10 @@ def _panel(result: Check, k: int, ax: Axes) -> Axes:
     values = process.grid[ticks]
     step = np.diff(values).min() if len(values) > 1 else 1.0
     decimals = 1 - int(np.floor(np.log10(3 * step)))
-    ax.set_xticks(ticks + 1, [f"{round(value, decimals) + 0.0:g}".replace("-", "−") for value in values.tolist()])
+    ax.set_xticks(
+        ticks + 1,
+        [f"{round(value, decimals) + 0.0:g}".replace("-", "−") for value in values.tolist()],
+    )
     pvalue = result._shown_pvalue(k)
     pvalue = pvalue.replace("<=", "≤ ") if "<" in pvalue else f"= {pvalue}"
     name = "Link" if result.check[k] == "link" else f"{result.check[k].title()} of {result.term[k]}"
