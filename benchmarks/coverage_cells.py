@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +88,19 @@ def paper_cells() -> list[Cell]:
     return cells
 
 
+def spread_cells() -> list[Cell]:
+    """The default intervals in the papers' hardest cells, and in some ordinary ones."""
+    chosen = {
+        ("fang-A", 50, 0.3), ("fang-A", 50, 0.75), ("fang-B", 50, 0.75), ("fang-C", 100, 0.1),
+        ("fang-D", 100, 0.75), ("fang-E", 50, 0.75), ("fang-E", 100, 0.3),
+        ("bouadoumou-1", 30, 0.6), ("bouadoumou-1", 75, 0.3), ("bouadoumou-2", 50, 0.45),
+    }  # fmt: skip
+    cells = paper_cells()
+    medians = [cell for cell in cells if cell.design.startswith("zhao-yang")][::23]
+    others = [cell for cell in cells if (cell.design, cell.n, cell.censoring) in chosen]
+    return [replace(cell, published=()) for cell in others + medians]
+
+
 def five_covariate_cells() -> list[Cell]:
     pairs = defaults("gehan", "kendall", "logrank", "buckley-james", "median")
     return [Cell("five", n, 0.4, intervals=pairs) for n in (100, 400)]
@@ -109,6 +122,7 @@ def many_event_cells() -> list[Cell]:
 
 PARTS = {
     "papers": paper_cells,
+    "spread": spread_cells,
     "five": five_covariate_cells,
     "statistics": statistic_cells,
     "many": many_event_cells,

@@ -95,7 +95,7 @@ def spare(rows: int, size: int) -> int:
 
 def near_zero(size: int) -> float:
     """U's noise adds up over its equations, while each coefficient feels only its own share."""
-    return NEAR_ZERO * max(1.0, size / 8) ** 0.5
+    return NEAR_ZERO * max(1.0, min(size / 8, size**0.5))
 
 
 def exact_minimum(rows: int, size: int) -> tuple[int, float]:
@@ -143,7 +143,7 @@ class Effort(NamedTuple):
         if not self.roughness:
             evaluations = spare(self.rows, self.size**2) // self.size
             return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
-        deserved = min(400 * (self.roughness - INVISIBLE), 48) / max(self.nuisance, 1)
+        deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1)
         evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
         evaluations *= evaluations >= 2 * self.nuisance > 0
         return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.6 / self.roughness))

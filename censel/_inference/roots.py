@@ -62,6 +62,12 @@ def settle(
     return best, least
 
 
+def _enough(equations: Equations, size: int) -> float:
+    """The misfit at which a search may stop: less, the more evaluations there are to spare."""
+    share = 40 * size / (spare(equations.ordering.places, size) + 1)
+    return max(near_zero(size) * min(share, 1.0), AT_ZERO)
+
+
 def _nearest_average(residuals: Floats) -> Floats:
     """The point of some vectors' convex hull that is nearest zero."""
     from scipy.optimize import nnls
@@ -80,12 +86,13 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
     root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
     newton = -invert(linear.whitened_slope)
     steps, near = 8 + 4 * len(start), near_zero(len(start))
+    enough = _enough(equations, len(start))
     z = answer = np.zeros(len(start))
     gain, push, least, solved = 1.0, 1.0, math.inf, False
     for _ in range(20):
         checkpoint()
-        path, residuals = iterate(equations, start, root, whitener, newton, z, gain, steps, AT_ZERO)
-        if (misfit := length(residuals[-1])) <= AT_ZERO:
+        path, residuals = iterate(equations, start, root, whitener, newton, z, gain, steps, enough)
+        if (misfit := length(residuals[-1])) <= enough:
             return start + root @ path[-1], misfit, True
         path, residuals = path[steps // 4 :], residuals[steps // 4 :]
         sizes, centre = np.sqrt((residuals**2).sum(axis=1)), path.mean(axis=0)
@@ -144,12 +151,11 @@ def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | N
 def _attempt(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """One search from a start: the point found, its misfit, and whether it is a solution."""
     size = len(start)
-    allowance = spare(equations.ordering.places, size)
     point, misfit = settle(equations, linear, start, SOLVED, 20)
-    if size == 1 and (misfit > AT_ZERO or allowance > 4):
+    if size == 1 and (misfit > AT_ZERO or spare(equations.ordering.places, 1) > 4):
         crossing = _crossing(equations, linear, point)
         return (point, math.inf, False) if crossing is None else (crossing, 0.0, True)
-    if misfit <= max(near_zero(size) * min(40 * size / (allowance + 1), 1.0), AT_ZERO):
+    if misfit <= _enough(equations, size):
         return point, misfit, True
     found = _slide(equations, linear, point)
     return (point, misfit, True) if misfit <= min(near_zero(size), found[1]) else found

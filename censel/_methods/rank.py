@@ -75,7 +75,7 @@ class Gehan(_Pairs):
         if sample.study.entry is not None:  # then U is the gradient of no convex loss
             return super().refine(pool, pilot)
         cuts, enough = exact_minimum(sample.n, sample.p)
-        point, misfit = settle(pool.state(), pilot, pilot.point, MINIMISED, 15)
+        point, misfit = settle(pool.state(), pilot, pilot.point, MINIMISED if cuts else enough, 15)
         if not cuts and 0 < misfit < enough:
             return Solution(linearise(pool, point, root, reach=reach))
 

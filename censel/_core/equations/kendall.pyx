@@ -103,15 +103,34 @@ cdef inline void add_everybody(Groups groups, const uint32_t *rank, Py_ssize_t n
         return
     memset(table, 0, n_ranks * sizeof(counter))
     for k in range(groups.first, groups.end):
-        here = groups.mass[k] if counter is double else 1.0
-        table[rank[k]] += <counter>here
-        total += here
+        table[rank[k]] += <counter>groups.mass[k] if counter is double else 1
+    for k in range(n_ranks):
+        total += table[k]
     for k in range(n_ranks):
         here = table[k]
         table[k] = <counter>(2 * lower + here - total)
         lower += here
     for k in range(groups.first, groups.end):
         out[k] = scale * (out[k] + groups.event[k] * table[rank[k]])
+
+
+cdef inline void two_values(Groups groups, const uint32_t *rank, double scale,
+                            double *out) noexcept nogil:
+    """For a binary covariate the sign is the difference, and running sums need no tree."""
+    cdef Py_ssize_t g, k, first, end, above = 0, below = 0, events = 0
+    for k in range(groups.first, groups.end):
+        above += rank[k]
+    for g in range(groups.count):
+        first, end = groups.start[g], groups.start[g + 1]
+        above -= rank[first]
+        for k in range(first + 1, end):
+            above -= rank[k]
+        for k in range(first, end):
+            out[k] = scale * (groups.event[k] * (rank[k] * (groups.end - end) - above)
+                              + below - rank[k] * events)
+        for k in range(first, end):
+            below += groups.event[k] * rank[k]
+            events += groups.event[k]
 
 
 cdef inline void pair_sums(Groups groups, const uint32_t *rank, Forest forest,
@@ -136,7 +155,9 @@ cdef inline void pair_sums(Groups groups, const uint32_t *rank, Forest forest,
 cdef vectorised one_column(Groups groups, const uint32_t *rank, Forest forest,
                            const int32_t *whole_signs, const double *signs, double scale,
                            double *out) noexcept nogil:
-    if groups.mass == NULL:
+    if groups.mass == NULL and forest.n_ranks == 2:
+        two_values(groups, rank, scale, out)
+    elif groups.mass == NULL:
         pair_sums[int32_t](groups, rank, forest, whole_signs, scale, out)
     else:
         pair_sums[double](groups, rank, forest, signs, scale, out)

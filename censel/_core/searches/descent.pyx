@@ -112,7 +112,7 @@ cdef class Descent:
         that is left, beyond what is negligible or is only U's roughness."""
         cdef Py_ssize_t m = self.size, _iteration
         cdef double gain = 1.0, noise = m * self.roughness ** 2, allowed = (self.settled * distance) ** 2
-        if noise * distance ** 4 <= allowed / 4:  # the plane is as good as an evaluation
+        if noise * distance ** 4 <= allowed:  # the plane is as good as an evaluation
             return 0.0
         self.lowest = INFINITY
         for _iteration in range(self.steps):
@@ -122,7 +122,7 @@ cdef class Descent:
                 memcpy(self.step, self.gradient, m * sizeof(double))
             else:
                 gain /= 3.0
-            if gain * gain * self.lowest <= max(allowed, noise) or self.lowest <= allowed:
+            if gain * gain * self.lowest <= max(allowed, 2.0 * noise) or self.lowest <= allowed:
                 break
             self.aim(gain)
         self.aim(0.0)
