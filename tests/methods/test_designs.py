@@ -354,7 +354,7 @@ def test_a_level_without_events(method, name, rounded):
     beyond = spared & np.isin(strata, strata[data.event * ~spared == 1])  # others meet no event
     with pytest.warns(censel.InfiniteEstimateWarning, match=f"among the {beyond.sum()} rows"):
         fit = data.but(x=np.column_stack([data.x, spared]), event=data.event * ~spared).fit(method)
-    rest = data.take(~beyond).fit(method)
+    rest = data.but(event=data.event * ~spared).take(~beyond).fit(method)
     assert fit.coef[2] == np.inf
     assert_allclose((fit.coef[:2] - rest.coef) / rest.std_err, 0, atol=0.3 if rounded else 1e-5)
     with pytest.warns(censel.IntervalWarning, match="'x2'"):

@@ -16,6 +16,9 @@ from cohorts import (
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
+import censel
+from censel.simulate import SCENARIOS
+
 every_method = pytest.mark.parametrize("method", METHODS)
 every_direction = pytest.mark.parametrize("direction", ["up", "down", "nearest"])
 SMALL = registry(1, 600, end=np.inf)
@@ -59,6 +62,16 @@ def test_with_delayed_entry_in_whole_months(method):
     data = LARGE.using(entry=entry).take(entry < LARGE.time)
     exact = data.fit(method)
     fit = data.rounded("up").fit(method, entry=np.ceil(data.options["entry"]), resolution=1)
+    assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=1)
+
+
+@pytest.mark.parametrize("method", ["gehan", "buckley-james"])
+@pytest.mark.parametrize("direction", ["up", "down"])
+@pytest.mark.parametrize("name", ["strata", "clusters-of-4", "matched-pairs", "midway-treatment"])
+def test_under_each_study_design(name, direction, method):
+    how = {"resolution": 0.25, "rounding": direction}
+    exact = censel.fit(**SCENARIOS[name].sample(10_000, rng=1), method=method)
+    fit = censel.fit(**SCENARIOS[name].sample(10_000, rng=1, **how), method=method, **how)
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=1)
 
 
