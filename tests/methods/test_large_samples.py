@@ -87,6 +87,5 @@ def test_neither_workers_nor_row_order_change_a_bit(method):
     assert_array_equal(one.coef, two.coef)
     assert_array_equal(one.cov, two.cov)
     assert_array_equal(one.conf_int(**ASYMPTOTIC), two.conf_int(**ASYMPTOTIC))
-    if method != "stute":
-        how = {"calibration": "bootstrap", "n_resamples": 25}
-        assert one.test(0.5, **how) == two.test(0.5, **how)
+    how = {"calibration": "bootstrap", "n_resamples": 25}
+    assert one.test(0.5, **how) == two.test(0.5, **how)

@@ -58,7 +58,7 @@ def test_stute_against_statsmodels():
     assert_allclose(parameters(fit), theirs.params(), rtol=1e-10)
     for step in ([0.1, 0.1], [-0.2, 0.1]):
         value = parameters(fit) + step
-        result = fit.test(value, terms=["Intercept", "x0"])
+        result = fit.test(value, terms=["Intercept", "x0"], statistic="censored-el")
         expected = theirs.test_beta(value, [0, 1], ftol=1e-10)
         assert_allclose([result.statistic, result.pvalue], expected, rtol=1e-5)
 

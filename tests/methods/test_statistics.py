@@ -31,6 +31,13 @@ def rows_and_variance(method, statistic, beta):
     if statistic == "elsd":
         z, beta = x - x.mean(axis=0), beta[1:]
     arguments = (z, y, d, beta, method)
+    if method == "stute":  # its V is the mean square of the derivatives of U in the weights
+
+        def total(weight):
+            return weight @ literal.synthetic_rows(*arguments, weight=weight)
+
+        effects = np.array([total(1 + h) - total(1 - h) for h in 1e-5 * np.eye(n)]) / 2e-5
+        return literal.synthetic_rows(*arguments), effects.T @ effects / n
     return literal.synthetic_rows(*arguments), literal.synthetic_variance(*arguments)
 
 

@@ -113,6 +113,7 @@ def description(fit):
 
 
 def main():
+    warnings.simplefilter("ignore", censel.AssumptionWarning)  # follow-up is short in these data
     FOLDER.mkdir(exist_ok=True)
     expected = {}
     for name, fit, new in samples():
