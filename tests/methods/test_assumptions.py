@@ -1,0 +1,64 @@
+"""A method whose assumption visibly fails says so, and is quiet when it holds."""
+
+import pickle
+
+import numpy as np
+import pytest
+from cohorts import FOR_DESIGNS, Cohort, cohort, registry
+
+import censel
+
+least_squares = pytest.mark.parametrize("method", ["koul", "leurgans", "stute"])
+
+
+def censored_by_group():
+    rng, group = np.random.default_rng(0), np.arange(600) % 2
+    time, limit = rng.lognormal(0, 0.5, 600), rng.exponential(np.where(group, 2, 20))
+    return Cohort(
+        np.column_stack([rng.normal(size=600), group]), np.minimum(time, limit), time <= limit
+    )
+
+
+@least_squares
+@pytest.mark.parametrize("rounded", [False, True])
+def test_follow_up_that_ends_early(method, rounded):
+    data = registry(0, 1000, end=10)
+    data = data.rounded("up") if rounded else data
+    with pytest.warns(censel.AssumptionWarning, match=r'ends while about [23]\d%.*method="gehan"'):
+        fit = data.fit(method)
+    for each in (fit, pickle.loads(pickle.dumps(fit))):
+        assert "Follow-up ends" in repr(each.summary(statistic="wald"))
+
+
+@least_squares
+def test_censoring_that_depends_on_a_covariate_and_its_remedy(method):
+    data = censored_by_group()
+    with pytest.warns(censel.AssumptionWarning, match=r"above all on 'x1'.*censoring_strata="):
+        data.fit(method)
+    assert data.fit(method, censoring_strata=data.x[:, 1]).converged
+
+
+@pytest.mark.parametrize("method", FOR_DESIGNS)
+def test_the_methods_that_need_neither_are_quiet(method):
+    assert censored_by_group().fit(method).converged
+    assert registry(0, 1000, end=10).fit(method).converged
+
+
+@least_squares
+def test_no_alarm_when_both_assumptions_hold(method):
+    for seed in range(10):
+        assert cohort(seed, 200).fit(method).converged
+
+
+@pytest.mark.parametrize("method", FOR_DESIGNS)
+def test_groups_that_are_seldom_at_risk_together(method):
+    rng, group = np.random.default_rng(0), np.arange(3000) % 2
+    time = rng.lognormal(0, 1, 3000)
+    entry = np.where(group, 0.98, 0)
+    limit = np.where(group, np.inf, 1)
+    data = Cohort(group, np.minimum(time, limit), time <= limit, {"entry": entry}).take(
+        time > entry
+    )
+    with pytest.warns(censel.CenselWarning, match="at risk"):
+        data.fit(method)
+    assert data.but(x=rng.permutation(data.x)).fit(method).converged
