@@ -103,9 +103,9 @@ def test_counts_of_one_change_nothing_and_of_zero_leave_rows_out(method):
 
 @pytest.mark.parametrize("method", ["koul", "leurgans", "stute", "buckley-james"])
 def test_counts_with_a_methods_own_options(method):
-    option = {"censoring_strata": DATA.x[:, 1]}
-    data = DATA.using(**{"auxiliary": DATA.x[:, :1]} if method == "buckley-james" else option)
-    data = data.using(resolution=0)
+    data = DATA.using(resolution=0, censoring_strata=DATA.x[:, 1])
+    if method == "buckley-james":  # a mean that the counted subjects bear out
+        data = DATA.using(resolution=0, auxiliary=DATA.x[:, :1] - DATA.x[ROWS, 0].mean() + 0.02)
     assert_same_fit(data.fit(method, counts=COUNTS), data.take(ROWS).fit(method))
 
 

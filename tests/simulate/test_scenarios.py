@@ -134,7 +134,7 @@ def test_fits_are_told_of_the_rounding_unless_their_options_speak_of_it(rounding
 
 
 def test_allowing_for_rounding_restores_coverage():
-    how = {"n": 20_000, "n_samples": 20, "resolution": 1, "terms": "x0"} | QUICK
+    how = {"n": 20_000, "n_samples": 20, "resolution": 1, "calibration": "asymptotic", "rng": 1}
     small = replace(SCENARIOS["churn"], coef=[0.02])
     assert study(small, **how).coverage[0] >= 0.85
     assert study(small, fit_options={"resolution": 0}, **how).coverage[0] <= 0.6
