@@ -62,7 +62,7 @@ def bootstrap_laws(
         sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
     points, adjusted = (
-        (_displaced(test.linear) if at is None else np.array([at, at]))[: len(seeds)],
+        (_displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at]))[: len(seeds)],
         test.form is Form.ADJUSTED_RATIO,
     )
     width = sum(profile.df for profile in profiles)
@@ -99,8 +99,8 @@ def bootstrap_laws(
     return laws
 
 
-def _displaced(linear: Linear) -> Floats:
-    """Points as far from the estimate as the truth typically is, in opposite pairs.
+def _displaced(linear: Linear, kurtosis: Floats) -> Floats:
+    """Opposite pairs of points: along heavy-tailed covariates, as far off as the truth usually is.
 
     At the estimate itself, a subject with an extreme covariate has drawn the fit to it. Its term is
     then too small, and the resamples miss the tail that it gives the statistic at the truth.
@@ -109,7 +109,8 @@ def _displaced(linear: Linear) -> Floats:
     hadamard = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
     signs = hadamard[: size if size < 3 else 4, np.arange(size) % 4]
     signs[1::2, 4:] *= 1 - 2 * (np.arange(4, size) // 4 % 2)
-    steps = effort.DISPLACEMENT * signs @ linear.root.T
+    distances = effort.displacement(np.r_[np.zeros(size - len(kurtosis)), kurtosis])
+    steps = distances * (signs if distances.any() else signs[:1]) @ linear.root.T
     return linear.point + np.stack([steps, -steps], axis=1).reshape(-1, size)
 
 

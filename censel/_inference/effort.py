@@ -57,8 +57,6 @@ AUTO_CEILING = 4.5
 """A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
 tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within this
 multiple of the asymptotic one."""
-DISPLACEMENT = 0.8
-"""How far from the estimate, along each axis, resamples are drawn: a normal error's mean size."""
 BLUNT = 2.0
 """Resamples whose 99% cut-off is so many times the asymptotic one leave a joint test no power."""
 RESAMPLED_CENSORED = 400
@@ -96,6 +94,12 @@ def spare(rows: int, size: int) -> int:
 def near_zero(size: int) -> float:
     """U's noise adds up over its equations, while each coefficient feels only its own share."""
     return NEAR_ZERO * max(1.0, min(size / 8, size**0.5))
+
+
+def displacement(kurtosis: Floats) -> Floats:
+    """How far from the estimate resamples are drawn along each covariate: not at all if its tails
+    are light, and up to a normal error's mean size as a few subjects come to dominate it."""
+    return 0.8 * np.clip((kurtosis - 4) / 8, 0.0, 1.0)
 
 
 def exact_minimum(rows: int, size: int) -> tuple[int, float]:

@@ -139,7 +139,7 @@ class Method(ABC):
 
     def reach(self, size: int) -> Floats:
         """How far to difference U along each parameter, an intercept first."""
-        events = self.sample.informative_events
+        events = self.sample.n_events / self.sample.kurtosis
         return effort.reach(np.concatenate([[events.max()] * (size - len(events)), events]))
 
     def plain(self, form: Form, kernel: Kernel | None = None) -> TestStatistic:

@@ -93,18 +93,16 @@ class Sample(Records):
         return float(self.n if mass is None else mass.sum()) / self.n_units
 
     @cached_property
-    def informative_events(self) -> Floats:
-        """For each column, the events over its kurtosis: about as many as a rare level holds."""
+    def kurtosis(self) -> Floats:
+        """Of each column among the events. Their number over it is about what a rare level holds."""
         events = np.flatnonzero(self.event[:: 1 + int(self.n_events) // 4096])
         events = events[:: 1 + len(events) // 4096] * (1 + int(self.n_events) // 4096)
         if len(events) < 2:
-            return np.ones(self.p)
+            return np.full(self.p, self.n_events)
         weights = None if self.study.mass is None else self.study.mass[events]
         squares = (self.x[events] - np.average(self.x[events], 0, weights)) ** 2
         second, fourth = (np.average(power, 0, weights) for power in (squares, squares**2))
-        return np.where(
-            second > 1e-20, self.n_events * second**2 / (fourth + 1e-99), 1
-        )
+        return np.where(second > 1e-20, fourth / (second**2 + 1e-99), self.n_events)
 
     @cached_property
     def design(self) -> dict[str, Any]:
