@@ -62,7 +62,9 @@ def bootstrap_laws(
         sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
     points, adjusted = (
-        (_displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at]))[: len(seeds)],
+        (_displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at]))[
+            : len(seeds)
+        ],
         test.form is Form.ADJUSTED_RATIO,
     )
     width = sum(profile.df for profile in profiles)

@@ -90,5 +90,8 @@ def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
         squares = np.array([np.bincount(order, column) for column in terms]) ** 2
         return np.average(squares, 1, sample.study.mass)
 
-    whole, ordering = information(sample.ordering(entry=None, episodes=None), 0 * points[0]), sample.ordering()
+    whole, ordering = (
+        information(sample.ordering(entry=None, episodes=None), 0 * points[0]),
+        sample.ordering(),
+    )
     return np.min([information(ordering, slopes) for slopes in points], axis=0) / (whole + 1e-300)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import canonical_order
 from censel._inference.roots import settle
-from censel._input.transforms import apply_transform
+from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.base import Options
 from censel._methods.rank import Gehan
 from censel._sample.bins import Bins, spread
@@ -18,7 +19,6 @@ from censel._sample.grid import Grid
 from censel._sample.records import Records
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
-from censel._sample.study import bounds_of
 from censel._types import Floats
 
 _ROUNDS = 2
@@ -33,47 +33,90 @@ def place_in_bins(
     """The sample that every method fits. Gehan's estimate gives the residuals for all of them."""
     records, bins = spread(records, grid, recorded, rows)
     sample = Sample.build(records.transformed(transform), transform, names)
-    with np.errstate(divide="ignore"):
-        lower, upper = (apply_transform(end, transform) for end in (bins.lower, bins.upper))
-    bins = replace(bins, lower=lower, upper=upper)
     if len(bins.rows) >= 3 * _EVENTS_A_KNOT and events_span(sample):
-        gehan = Gehan(sample, options)
-        pilot = gehan.approximate()
+        first = grid.unit * ((grid.offset - recorded) % 1 or 1)
+        first_span = float(
+            np.diff(apply_transform(np.array([first, first + grid.unit]), transform))[0]
+        )
+        with np.errstate(divide="ignore"):
+            lower, upper = (apply_transform(end, transform) for end in (bins.lower, bins.upper))
+        bins, pilot = replace(bins, lower=lower, upper=upper), Gehan(sample, options).approximate()
         slopes = pilot.point
         for done in range(_ROUNDS):
             if done:
-                slopes, _ = settle(gehan.equations(), pilot, slopes.copy(), 0.2, 2)
-            _move_events(sample, bins, slopes)
+                slopes, _ = settle(Gehan(sample, options).equations(), pilot, slopes.copy(), 0.2, 2)
+            sample = replace(sample, y=_moved_events(sample, bins, slopes, first_span))
     no_columns = np.empty((sample.n, 0))
     return sample.take(canonical_order(sample.y, sample.event, no_columns)[0]).by_stratum()
 
 
-def _move_events(sample: Sample, bins: Bins, slopes: Floats) -> None:
-    """Overwrite the events' times, in each stratum that has enough of them to show its law."""
-    ordering = sample.ordering()
+def _moved_events(sample: Sample, bins: Bins, slopes: Floats, first_span: float) -> Floats:
+    """New times. A stratum with too few events to show its own law takes the pooled one."""
+    ordering, strata = sample.ordering(), sample.design["bounds"]
     ordering.sort(slopes)
-    residuals, _, hazard = ordering.kaplan_meier()
-    groups, strata = ordering.first_groups(), bounds_of(sample.study.stratum)
+    clock = _Clock(sample, ordering, slopes, bins.rows)
+    lower, upper = clock.residuals(bins.lower), clock.residuals(bins.upper)
     parts = bins.rows.searchsorted([0, sample.n] if strata is None else strata)
-    fitted = (sample.x @ slopes)[bins.rows]
-    doubling = math.log(2) if sample.transform == "log" else math.log10(2)
-    for s in np.flatnonzero(np.diff(parts) >= max(3 * _EVENTS_A_KNOT, len(bins.rows) / 100)):
-        part, table = slice(*parts[s : s + 2]), slice(*groups[s : s + 2])
-        lower, upper = bins.lower[part] - fitted[part], bins.upper[part] - fitted[part]
-        knots = _knots(upper, doubling if np.isinf(lower).any() else 0.0, sample.spread)
-        heights = np.r_[0.0, hazard[table]][residuals[table].searchsorted(knots)]
+    large = np.flatnonzero(np.diff(parts) >= max(3 * _EVENTS_A_KNOT, len(bins.rows) / 100))
+    groups, table = ordering.first_groups(), ordering.kaplan_meier()
+    laws = [
+        (slice(*parts[s : s + 2]), [c[groups[s] : groups[s + 1]] for c in table]) for s in large
+    ]
+    if np.diff(parts)[large].sum() < len(bins.rows):
+        ordering = sample.ordering(bounds=None, scale=None)
+        ordering.sort(slopes)
+        laws.insert(0, (slice(None), list(ordering.kaplan_meier())))
+    moved = clock.residuals(sample.y[bins.rows])
+    for part, (residuals, _, hazard) in laws:
+        knots = _knots(
+            upper[part], first_span * (np.isinf(lower[part]).mean() > 0.05), sample.spread
+        )
+        heights = np.r_[0.0, hazard][residuals.searchsorted(knots)]
         rising = np.diff(heights, prepend=0.0) > 0
         if rising.sum() >= 2:
             law = knots[rising], np.log(heights[rising])
-            moved = _quantiles(*law, lower, upper, bins.quantile[part]) + fitted[part]
-            sample.y[bins.rows[part]] = moved.clip(bins.lower[part], bins.upper[part])
+            moved[part] = _quantiles(*law, lower[part], upper[part], bins.quantile[part])
+    y = sample.y.copy()
+    y[bins.rows] = clock.times(moved.clip(lower, upper)).clip(bins.lower, bins.upper)
+    return y
+
+
+class _Clock:
+    """Takes some rows' transformed times to residuals, and back."""
+
+    def __init__(self, sample: Sample, ordering: Ordering, slopes: Floats, rows: Any) -> None:
+        self._fitted, self._transform = (sample.x @ slopes)[rows], sample.transform
+        self._ahead: Floats | None = None
+        """The time that earlier episodes would have added, at the last one's rate."""
+        if sample.study.subject is not None:
+            factors = ordering.factors()
+            exits = ordering.residuals() * (1 if factors is None else factors > 0)
+            exits = np.bincount(ordering.order(), exits)[rows] + self._fitted
+            self._ahead = self._plain(exits) - self._plain(sample.y[rows])
+            self._ahead *= np.abs(exits - sample.y[rows]) > 1e-9
+
+    def _plain(self, y: Floats) -> Floats:
+        return inverse_transform(y, self._transform)
+
+    def _shifted(self, y: Floats, sign: int) -> Floats:
+        if self._ahead is None:
+            return y
+        with np.errstate(divide="ignore"):
+            shifted = np.maximum(self._plain(y) + sign * self._ahead, 0.0)
+            return np.where(np.isinf(y), y, apply_transform(shifted, self._transform))
+
+    def residuals(self, y: Floats) -> Floats:
+        return self._shifted(y, 1) - self._fitted
+
+    def times(self, residuals: Floats) -> Floats:
+        return self._shifted(residuals + self._fitted, -1)
 
 
 def _knots(upper: Floats, first_span: float, spread: float) -> Floats:
     """Residuals at which the hazard is known best: the ends of bins, at even shares of the events.
 
     The first bin is endless on the log scale. Its law is drawn on from the first span, which must
-    then reach across the next bin.
+    reach across the next bin if the first holds more than a few events.
     """
     ends = np.sort(upper[:: 1 + len(upper) // 8192])
     count = min(_KNOTS, len(upper) // _EVENTS_A_KNOT)

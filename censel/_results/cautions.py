@@ -42,6 +42,13 @@ def caution(fit: Fit) -> None:
             "pass resolution=0.",
             RoundingWarning,
         )
+    if rounding.too_coarse:
+        warn(
+            "Many events lie within the first unit of time. With small strata or changing "
+            "covariates the data do not show where, and a sample this large can be biased by a "
+            "standard error or more. Use finer times if there are any.",
+            RoundingWarning,
+        )
     finite = np.isfinite(fit.std_err) & (fit.std_err > 0)
     shift = rounding.doubt * np.abs(fit.coef[finite] / fit.std_err[finite]).max(initial=0.0)
     if shift > VISIBLE:

@@ -99,8 +99,15 @@ def _from_version_1(state: State) -> State:
             "censoring_stratum": sample.pop("stratum"),
             "auxiliary": sample.pop("auxiliary"),
         }
-        options = model["options"] | {"statistic": "censored-el" if model["method"] == "stute" else None}
-        return model | {"options": options, "sample": sample, "limit": migrate(model["limit"]), "uncut": None}
+        options = model["options"] | {
+            "statistic": "censored-el" if model["method"] == "stute" else None
+        }
+        return model | {
+            "options": options,
+            "sample": sample,
+            "limit": migrate(model["limit"]),
+            "uncut": None,
+        }
 
     sample, separation = state["model"]["sample"], state["model"]["separation"]
     event = np.empty(len(sample["event"]), bool)

@@ -15,7 +15,7 @@ from censel._sample.episodes import in_sequence
 from censel._sample.grid import Grid
 from censel._sample.records import Records
 from censel._sample.study import bounds_of
-from censel._types import Floats
+from censel._types import Floats, Index
 
 _GOLDEN = (5**0.5 - 1) / 2
 _TREND = 0.15  # by which the log hazard may change from one bin to the next
@@ -128,25 +128,25 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
     upper = grid.unit * (index + grid.offset + 1 - recorded)
     lower = upper - grid.unit if time[0] < 0 else np.maximum(upper - grid.unit, 0.0)
     on &= upper != lower  # nothing is rounded up to zero
-    before = after = np.empty(0, np.uint32)
-    if records.study.subject is not None and entry is not None:
-        order, continues = in_sequence(records.study.subject, entry, time)
-        before, after = order[np.flatnonzero(continues) - 1], order[continues]
-        touch = np.abs(np.maximum(entry[after], 0) - time[before]) <= grid.tolerance * grid.unit
-        before, after = before[touch], after[touch]
-    changes = before[~event[before]]  # these end with a change of covariates, at its recorded time
-    on[changes] = False
+    before, after = _links(records, grid)
+    # Covariates change at the recorded times. Only if those were rounded up does an episode without
+    # length show that they did not, and that they are to be spread like the censored.
+    changes = before[~event[before]]
+    at_edges = recorded == 1 and not (time[before] == time[after]).any()
+    on[changes] &= not at_edges
     if entry is not None:
         entry = _entered(entry, grid, recorded)
-        entry[after] = time[before]
+        entry[after] = lower[before]
 
     bounds = bounds_of(index)
     assert bounds is not None
     counts = np.ones(records.n) if records.study.counts is None else records.study.counts
     counted = counts if entry is None else counts * (entry < upper)
+    ends = on & ~event
+    ends[before] = False
     leaving, seen, censored = (
         np.add.reduceat(column, bounds[:-1])
-        for column in (counted, counted * (on & event), counted * (on & ~event))
+        for column in (counted, counted * (on & event), counted * ends)
     )
     at_risk = leaving[::-1].cumsum()[::-1]
     if entry is not None:
@@ -155,6 +155,7 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
     table = _Table(index[bounds[:-1]], np.maximum(at_risk, leaving + 1e-9), seen, censored)
     bin_of = np.repeat(np.arange(len(at_risk)), np.diff(bounds))
     position = _positions(table, bin_of, event, even, recorded)
+    position[changes] = even[changes]
     if censored[-1]:  # nothing tells how much of the last bin was followed
         last = on & (bin_of == bin_of[-1])
         position[last], event[last] = 0.0, False
@@ -162,20 +163,34 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
     placed = np.where(on, lower + position * (upper - lower), time)
 
     if entry is not None:
-        placed[changes[time[changes] == 0]] = grid.unit / 4
-        squeezed = placed[before] >= placed[after]  # the change came first, within that bin
-        placed[before[squeezed]] = (lower[after] + placed[after])[squeezed] / 2
+        while (swapped := np.flatnonzero(placed[before] > placed[after])).size:  # within one bin
+            swapped = swapped[~np.isin(before[swapped], after[swapped])]
+            first, second = before[swapped], after[swapped]
+            placed[first], placed[second] = placed[second], placed[first]
         entry[after] = placed[before]
+        lower[after] = np.maximum(lower[after], entry[after])
+        position[after] = (placed - lower)[after] / np.maximum((upper - lower)[after], 1e-300)
         event &= entry < placed
         placed = np.maximum(placed, entry)
     movable = on & event
-    movable[before] = movable[after] = False
+    movable[before] = False
     records = replace(records, y=placed, event=event.view(np.uint8)).with_study(entry=entry)
     events = source = np.flatnonzero(movable)
     if (grouped := records.stratum_order()) is not None:
         records, events = records.take(grouped), np.flatnonzero(movable[grouped])
         source = grouped[events].astype(np.intp)
     return records, Bins(events, lower[source], upper[source], position[source])
+
+
+def _links(records: Records, grid: Grid) -> tuple[Index, Index]:
+    """The episodes that run straight on into another, and those others."""
+    subject, entry = records.study.subject, records.study.entry
+    if subject is None or entry is None:
+        return np.empty(0, np.uint32), np.empty(0, np.uint32)
+    order, continues = in_sequence(subject, entry, records.y, records.event)
+    before, after = order[np.flatnonzero(continues) - 1], order[continues]
+    touch = np.abs(np.maximum(entry[after], 0) - records.y[before]) <= grid.tolerance * grid.unit
+    return before[touch], after[touch]
 
 
 def _entered(entry: Floats, grid: Grid, recorded: float) -> Floats:

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from censel._sample.sample import Sample
 
 
-def in_sequence(subject: Codes, entry: Floats, time: Floats) -> tuple[Index, NDArray[np.bool_]]:
+def in_sequence(
+    subject: Codes, entry: Floats, time: Floats, event: NDArray[Any]
+) -> tuple[Index, NDArray[np.bool_]]:
     """The rows, subject by subject in order of time; and which of those continue the one before."""
     order = group_rows(subject, int(subject.max()) + 1)
     continues = np.r_[False, np.diff(subject.take(order)) == 0]
     if (np.diff(time.take(order))[continues[1:]] <= 0).any():
-        starts = np.maximum(entry, time.min() - 1)[:, None]
+        starts = np.column_stack([np.maximum(entry, time.min() - 1), event])
         order = canonical_order(time, np.zeros(len(time), np.uint8), starts)[0]
         order = order.take(group_rows(subject.take(order), int(subject.max()) + 1))
     return order, continues
@@ -35,7 +37,7 @@ def chain_episodes(sample: Sample) -> tuple[Episodes, Floats]:
     study = sample.study
     assert study.subject is not None
     assert study.entry is not None
-    order, continues = in_sequence(study.subject, study.entry, sample.y)
+    order, continues = in_sequence(study.subject, study.entry, sample.y, sample.event)
     opens = np.empty(sample.n)
     opens[order] = ~continues
     if study.stratum is not None and not nested(study.subject, study.stratum):
@@ -60,7 +62,7 @@ def needless_cuts(
     once those are joined to them."""
     if study.subject is None or study.entry is None:
         return None
-    order, joins = in_sequence(study.subject, study.entry, time)
+    order, joins = in_sequence(study.subject, study.entry, time, event)
     later = np.flatnonzero(joins)
     before, after = order[later - 1], order[later]
     same = ~event[before] & (np.abs(study.entry[after] - time[before]) <= SAME_TIME * time[before])

@@ -87,7 +87,7 @@ def find_grid(values: Floats, counts: Floats) -> Grid | None:
         unit = _sharpen(points, float(points[heights.argmax()]), float(guess))
         grid, error = match(values, counts, unit)
         if grid is not None:  # the unit itself accounts for one point, and can bend to another
-            free = len(points) - 1 - np.count_nonzero(grid.recoded_zeros(points))
+            free = len(points) - 1 - int(grid.recoded_zeros(points).sum())
             if free and grid.locate(points)[1].any() and (2 * error) ** max(free - 1, 1) < _CHANCE:
                 return grid
     return None

@@ -19,6 +19,7 @@ POSITIONS = {"up": 1.0, "down": 0.0, "nearest": 0.5}
 """Where a recorded time lies in its bin."""
 
 VISIBLE = 0.4  # standard errors by which rounding must be able to move an answer
+_FIRST_BIN = 7.0  # its share times the root of the events, at which a bias shows in those designs
 _LOOKED_AT = 4096  # events, evenly spaced in order of time, that show the grid
 
 
@@ -36,6 +37,8 @@ class Rounding:
     """If the direction is a guess: the share by which the slopes may be off."""
     unexplained: bool = False
     """Whether the times are heavily tied, on no grid."""
+    too_coarse: bool = False
+    """Whether so many events lie in the first bin that a design leaves their places unknown."""
 
     def describe(self) -> str | None:
         """One line for the summary."""
@@ -112,7 +115,11 @@ def decide(
             return Rounding(), None
     way, chance = (direction, 0.0) if direction else _infer_direction(records, grid)
     doubt = chance * shrinkage
-    return Rounding(grid.unit, way, resolution is None, direction is None, doubt), grid
+    first = counts[values < (0.5 + (way == "up")) * grid.unit].sum() / counts.sum()
+    lawless = records.study.strata_are_units or records.study.subject is not None
+    coarse = bool(lawless and shrinkage and first * records.n_events**0.5 > _FIRST_BIN)
+    found, inferred = resolution is None, direction is None
+    return Rounding(grid.unit, way, found, inferred, doubt, too_coarse=coarse), grid
 
 
 def _event_times(records: Records) -> tuple[Floats, Floats]:

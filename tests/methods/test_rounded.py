@@ -70,6 +70,10 @@ def test_with_delayed_entry_in_whole_months(method):
 @pytest.mark.parametrize("name", ["strata", "clusters-of-4", "matched-pairs", "midway-treatment"])
 def test_under_each_study_design(name, direction, method):
     how = {"resolution": 0.25, "rounding": direction}
+    if name in ("matched-pairs", "midway-treatment"):  # these need finer times, and say so
+        with pytest.warns(censel.RoundingWarning, match="within the first unit"):
+            censel.fit(**SCENARIOS[name].sample(10_000, rng=1, **how), method=method, **how)
+        how["resolution"] = 0.1
     exact = censel.fit(**SCENARIOS[name].sample(10_000, rng=1), method=method)
     fit = censel.fit(**SCENARIOS[name].sample(10_000, rng=1, **how), method=method, **how)
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=1)
