@@ -104,8 +104,9 @@ def displacement(kurtosis: Floats) -> Floats:
 
 def exact_minimum(rows: int, size: int) -> tuple[int, float]:
     """The cutting planes to spend on a convex minimum's very vertex, and the distance from it that
-    will do after those. A plane costs a pivot or two as well as an evaluation."""
-    cuts = int(4 * SPARE_WORK / (cost(rows, size) + 20 * size**3))
+    will do after those. A plane costs a few pivots as well as an evaluation, and the vertex
+    matters less as the rows, and so the vertices, multiply."""
+    cuts = int(5 * SPARE_WORK / (cost(rows, size) * (1 + rows / 2000) + 5 * size**3))
     return (cuts if cuts > 4 * size else 0), MINIMISED * max(2.0, size**1.5 / 2)
 
 
