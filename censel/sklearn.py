@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +10,16 @@ from numpy.typing import NDArray
 
 from censel._core.order.concordance import count_pairs
 from censel._fit import fit
-from censel._input.arguments import as_fraction
+from censel._input.arguments import as_finite, as_fraction
+from censel._input.choices import choose
 from censel._input.column import find_incomplete
 from censel._input.outcome import as_indicator
 from censel._input.reading import as_float64, read_column
 from censel._input.text import as_numbers
+from censel._input.transforms import forward_transform
 from censel._optional import require
+from censel._results.fit import Fit
+from censel._results.prediction import residuals_of
 from censel._types import Floats
 
 require("sklearn", "sklearn")
@@ -23,6 +28,8 @@ from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["CensoredRegressor"]
+
+_OUTPUTS = ("time", "risk")
 
 
 class CensoredRegressor(RegressorMixin, BaseEstimator):
@@ -39,8 +46,12 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         The ``transform`` of `censel.fit`. scikit-learn reserves that name.
     quantile : float
         The quantile of time that `predict` gives, and that ``method="median"`` fits.
+    output : {"time", "risk"}
+        What `predict` gives. scikit-survival's concordance scorers need ``"risk"``.
+    resolution : "auto" or float
+    rounding : {"up", "down", "nearest"}, optional
     workers : int, optional
-        As in `censel.fit`.
+        These three are as in `censel.fit`.
 
     Attributes
     ----------
@@ -48,6 +59,8 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         For intervals, tests, survival curves and residuals.
     coef_ : ndarray
     intercept_ : float
+    unique_times_ : ndarray
+        The distinct times of the fit.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         If ``X`` had column names.
@@ -70,52 +83,94 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         method: str = "gehan",
         time_transform: str = "log",
         quantile: float = 0.5,
+        output: str = "time",
+        resolution: float | str = "auto",
+        rounding: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.method = method
         self.time_transform = time_transform
         self.quantile = quantile
+        self.output = output
+        self.resolution = resolution
+        self.rounding = rounding
         self.workers = workers
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the model. Text and categorical columns of a frame are coded as factors."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. Text and categorical columns of a frame are coded as factors.
+
+        ``sample_weight`` is the ``weights`` of `censel.fit`.
+        """
         quantile = as_fraction(self.quantile, "quantile", 0.5)
+        choose(self.output, _OUTPUTS, "output")
+        time, event = _outcome(y)
         result = fit(
             X,
-            *_outcome(y),
+            time,
+            event,
             method=self.method,
             transform=self.time_transform,
             quantile=quantile if self.method == "median" else None,
+            resolution=self.resolution,
+            rounding=self.rounding,
+            weights=None if sample_weight is None else _weights(sample_weight, len(time)),
             workers=self.workers,
         )
         validate_data(self, X, skip_check_array=True)
         self.result_, self.coef_, self.intercept_ = result, result.coef, result.intercept
+        self.unique_times_ = np.unique(time)
         return self
 
     def predict(self, X: Any) -> Floats:
         """The ``quantile`` of time for each row: larger means longer, unlike a risk score.
 
-        It is NaN, with a `PredictionWarning`, if censoring hides that quantile.
+        It is NaN, with a `PredictionWarning`, if censoring hides that quantile. With
+        ``output="risk"`` it is minus the linear predictor, so larger means shorter.
         """
         self._check(X)
-        return self.result_.predict(X, quantile=self.quantile)
+        if choose(self.output, _OUTPUTS, "output") == "time":
+            return self.result_.predict(X, quantile=self.quantile)
+        return -self._fitted(X)
 
-    def score(self, X: Any, y: Any) -> float:
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> NDArray[Any]:
+        """Each row's survival curve, in scikit-survival's form.
+
+        That is an array of functions of time, whose ``x`` and ``y`` are `unique_times_` and the
+        survival at them; or with ``return_array``, a row of those values for each row of ``X``.
+        """
+        self._check(X)
+        if return_array:
+            return self.result_.predict_survival(X, self.unique_times_)
+        curves = [_Curve(self.result_, centre, self.unique_times_) for centre in self._fitted(X)]
+        return np.array(curves, object)
+
+    def _fitted(self, X: Any) -> Floats:
+        fitted = self.result_._fitted(X)
+        if np.isnan(fitted).any():
+            raise ValueError(
+                f"There is no estimate to score or predict from. {self.result_.message}"
+            )
+        return fitted
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that was saved before it had some parameters takes their defaults."""
+        super().__setstate__(vars(CensoredRegressor()) | state)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance: 1 if the times are ordered perfectly, 0.5 by chance.
 
         Every quantile orders the rows as ``X @ coef_`` does, so the score exists even if censoring
-        hides the median. Equal predictions count a half.
+        hides the median. Equal predictions count a half, and a pair the product of its weights.
         """
         self._check(X)
         time, event = _outcome(y)
-        fitted = self.result_._fitted(X)
+        fitted = self._fitted(X)
         if len(fitted) != len(time):
             raise ValueError(f"X has {len(fitted)} rows, but y has {len(time)}.")
-        if np.isnan(fitted).any():
-            raise ValueError(f"There is no estimate to score. {self.result_.message}")
         order = np.argsort(time)
+        weights = None if sample_weight is None else _weights(sample_weight, len(time))[order]
         longer, equal, shorter = count_pairs(
-            time[order], event[order].view(np.uint8), _ranks(fitted)[order]
+            time[order], event[order].view(np.uint8), _ranks(fitted)[order], weights
         )
         if not longer + equal + shorter:
             raise ValueError(
@@ -127,6 +182,23 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
     def _check(self, X: Any) -> None:
         check_is_fitted(self)
         validate_data(self, X, reset=False, skip_check_array=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """One row's survival function. It holds no values, so many rows take little memory."""
+
+    fit: Fit = field(repr=False)
+    fitted: float
+    x: Floats = field(repr=False)
+
+    def __call__(self, times: Any) -> Any:
+        y = forward_transform(times, self.fit.transform)
+        return self.fit._law.survival_at(residuals_of(y, np.array(self.fitted)))[()]
+
+    @property
+    def y(self) -> Floats:
+        return self(self.x)
 
 
 def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
@@ -144,6 +216,16 @@ def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
     event = as_indicator(read_column(y[flags[0]], flags[0]), "status == {}")
     find_incomplete([time, event], "Leave those rows out of X and y.")
     return as_float64(time.values), event.values != 0
+
+
+def _weights(sample_weight: Any, n_rows: int) -> Floats:
+    """By position, as scikit-learn takes them."""
+    weights = as_finite(sample_weight, "sample_weight")
+    if weights.shape not in ((), (n_rows,)) or (weights < 0).any():
+        raise ValueError(
+            f"sample_weight must hold a number of zero or more for each of the {n_rows} rows."
+        )
+    return weights + np.zeros(n_rows)
 
 
 def _ranks(fitted: Floats) -> NDArray[np.uint32]:
