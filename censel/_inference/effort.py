@@ -57,8 +57,6 @@ AUTO_CEILING = 4.5
 """A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
 tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within this
 multiple of the asymptotic one."""
-DISPLACEMENT = 0.8
-"""How far from the estimate, along each axis, resamples are drawn: a normal error's mean size."""
 BLUNT = 2.0
 """Resamples whose 99% cut-off is so many times the asymptotic one leave a joint test no power."""
 RESAMPLED_CENSORED = 400
@@ -95,13 +93,20 @@ def spare(rows: int, size: int) -> int:
 
 def near_zero(size: int) -> float:
     """U's noise adds up over its equations, while each coefficient feels only its own share."""
-    return NEAR_ZERO * max(1.0, size / 8) ** 0.5
+    return NEAR_ZERO * max(1.0, min(size / 8, size**0.5))
+
+
+def displacement(kurtosis: Floats) -> Floats:
+    """How far from the estimate resamples are drawn along each covariate: not at all if its tails
+    are light, and up to a normal error's mean size as a few subjects come to dominate it."""
+    return 0.8 * np.clip((kurtosis - 4) / 8, 0.0, 1.0)
 
 
 def exact_minimum(rows: int, size: int) -> tuple[int, float]:
     """The cutting planes to spend on a convex minimum's very vertex, and the distance from it that
-    will do after those. A plane costs a pivot or two as well as an evaluation."""
-    cuts = int(4 * SPARE_WORK / (cost(rows, size) + 20 * size**3))
+    will do after those. A plane costs a few pivots as well as an evaluation, and the vertex
+    matters less as the rows, and so the vertices, multiply."""
+    cuts = int(5 * SPARE_WORK / (cost(rows, size) * (1 + rows / 2000) + 5 * size**3))
     return (cuts if cuts > 4 * size else 0), MINIMISED * max(2.0, size**1.5 / 2)
 
 
@@ -143,7 +148,7 @@ class Effort(NamedTuple):
         if not self.roughness:
             evaluations = spare(self.rows, self.size**2) // self.size
             return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
-        deserved = min(400 * (self.roughness - INVISIBLE), 48) / max(self.nuisance, 1)
+        deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1)
         evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
         evaluations *= evaluations >= 2 * self.nuisance > 0
         return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.6 / self.roughness))
