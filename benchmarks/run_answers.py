@@ -140,7 +140,13 @@ _TRUE = [
 ]
 _WRONG = [(f"wrong {kind}", 250, "normal", "gehan") for kind in ("form", "link", "spread")]
 _CHECKS = [
-    *(cell for one in _TRUE for cell in _cells(checks, 2000 if one[1] == 250 else 1000, [one])),
+    *(
+        cell
+        for one in _TRUE
+        for cell in _cells(
+            checks, 2000 if one[1] == 250 or one[:2] == ("plain", 1000) else 1000, [one]
+        )
+    ),
     *_cells(checks, 1000, [("clusters", 250, "extreme", "gehan")]),
     *_cells(checks, 300, _WRONG),
 ]

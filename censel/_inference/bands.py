@@ -2,7 +2,7 @@
 
 Each has two errors: that of the residuals' law at fixed slopes, and that of the slopes, which move
 both the new row and the law. The derivative in the slopes is taken by central differences, with
-one displaced law in memory at a time.
+one displaced law in memory for each thread.
 """
 
 from __future__ import annotations
@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import group_rows
 from censel._core.order.steps import running_sums
 from censel._inference.hazard_variance import HazardError
 from censel._inference.influence import Influence
 from censel._inference.residual_law import ResidualLaw, Steps
-from censel._inference.tasks import checkpoint
+from censel._inference.tasks import Workers, checkpoint
 from censel._input.transforms import inverse_transform
 from censel._sample.study import bounds_of
 from censel._types import Floats
@@ -96,25 +97,26 @@ class Bands:
             rows,
             level,
         )
-        self._ordering = sample.ordering()
-        self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, self._ordering)
-        self._hazards = HazardError(influence, self._ordering, law, intercept)
+        self._pool = Workers(sample.ordering, influence.workers, sample.n, sample.p)
+        ordering = self._pool.state()
+        self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, ordering)
+        self._hazards = HazardError(influence, ordering, law, intercept)
         self._after = law.step_at(rows.given - rows.fitted, rows.stratum)
         self._first, self._last = law.first[rows.stratum], law.last(rows.stratum)
 
     def _gradient(self, quantity: Callable[[ResidualLaw, Floats], Floats]) -> Floats:
         """Of a function of the law and the fitted values, for each standard error of the slopes."""
         influence, rows = self._influence, self._rows
-        gradient = np.zeros((len(rows.fitted), influence.steps.shape[1]))
-        for k, step in enumerate(REACH * influence.steps.T):
-            for sign in (1, -1):
-                checkpoint()
-                slopes = influence.slopes + sign * step
-                law = ResidualLaw.of_sample(
-                    influence.sample, slopes, self._intercept, self._ordering
-                )
-                gradient[:, k] += sign * quantity(law, rows.fitted + sign * rows.x @ step)
-        return gradient / (2 * REACH)
+
+        def at(ordering: Ordering, step: Floats) -> Floats:
+            checkpoint()
+            slopes = influence.slopes + step
+            law = ResidualLaw.of_sample(influence.sample, slopes, self._intercept, ordering)
+            return quantity(law, rows.fitted + rows.x @ step)
+
+        steps = [sign * REACH * step for sign in (1, -1) for step in influence.steps.T]
+        plus, minus = np.reshape(self._pool.map(at, steps, 2), (2, -1, len(rows.fitted)))
+        return (plus - minus).T / (2 * REACH)
 
     def _errors(self, until: Steps, height: Floats, drop: Floats | None = None) -> _Errors:
         """Of each row's hazards from ``given`` on, weighted as in `StratumError.of_sums`."""

@@ -10,6 +10,8 @@ the result is exact.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,23 +115,44 @@ class HazardError:
         if 8 * len(unit) < len(copies):  # a small stratum must not cost a pass over all units
             present, unit = np.unique(unit, return_inverse=True)
             copies, effects = copies[present], effects[present]
-        root = np.sqrt(copies)
-        entries = np.tile(root[unit], 2) * np.concatenate([own, factor])
-        rows, columns = np.tile(unit, 2), np.concatenate([span, span + size])
-        if len(copies) <= _DENSE_UNITS:
-            parts = np.bincount(rows * 2 * size + columns, entries, 2 * size * len(copies))
-            parts = parts.reshape(-1, 2 * size)
-            products = parts.T @ parts
-        else:
-            from scipy import sparse
-
-            parts = sparse.csr_array((entries, (rows, columns)), shape=(len(copies), 2 * size))
-            products = sparse.csr_array(parts.T @ parts).toarray()
+        appearances = np.bincount(unit, minlength=len(copies))
+        sums = _lone_products if appearances.max() == 1 else _products
+        products, with_slopes = sums(unit, span, size, own, factor, copies, effects)
         to_spans = np.vstack([np.eye(size), -np.tri(size, k=-1) * rises])
-        covariance = to_spans.T @ products @ to_spans
-        with_slopes = to_spans.T @ (parts.T @ (effects * root[:, None]))
-        return (
-            covariance,
-            with_slopes,
-            float(copies @ (np.bincount(unit, minlength=len(copies)) > 0)),
-        )
+        n_units = float(copies @ (appearances > 0))
+        return to_spans.T @ products @ to_spans, to_spans.T @ with_slopes, n_units
+
+
+def _products(
+    unit: NDArray[np.intp], span: Steps, size: int, own: Floats, factor: Floats, copies: Floats,
+    effects: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """P'P and P'effects over the units, where P sums ``own`` and then ``factor`` in each span."""
+    root = np.sqrt(copies)
+    entries = np.tile(root[unit], 2) * np.concatenate([own, factor])
+    rows, columns = np.tile(unit, 2), np.concatenate([span, span + size])
+    if len(copies) <= _DENSE_UNITS:
+        parts: Any = np.bincount(rows * 2 * size + columns, entries, 2 * size * len(copies))
+        parts = parts.reshape(-1, 2 * size)
+        products = parts.T @ parts
+    else:
+        from scipy import sparse
+
+        parts = sparse.csr_array((entries, (rows, columns)), shape=(len(copies), 2 * size))
+        products = sparse.csr_array(parts.T @ parts).toarray()
+    return products, parts.T @ (effects * root[:, None])
+
+
+def _lone_products(
+    unit: NDArray[np.intp], span: Steps, size: int, own: Floats, factor: Floats, copies: Floats,
+    effects: Floats,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """The same if each unit has one place, so that different spans share none."""
+    edges = span.searchsorted(np.arange(size + 1))
+    products, with_slopes = np.zeros((2, size, 2, size)), np.zeros((2, size, effects.shape[1]))
+    parts = np.array([own, factor])
+    counted = parts * copies[unit]
+    for k, (first, end) in enumerate(pairwise(edges.tolist())):
+        products[:, k, :, k] = counted[:, first:end] @ parts[:, first:end].T
+        with_slopes[:, k] = counted[:, first:end] @ effects.take(unit[first:end], axis=0)
+    return products.reshape(2 * size, 2 * size), np.vstack(list(with_slopes))

@@ -26,6 +26,7 @@ class Influence:
     """Its columns are steps of one standard error, in uncorrelated directions."""
     effects: Floats
     """For one of each unit, in those steps. Their squares and products sum to the identity."""
+    workers: int = 1
 
     @classmethod
     def of_rows(cls, sample: Sample, slopes: Floats, by_row: Floats | None) -> Influence:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -105,7 +105,9 @@ def finite_influence(model: Model, x: Floats) -> tuple[Influence, float, Floats]
         return finite_influence(model.limit, x[:, model.columns])
     sample, slopes, intercept = model.finite_part()
     effects = model.method.influence() if model.separation is None else None
-    return Influence.of_rows(sample, slopes, effects), intercept, (x - sample.shift) * sample.scale
+    influence = Influence.of_rows(sample, slopes, effects)
+    influence = replace(influence, workers=model.method.options.workers)
+    return influence, intercept, (x - sample.shift) * sample.scale
 
 
 def refusal(fit: Fit) -> str | None:

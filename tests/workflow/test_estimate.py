@@ -117,6 +117,11 @@ def test_counts_row_order_units_and_other_rows_change_nothing(draw, question):
     assert_allclose(fit.estimate(NEW[1], **scaled).conf_int / unit, expected.conf_int[1:], 1e-4)
 
 
+def test_workers_change_nothing(draw):
+    one, two = (censel.fit(*draw(10_000), workers=k).estimate(NEW, mean_to=1) for k in (1, 2))
+    assert_array_equal(one.conf_int, two.conf_int)
+
+
 def test_each_stratum_has_its_own_interval(draw):
     x, time, event = draw(300)
     site = np.arange(300) % 3 == 0
