@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
@@ -34,8 +33,8 @@ def _uncentred_pvalue(fit: censel.Fit, slopes: np.ndarray) -> float:
     x has mean zero in these designs. Fang et al.'s coverages of ELSD are those of this test."""
     koul = fit._model.method
     sample = replace(koul.sample, x=koul.sample.x + koul.sample.origin)
-    kernel = partial(type(koul)(sample, koul.options)._corrected, intercept=False)
-    statistic = replace(koul.test("elsd"), kernel=kernel).statistic()
+    test = koul.test("elsd")
+    statistic = test.statistic(test.kernel(sample))
     return ChiSquare(len(slopes)).pvalue(statistic(slopes / sample.scale))
 
 

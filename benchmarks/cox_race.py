@@ -67,7 +67,11 @@ def lifelines_summary(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def race(
-    frame: pd.DataFrame, methods: Sequence[str], rounds: int, peers: bool = True
+    frame: pd.DataFrame,
+    methods: Sequence[str],
+    rounds: int,
+    peers: bool = True,
+    lifelines: bool = True,
 ) -> dict[str, float]:
     """Each one's shortest time. They take turns, and drop out after five seconds in all.
 
@@ -77,8 +81,9 @@ def race(
     if not peers:
         return _in_turns(clocks, rounds)
     with _coxph(frame) as coxph:
-        lifelines = partial(seconds, partial(lifelines_summary, frame), 1)
-        return _in_turns(clocks | {"lifelines": lifelines, "coxph": coxph}, rounds)
+        if lifelines:
+            clocks["lifelines"] = partial(seconds, partial(lifelines_summary, frame), 1)
+        return _in_turns(clocks | {"coxph": coxph}, rounds)
 
 
 def _in_turns(clocks: dict[str, Clock], rounds: int) -> dict[str, float]:

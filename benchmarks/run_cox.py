@@ -97,10 +97,11 @@ def sweep(options: Namespace) -> Iterator[Row]:
 
 def million(options: Namespace) -> Iterator[Row]:
     """A million rows and five covariates"""
-    times = race(_frame(draw(10**6)), options.methods or MAIN_METHODS, options.rounds)
+    times = race(
+        _frame(draw(10**6)), options.methods or MAIN_METHODS, options.rounds, lifelines=False
+    )
     for tool, taken in times.items():
-        gains = {f"times faster than {p}": times[p] / taken for p in ("coxph", "lifelines")}
-        yield {"tool": tool, "seconds": taken} | gains
+        yield {"tool": tool, "seconds": taken, "times faster than coxph": times["coxph"] / taken}
 
 
 def _peak(method: str, n: int) -> Row:

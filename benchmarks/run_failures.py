@@ -20,8 +20,8 @@ from coverage_cells import ALL_DESIGNS, paper_cells
 from result_tables import RESULTS, append, grouped, show
 
 import censel
+from censel._inference.effort import NEAR_ZERO
 from censel._inference.linear import length, mean_at
-from censel._inference.roots import NEAR_ZERO
 from censel._methods import METHODS
 
 OUTCOMES = ("solved", "refused", "infinite", "hidden", "unsolved", "missed root")
@@ -38,7 +38,7 @@ def hardest_settings() -> list[tuple[str, int, float]]:
 def has_root(fit: censel.Fit) -> bool:
     """Whether U comes near zero on a grid that reaches four standard errors from the fit."""
     method = fit._model.method
-    linear, rows, steps = method.solution.linear, method.kernel(), np.linspace(-4, 4, 161)
+    linear, rows, steps = method.solution.linear, method.equations(), np.linspace(-4, 4, 161)
     points = (linear.point + linear.root @ (a, b) for b in steps for a in steps)
     return any(length(linear.whitener @ mean_at(rows, point)) <= NEAR_ZERO for point in points)
 

@@ -49,7 +49,10 @@ def coverage(rng: Generator, samples: int, design: str, beta: float, n: int) -> 
     analyses = PLAIN
     if beta and n <= 20_000:
         median = {"method": "median", "quantile": VISIBLE_QUANTILE[design]}
-        analyses += Analysis("kendall", {"method": "kendall"}, 0.25), Analysis("median", median, 0.25)
+        analyses += (
+            Analysis("kendall", {"method": "kendall"}, 0.25),
+            Analysis("median", median, 0.25),
+        )
     if beta:
         analyses += (Analysis(rounded_plot.AS_EXACT, {"resolution": 0}, 0.1),)
     return tally(draw, beta, analyses, samples)

@@ -110,7 +110,7 @@ def fit(
     AssumptionWarning
         If the data visibly break an assumption of the method.
     RoundingWarning
-        If the times are heavily tied on no grid, or the direction of rounding is unclear and matters.
+        If the times are heavily tied on no grid, or rounded in a way that can bias the fit.
 
     Examples
     --------

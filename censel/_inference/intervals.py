@@ -79,7 +79,7 @@ def _crossing(deviate: Deviate, target: float, floor: float, effort: Effort) -> 
 
 
 def _secant(deviate: Deviate, target: float, floor: float, tolerance: float) -> float:
-    """A crossing, by secants kept in a bracket. The last step, under ``tolerance``, is unchecked."""
+    """A crossing, by secants in a bracket. The last step, under ``tolerance``, is unchecked."""
     low, high, older = 0.0, math.inf, (0.0, floor)
     distance = math.sqrt(max(target**2 - floor**2, 1e-4))
     for iteration in range(200):

@@ -155,7 +155,7 @@ class Method(ABC):
         return TestStatistic(Form.CENSORED_RATIO, kernel, self.sample, linear)
 
     def refuse_designs(self, statistic: str) -> None:
-        """For a statistic that needs independent subjects, with one law, followed from the start."""
+        """For a statistic that needs independent subjects of one law, followed from the start."""
         given = self.sample.study.given()
         if used := [name for name in DESIGNS if name.replace("strata", "stratum") in given]:
             raise ValueError(

@@ -39,7 +39,7 @@ class BuckleyJames(Iterative):
 
     def solve(self) -> Solution:
         """The classical iteration, while it costs little. In a larger sample its cycles are far
-        narrower than a standard error, and Newton's method reaches the same place in a few steps."""
+        narrower than a standard error, and Newton's method gets there in a few steps."""
         sample = self.sample
         steps = max(spare(sample.n, sample.p), 8 * bool(sample.event.all()))
         if steps < 8 or sample.study.entry is not None:

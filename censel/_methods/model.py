@@ -195,7 +195,7 @@ class Model:
         infinite = ", ".join(repr(names[j]) for j in np.flatnonzero(self._slope_sides).tolist())
         return (
             f"The coefficient of {infinite} is not finite: there are no events among the "
-            f"{self.sample.take(beyond).n_counted:.0f} rows on one side, as when a level has no events. One "
-            "end of its interval is infinite. Merge that level with another, or report the "
-            "finite end."
+            f"{self.sample.take(beyond).n_counted:.0f} rows on one side, as when a level has no "
+            "events. One end of its interval is infinite. Merge that level with another, or "
+            "report the finite end."
         )

@@ -206,8 +206,8 @@ def _holes(fit: Fit, intervals: Floats, tests: list[TestResult], level: float) -
         if low < high and (low <= 0 <= high) == (test.pvalue <= 1 - level + 1e-12):
             notes.append(
                 f"The {100 * level:g}% confidence set for {name!r} is not an interval: zero is "
-                f"{'rejected, but lies within' if low <= 0 <= high else 'accepted, but lies beyond'}"
-                " the ends shown. The statistic has large steps, as with few events or tied times. "
+                f"{'rejected, yet within' if low <= 0 <= high else 'accepted, yet beyond'} the "
+                "ends shown. The statistic has large steps, as with few events or tied times. "
                 "Take the effect as uncertain; if the times were rounded, pass resolution=."
             )
             warn(notes[-1], IntervalWarning)

@@ -159,7 +159,7 @@ def _given_grid(records: Records, values: Floats, counts: Floats, resolution: fl
         other = find_grid(values, counts)
         hint = "0 for exact times" if other is None else f"{other.unit:.6g}, which they fit"
         raise ValueError(
-            f"The times contradict resolution={resolution:g}: {counts[off].sum() / counts.sum():.0%} "
+            f"The times contradict resolution={resolution:g}: {np.average(off, 0, counts):.0%} "
             f"of the events are not at a multiple of it (the first is {values[off][0]:g}), and at "
             f"most {1 - ON_GRID:.0%} may be off. Give it in the unit of the times, or pass {hint}."
         )

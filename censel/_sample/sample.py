@@ -94,7 +94,7 @@ class Sample(Records):
 
     @cached_property
     def kurtosis(self) -> Floats:
-        """Of each column among the events. Their number over it is about what a rare level holds."""
+        """Of each column among the events. For a rare level it is about one over its share."""
         events = np.flatnonzero(self.event[:: 1 + int(self.n_events) // 4096])
         events = events[:: 1 + len(events) // 4096] * (1 + int(self.n_events) // 4096)
         if len(events) < 2:

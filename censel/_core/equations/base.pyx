@@ -206,7 +206,8 @@ cdef class Projected(Equations):
         self.count = self.inner.count
         while first < self.count:
             for i in range(self.width):
-                project(self.inner.out, self.inner.width, first, min(<Py_ssize_t>BLOCK, self.count - first),
+                project(self.inner.out, self.inner.width, first,
+                        min(<Py_ssize_t>BLOCK, self.count - first),
                         &self.projection[i, 0], 0.0, &self.out[i, first])
             first += BLOCK
         return 0
@@ -217,6 +218,7 @@ cdef class Projected(Equations):
         for i in range(self.width):
             multiply(self.work[:wide], &self.projection[i, 0], &self.work[wide, 0])
             for j in range(i + 1):
-                variance[i * self.width + j] = dot(&self.projection[j, 0], &self.work[wide, 0], wide)
+                variance[i * self.width + j] = dot(&self.projection[j, 0], &self.work[wide, 0],
+                                                   wide)
         finish_gram(variance, self.width, 1.0)
         return 0

@@ -43,7 +43,7 @@ cdef class QuantileEquations(Equations):
         return low
 
     cdef inline void add_hazards(self, double *hazard, double *out) noexcept nogil:
-        """Set `hazard` to the weighted hazards up to 0, and if asked write those subjects' terms."""
+        """Set `hazard` to the weighted hazards up to 0, and if asked write those terms."""
         cdef Groups groups = self.ordering.groups(0)
         cdef Py_ssize_t n = self.out.shape[1], p = self.ordering.p, g, j, k
         cdef const double *covariates = &self.ordering.x[0, 0]

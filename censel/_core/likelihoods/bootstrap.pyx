@@ -70,7 +70,7 @@ cdef class Resampler:
         self.unit = np.array(ordering.unit_at) if ordering.grouped else self.index
         means = np.array(ordering.unit_copies) if ordering.counted else np.ones(ordering.n_units)
         singly = (means <= SINGLY) & (means % 1 == 0)
-        self.tickets = np.repeat(np.arange(len(means), dtype=np.uint32), (means * singly).astype(int))
+        self.tickets = np.arange(len(means), dtype=np.uint32).repeat((means * singly).astype(int))
         self.means, self.crowded = means, np.flatnonzero(~singly).astype(np.uint32)
         self.drawn, self.copies = np.ones((2, len(means)))
         self.kept, self.number = np.empty((2, ordering.places + 1), np.uint32)

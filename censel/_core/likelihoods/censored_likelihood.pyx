@@ -189,7 +189,8 @@ cdef class CensoredLikelihood:
             return value
         while first < count:
             used = min(<Py_ssize_t>BLOCK, count - first)
-            project(self.equations.out, self.width, first, used, &self.hull.multiplier[0], 1.0, &self.mass[first])
+            project(self.equations.out, self.width, first, used, &self.hull.multiplier[0], 1.0,
+                    &self.mass[first])
             first += used
         for k in range(count):
             self.mass[k] = self.events.mass[k] / self.mass[k]

@@ -20,7 +20,7 @@ cdef class Likelihood:
     cdef double climb(self, const double[:, ::1] terms, Py_ssize_t count, double value,
                       double decrement) except? -1 nogil
     cdef Py_ssize_t sketch_terms(self, const double[:, ::1] terms, Py_ssize_t count,
-                                const double *multiplier) except -1 nogil
+                                 const double *multiplier) except -1 nogil
     cdef double start_from_sketch(self, const double[:, ::1] terms,
                                   Py_ssize_t count) except? -1 nogil
     cdef double of_equations(self, Equations equations, bint adjusted) except? -1 nogil

@@ -105,7 +105,8 @@ cdef class Likelihood:
             self.multiplier[0], self.total[0] = found.multiplier, found.total
             self.plain_form = found.form
             return found.ratio
-        gram_of(terms, self.width, count, &self.block[0], &self.hessian[0], self.copies, &self.total[0])
+        gram_of(terms, self.width, count, &self.block[0], &self.hessian[0], self.copies,
+                &self.total[0])
         for j in range(width):
             self.multiplier[j], self.gradient[j] = 0.0, self.total[j]
         self.plain_form = self.newton_step()
@@ -162,7 +163,7 @@ cdef class Likelihood:
         return NAN
 
     cdef Py_ssize_t sketch_terms(self, const double[:, ::1] terms, Py_ssize_t count,
-                                const double *multiplier) except -1 nogil:
+                                 const double *multiplier) except -1 nogil:
         """Fill `sketch` with a sample of the terms; and with all on which `multiplier`, if given,
         puts the largest weights. Returns their number, or 0 if there is no room."""
         cdef Py_ssize_t width = self.width, m = count // STRIDE, first = 0, used, j, k

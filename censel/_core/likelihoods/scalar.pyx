@@ -8,7 +8,9 @@ poles, so Halley's method can be kept in a bracket, and logarithms are taken onl
 from libc.math cimport INFINITY, NAN, fabs
 
 from censel._core.dense cimport BLOCK, log_sum
-from censel._core.platform cimport Four, add4, copy4, divide4, high4, load4, low4, times4, vectorised
+from censel._core.platform cimport (
+    Four, add4, copy4, divide4, high4, load4, low4, times4, vectorised,
+)
 
 cdef enum:
     POWERS = 6
@@ -80,8 +82,8 @@ cdef bint by_series(const double *s, double tolerance, Scalar *found) noexcept n
     found.multiplier = m
     found.ratio = 2 * m * (s[0] - m * (s[1] / 2 - m * (s[2] / 3 - m * (
         s[3] / 4 - m * (s[4] / 5 - m * s[5] / 6)))))
-    slope = m * m * m
-    return reach < 0.9 and slope * slope * s[5] * reach <= 3.5 * (1 - reach) * tolerance * found.ratio
+    m *= m * m  # what is left out is at most 2 m^6 s[5] reach / 7 (1 - reach)
+    return reach < 0.9 and m * m * s[5] * reach <= 3.5 * (1 - reach) * tolerance * found.ratio
 
 
 cdef Scalar scalar_ratio(const double *terms, const double *copies, Py_ssize_t count, double centre,

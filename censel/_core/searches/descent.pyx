@@ -111,7 +111,8 @@ cdef class Descent:
         """Gauss-Newton on U alone, with a step length that adapts. Returns the squared misfit
         that is left, beyond what is negligible or is only U's roughness."""
         cdef Py_ssize_t m = self.size, _iteration
-        cdef double gain = 1.0, noise = m * self.roughness ** 2, allowed = (self.settled * distance) ** 2
+        cdef double gain = 1.0, noise = m * self.roughness ** 2
+        cdef double allowed = (self.settled * distance) ** 2
         if noise * distance ** 4 <= allowed:  # the plane is as good as an evaluation
             return 0.0
         self.lowest = INFINITY
@@ -182,7 +183,7 @@ cdef class Descent:
     cdef int quasi_newton(self) except -1 nogil:
         """BFGS with central differences, from the Hessian's diagonal."""
         cdef Py_ssize_t m = self.size, iteration, j
-        cdef double radius = 1e-4, plus, minus, slope, expected, length
+        cdef double radius = 1e-3, plus, minus, slope, curvature, expected, length
         memset(&self.inverse[0, 0], 0, m * m * sizeof(double))
         for iteration in range(self.evaluations // (2 * m + 1)):
             for j in range(m):
@@ -196,12 +197,13 @@ cdef class Descent:
                 slope = (plus - minus) / (2.0 * radius)
                 self.previous[j], self.gradient[j] = slope - self.gradient[j], slope
                 if iteration == 0:
-                    self.inverse[j, j] = 1.0 / max((plus + minus - 2 * self.lowest) / radius**2, 0.1)
+                    curvature = (plus + minus - 2.0 * self.lowest) / (radius * radius)
+                    self.inverse[j, j] = 1.0 / max(curvature, 0.1)
             if iteration > 0:
                 self.update_inverse()
             multiply(self.inverse, self.gradient, self.step)
             expected, length = dot(self.step, self.gradient, m) / 2.0, -1.0
-            if expected <= 1e-9 * self.lowest + 1e-14:
+            if expected <= 1e-10 * self.lowest + 1e-14:
                 break
             self.aim(length)
             while not self.keep(self.evaluate(self.whole)):
@@ -211,7 +213,7 @@ cdef class Descent:
                 self.aim(length)
             for j in range(m):
                 self.step[j] *= length
-            if expected <= 1e-6 * self.lowest or self.lowest <= self.enough:
+            if expected <= 1e-8 * self.lowest or self.lowest <= self.enough:
                 break  # what is left is smaller again by far
         return 0
 
@@ -254,7 +256,3 @@ cdef class Descent:
         with nogil:
             enough = self.search(&distance, enough)
         return enough
-
-    def position(self):
-        """The z of the last answer."""
-        return np.array(self.space[1, :self.size])
