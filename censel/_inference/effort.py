@@ -124,12 +124,14 @@ class NuisanceSearch(NamedTuple):
     roughness: float
     evaluations: int
     """Of the whole statistic, beyond the first-order answer."""
-    settled: float = 0.1
-    """The nuisance equations are solved to this share of the distance from the estimate, which
-    leaves an error of its square in the statistic."""
-    steps: int = 6
     near: float = math.inf
-    """How far from the estimate they can be solved without stops on the way."""
+    """How far from the estimate the nuisance equations can be solved without stops on the way."""
+    settled: float = 0.1
+    """They are solved to this share of the distance from the estimate, which leaves an error of its
+    square in the statistic."""
+    steps: int = 6
+    far: float = FAR
+    """Beyond this a p-value is nil however well they are solved, and the steps fade to none."""
 
 
 class Effort(NamedTuple):
@@ -151,7 +153,7 @@ class Effort(NamedTuple):
         deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1)
         evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
         evaluations *= evaluations >= 2 * self.nuisance > 0
-        return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.6 / self.roughness))
+        return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.06 / self.roughness**2))
 
     @property
     def tolerance(self) -> float:

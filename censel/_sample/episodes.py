@@ -25,10 +25,13 @@ def in_sequence(
     """The rows, subject by subject in order of time; and which of those continue the one before."""
     order = group_rows(subject, int(subject.max()) + 1)
     continues = np.r_[False, np.diff(subject.take(order)) == 0]
-    if (np.diff(time.take(order))[continues[1:]] <= 0).any():
-        starts = np.column_stack([np.maximum(entry, time.min() - 1), event])
-        order = canonical_order(time, np.zeros(len(time), np.uint8), starts)[0]
-        order = order.take(group_rows(subject.take(order), int(subject.max()) + 1))
+    later = np.flatnonzero(continues)
+    if (time[order[later]] <= time[order[later - 1]]).any():
+        several = continues | np.r_[continues[1:], False]
+        rows = order[several]
+        starts = np.column_stack([np.maximum(entry[rows], time.min() - 1), event[rows]])
+        rows = rows[canonical_order(time[rows], np.zeros(len(rows), np.uint8), starts)[0]]
+        order[several] = rows[group_rows(subject[rows], int(subject.max()) + 1)]
     return order, continues
 
 

@@ -179,9 +179,10 @@ cdef class GehanEquations(PairEquations):
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
-        if self.jackknife and (self.within is not None or self.ordering.isolated):
+        cdef bint alone = self.jackknife and self.ordering.isolated
+        if self.jackknife and self.within is not None:
             return Equations.average(self, mean)  # a unit's own pairs shift the pseudo-values
-        gehan_scores(self.ordering, 2.0 / (self.n - 1))
+        gehan_scores(self.ordering, 2.0 / (self.n - 1 - alone))
         self.ordering.combine(&self.ordering.spare[0], self.covariates, mean)
         return 0
 

@@ -12,7 +12,7 @@ class Descent:
         toward: Floats,
         directions: Floats,
         gauss_newton: Floats,
-        search: tuple[float, int, float, int, float],
+        search: tuple[float, int, float, float, int, float],
         checkpoint: Callable[[], None],
     ) -> None: ...
     def minimise(self, offset: Floats, enough: float = 0.0) -> float: ...

@@ -41,7 +41,7 @@ cdef class Descent:
     cdef double *previous
     cdef double *scratch
     cdef Py_ssize_t size, work, steps, evaluations
-    cdef double lowest, enough, roughness, settled, near
+    cdef double lowest, enough, roughness, settled, near, far
     cdef bint computed
     cdef object checkpoint
 
@@ -57,7 +57,7 @@ cdef class Descent:
         self.whole, self.projected, self.size, self.checkpoint = whole, projected, size, checkpoint
         self.origin, self.toward, self.directions = origin, toward, directions
         self.gauss_newton = gauss_newton
-        self.roughness, self.evaluations, self.settled, self.steps, self.near = search
+        self.roughness, self.evaluations, self.near, self.settled, self.steps, self.far = search
         self.inverse = np.empty((size, size))
         self.space = np.zeros((8, max(width, origin.shape[0])))
         self.base, self.best, self.z = &self.space[0, 0], &self.space[1, 0], &self.space[2, 0]
@@ -113,10 +113,11 @@ cdef class Descent:
         cdef Py_ssize_t m = self.size, _iteration
         cdef double gain = 1.0, noise = m * self.roughness ** 2
         cdef double allowed = (self.settled * distance) ** 2
-        if noise * distance ** 4 <= allowed:  # the plane is as good as an evaluation
+        cdef Py_ssize_t steps = <Py_ssize_t>(self.steps * min(self.far / distance, 1.0))
+        if noise * distance ** 4 <= allowed or not steps:  # the plane will do
             return 0.0
         self.lowest = INFINITY
-        for _iteration in range(self.steps):
+        for _iteration in range(steps):
             if self.keep(self.misfit()):
                 if _iteration and dot(self.gradient, self.step, m) > self.lowest:
                     gain *= 2.0
