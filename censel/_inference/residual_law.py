@@ -33,12 +33,16 @@ class ResidualLaw:
     roundoff: float
 
     @classmethod
-    def estimate(cls, residuals: Floats, event: NDArray[np.bool_]) -> ResidualLaw:
-        """From one or more finite residuals of independent subjects."""
+    def estimate(
+        cls, residuals: Floats, entry: Floats, event: NDArray[np.bool_], mass: Floats
+    ) -> ResidualLaw:
+        """From one or more finite residuals, as one stratum."""
         # A rank estimate ties some residuals, up to its solver's error.
         roundoff = 1e-9 * float(np.median(np.abs(residuals))) * min(1.0, 300 / len(residuals))
         flags = event.view(np.uint8)
-        ordering = Ordering(residuals[:, None], residuals, flags, np.zeros(2), roundoff)
+        ordering = Ordering(
+            residuals[:, None], residuals, flags, np.zeros(2), roundoff, weight=mass, entry=entry
+        )
         ordering.sort(np.zeros(1))
         return cls(*law_steps(ordering, roundoff, 0.0), roundoff)
 

@@ -152,9 +152,8 @@ class Model:
         return sample, self.method.slopes, self._level if self.solution.exists else np.nan
 
     def residuals(self) -> Floats:
-        """Two columns: each record's residual, and its martingale residual.
-
-        Beyond a separation they are minus infinity and zero.
+        """For each record: its residual, its martingale residual, its residual at entry, whether
+        the fit counted its event, and its mass. Beyond a separation the first is minus infinity.
         """
         if self.limit is not None:
             finite = self.limit.residuals()
@@ -167,13 +166,18 @@ class Model:
             hazard = np.repeat(ordering.kaplan_meier()[2], np.diff(ordering.group_starts()))
             values = np.bincount(order, ordering.residuals() * (signs > 0)) - level
             martingale = sample.event - np.bincount(order, signs * hazard) + 0 * level
+            entry = np.full(sample.n, -np.inf)
+            entry[order[signs < 0]] = ordering.residuals()[signs < 0] - level
+            mass = np.bincount(sample.position, sample.study.mass)[sample.position]
             if self.separation is not None:
                 position = np.cumsum(~self.separation.beyond, dtype=np.uint32) - 1
                 sample = replace(sample, position=position[sample.position])
-            finite = sample.by_record(np.column_stack([values, martingale]))
+            finite = sample.by_record(
+                np.column_stack([values, martingale, entry, sample.event, mass])
+            )
         if self.separation is None:
             return finite
-        result = np.tile([-np.inf, 0.0], (len(self.separation.beyond), 1))
+        result = np.tile([-np.inf, 0.0, -np.inf, 0.0, 1.0], (len(self.separation.beyond), 1))
         result[~self.separation.beyond] = finite
         return result
 

@@ -441,10 +441,13 @@ class Fit:
     def residuals(self) -> Residuals:
         """The residuals, with their event flags and the martingale residuals."""
         source = self._source
-        values, martingale = source.by_row((self._model.uncut or self._model).residuals()).T.copy()
+        table = (self._model.uncut or self._model).residuals()
+        if source.record is not None:
+            table[:, -1] /= np.bincount(source.record)
+        values, martingale, *risk = source.by_row(table).T.copy()
         rows = np.arange(len(values)) if source.kept is None else source.kept.copy()
         n_given = len(rows) + source.n_dropped + source.n_left_out
-        return Residuals(values, source.event.copy(), martingale, rows, n_given, source.index)
+        return Residuals(values, source.event.copy(), martingale, rows, n_given, source.index, risk)
 
     def influence(self) -> Floats:
         """An (n_obs, p) array: to first order, ``coef`` less its value without that row."""

@@ -38,6 +38,8 @@ class Residuals:
     rows: NDArray[np.intp]
     _n_given: int = field(repr=False)
     _index: Any = field(default=None, repr=False)
+    _risk: list[Floats] | None = field(default=None, repr=False)
+    """Each row's residual at entry, event as the fit counted it, and mass."""
 
     def __len__(self) -> int:
         return len(self.values)

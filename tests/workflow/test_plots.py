@@ -217,3 +217,23 @@ def test_names_are_not_mathtext(draw):
 def test_clear_errors(marrow_fit, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(marrow_fit)
+
+
+@pytest.mark.parametrize("design", ["weights", "counts", "entry"])
+def test_residual_curves_honour_the_design(draw, ax, design):
+    x, time, event = draw(60)
+    rng = np.random.default_rng(0)
+    column = time * rng.uniform(0, 0.5, 60) if design == "entry" else rng.integers(1, 5, 60)
+    fit = censel.fit(x, time, event, **{design: column})
+    residuals = fit.residuals()
+    e = residuals.values
+    mass, enters = (
+        (np.ones(60), e + np.log(column / time)) if design == "entry" else (column, e - 99)
+    )
+    at = np.quantile(e, 0.5) + 1e-6
+    hazards = [
+        mass[event & (abs(e - u) < 1e-8)].sum() / mass[(enters < u - 1e-8) & (e > u - 1e-8)].sum()
+        for u in np.unique(e[e <= at].round(9))
+    ]
+    steps, heights = residuals.plot(ax=ax).lines[0].get_data()
+    assert_allclose(heights[np.searchsorted(steps, at) - 1], np.prod(1 - np.array(hazards)))

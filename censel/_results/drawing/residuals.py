@@ -34,10 +34,13 @@ def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
     finite = np.isfinite(residuals.values)
     marked = np.count_nonzero(finite & ~residuals.event) <= _MOST_MARKS
     start = residuals.values[finite].min(initial=0.0)
+    ones = np.ones(len(residuals))  # residuals saved by an earlier release are of plain rows
+    entry, counted, mass = residuals._risk or (-np.inf * ones, residuals.event, ones)
     for label, members in groups.items():
-        values, event = residuals.values[members], residuals.event[members]
+        values, event = residuals.values[members], counted[members] > 0.5
         seen = finite[members]
-        law = ResidualLaw.estimate(values[seen], event[seen]) if seen.any() else None
+        columns = values[seen], entry[members][seen], event[seen], mass[members][seen]
+        law = ResidualLaw.estimate(*columns) if seen.any() else None
         xs, ys = ([np.nan], [np.nan]) if law is None else visible_steps(law)
         counts = f"n = {len(values):,}{'' if event.any() else ', no events'}"
         (line,) = ax.step(
