@@ -110,23 +110,20 @@ def _outermost(deviate: Deviate, target: float, start: float, effort: Effort) ->
     low, stride = int(start / width), 1
     while at(low) > target:
         low, stride = max(low - stride, 0), 2 * stride
-    ahead = 1
+    ahead, stride, first = 1, 1, low
     while ahead <= 16:  # look on, until clear of the target, for a stretch that is accepted again
-        if at(low + ahead) <= target:
-            low += ahead
+        if at(low + ahead * stride) <= target:
+            low, ahead = low + ahead * stride, 1
             if low * width > ENDLESS:
                 return math.inf
-            stride = int((low - start / width) / 8)  # a long stretch is crossed in longer steps
-            low, ahead = low + (stride if stride > 1 and at(low + stride) <= target else 0), 1
-        elif at(low + ahead) > target + effort.margin:
+            stride *= 4 if low - first > 64 * stride else 1  # a long stretch takes longer strides
+        elif at(low + ahead * stride) > target + effort.margin:
             break
         else:
             ahead += 1 + ahead // 6
-    accepted = low * width
-    for _ in range(
-        effort.narrowings
-    ):  # keep the outermost quarter that starts at an accepted point
-        width /= 4
+    accepted, width = low * width, width * stride
+    for _ in range(effort.narrowings + stride.bit_length() // 2):
+        width /= 4  # keep the outermost quarter that starts at an accepted point
         quarters = (accepted + k * width for k in (3, 2, 1))
         accepted = next((point for point in quarters if deviate(point, target) <= target), accepted)
     return accepted

@@ -113,5 +113,7 @@ def canonical(
         records = records.take(first).with_study(counts=counts)
         records = replace(records, position=np.arange(len(first), dtype=np.uint32))
     if (weights := records.study.weights) is not None:
-        records = records.with_study(weights=weights / np.average(weights, 0, records.study.counts))
+        # To eleven digits, so that the weights' scale leaves no trace in their last bits.
+        fraction, exponent = np.frexp(weights / np.average(weights, 0, records.study.counts))
+        records = records.with_study(weights=np.ldexp(np.rint(fraction * 2**38), exponent - 38))
     return records, record

@@ -144,7 +144,7 @@ class Sample(Records):
     @property
     def slack(self) -> float:
         """One pair matters only in a small sample, so the allowance fades as it grows."""
-        return 1e-10 * self.spread * min(1.0, 300 / self.n) ** 2
+        return 2e-10 * self.spread * min(1.0, 300 / self.n)
 
     @cached_property
     def within_units(self) -> Sample | None:
