@@ -145,12 +145,12 @@ class Effort(NamedTuple):
 
     @property
     def search(self) -> NuisanceSearch:
-        """A step function's lowest step is worth seeking along a few nuisance directions. With
+        """A step function's lowest step is worth seeking along one or two nuisance directions. With
         more, no affordable search gets much below the first-order answer."""
         if not self.roughness:
             evaluations = spare(self.rows, self.size**2) // self.size
             return NuisanceSearch(0.0, evaluations if evaluations > 2 * self.nuisance > 0 else 0)
-        deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1)
+        deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1) ** 2
         evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
         evaluations *= evaluations >= 2 * self.nuisance > 0
         return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.06 / self.roughness**2))

@@ -220,7 +220,7 @@ cdef class Descent:
 
     cdef double search(self, const double *offset, double enough) except? -1 nogil:
         cdef double left = self.follow(offset, sqrt(dot(offset, offset, self.toward.shape[1])))
-        cdef Py_ssize_t span = self.evaluations // (2 * max(self.size, 1))
+        cdef Py_ssize_t halving, span = self.evaluations // (2 * max(self.size, 1))
         cdef double spacing, first_order = INFINITY
         self.computed, self.enough = False, enough
         memcpy(self.best, self.z, self.size * sizeof(double))
@@ -236,8 +236,8 @@ cdef class Descent:
             # A step of U can undercut the minimum only this far from it.
             spacing = min(max(3.5 * sqrt(self.roughness), 0.4), 2.0) / max(span, 4)
             self.scan(spacing, span)
-            self.scan(spacing / 2, 1)
-            self.scan(spacing / 4, 1)
+            for halving in range(min(span // 3, 2)):
+                self.scan(spacing / (2 << halving), 1)
         elif span and enough < self.lowest < INFINITY:
             self.quasi_newton()
         return min(self.lowest, first_order) if self.computed else NAN
