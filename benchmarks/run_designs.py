@@ -34,7 +34,7 @@ def _against_plain(n: int, designs: dict[str, Arguments]) -> Iterator[Row]:
     times = {}
     for method in MAIN_METHODS:
         work = partial(summarise, **plain, method=method)
-        times[method] = shortest({"": work} | {d: partial(work, **designs[d]) for d in designs}, 3)
+        times[method] = shortest({"": work} | {d: partial(work, **designs[d]) for d in designs}, 2)
     yield {"design": "plain, in seconds", "rows": n} | {m: t[""] for m, t in times.items()}
     for design in designs:
         yield {"design": design, "rows": n} | {m: t[design] / t[""] for m, t in times.items()}

@@ -38,7 +38,7 @@ import censel
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SAMPLES = {2_000: 1_000, 20_000: 1_000, 200_000: 200}
 VISIBLE_QUANTILE = {"registry": 0.5, "churn": 0.1}  # churn's follow-up ends before the median
-COST_ROUNDS = {2_000: 30, 20_000: 15, 200_000: 7, 10**6: 5}
+COST_ROUNDS = {2_000: 15, 20_000: 9, 200_000: 5, 10**6: 3}
 
 
 def coverage(rng: Generator, samples: int, design: str, beta: float, n: int) -> list[Row]:
