@@ -30,12 +30,13 @@ midway_treatment = partial(_scenario, "midway-treatment")
 def entry_in_months(rng: Generator, n: int = 20_000) -> Arguments:
     """Entry and exit are both rounded up, so some subjects enter and leave in the same month."""
     data = delayed_entry(rng, n)
-    return data | {name: np.ceil(12 * data[name]) for name in ("entry", "time")}
+    return data | {name: np.ceil(12 * data[name]) for name in ("entry", "time")} | {"resolution": 1}
 
 
 def entry_between_months(rng: Generator, n: int = 20_000) -> Arguments:
     """Observation starts exactly as a month ends, so only the exit is rounded."""
     data = entry_in_months(rng, 2 * n)
+    del data["resolution"]
     return _rows(data, np.flatnonzero(data["time"] > data["entry"])[:n])
 
 

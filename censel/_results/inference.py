@@ -155,6 +155,7 @@ class Inference:
             roundoff = (
                 1e-8 * self._model.sample.spread * np.abs(hypothesis.profile.constraint).max()
             )
+            roundoff = max(roundoff, 1e-5 * hypothesis.profile.unit)
             if row[1] - row[0] < roundoff and hypothesis.profile.effort.roughness:
                 row[:] = row.mean()
             if (

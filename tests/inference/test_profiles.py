@@ -140,3 +140,11 @@ def test_labelled_contrasts_and_values_are_read_by_name():
         fit.conf_int(contrast={"x3": 1})
     with pytest.raises(ValueError, match="value is labelled"):
         fit.test(values[:1])
+
+
+def test_a_small_effect_captured_at_zero_by_ties_is_called_a_point():
+    data = censel.simulate.SCENARIOS["churn"].sample(20_000, rng=0)
+    shuffled = np.random.default_rng(1).permutation(data["X"])
+    fit = censel.fit(shuffled, np.ceil(data["time"]), data["event"], resolution=0)
+    with pytest.warns(censel.IntervalWarning, match="single point.*resolution="):
+        assert_allclose(fit.conf_int(), 0, atol=1e-7)
