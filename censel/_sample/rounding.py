@@ -84,8 +84,10 @@ def decide(
     if resolution == 0:
         return Rounding(), None
     asked = resolution is not None or direction is not None
-    shared = np.count_nonzero(records.y[1:] == records.y[:-1])  # by rows that are not identical
-    ties = shared + records.n_counted - records.n
+    same = records.y[1:] == records.y[:-1]
+    shared = np.count_nonzero(same)  # by rows that are not identical
+    copies = records.n_events - np.count_nonzero(records.event)
+    ties = np.count_nonzero(same & records.event[1:].view(bool)) + copies  # events come first
     if not asked and ties < max(VISIBLE * records.n_events**0.5, 2):
         return Rounding(), None
     values, counts = _event_times(records)
