@@ -37,8 +37,8 @@ _DESCRIBED = 20
 _FLAGS = np.array(["", "below", "beyond", "both", "unknown"])
 _NOTES = {
     "below": "the interval reaches before the first comparable event, so that end is unbounded",
-    "beyond": "the interval reaches past the follow-up: a time has no upper bound, and a survival or a "
-    "mean may be too high",
+    "beyond": "the interval reaches past the follow-up: a time has no upper bound, and a "
+    "survival or a mean may be too high",
     "both": "the data bound neither end, so the interval is the widest possible",
     "unknown": "there is no interval, for want of a finite estimate or of subjects to learn from",
 }
