@@ -122,7 +122,7 @@ def test_residuals_join_back_to_their_frame(change):
     names = ["age", "t5"] if change == "incomplete" else ["age"]
     fit = censel.fit(names, "days", "event", data=frame, missing="drop")
     residuals = fit.residuals()
-    joined = frame.join(residuals.to_pandas(), rsuffix="_r", how="inner")
+    joined = frame.join(residuals.to_pandas()["residual"], how="inner")
     fitted = fit.intercept + joined[names].to_numpy() @ fit.coef
     assert_allclose(joined["residual"], np.log(joined["days"]) - fitted, atol=1e-9)
     assert_array_equal(residuals.rows, np.flatnonzero(frame[names].notna().all(axis=1)))
