@@ -13,6 +13,8 @@ cdef void add_moments(double *block, Py_ssize_t width, Py_ssize_t used, const do
                       double *total, double *gram) noexcept nogil
 cdef void finish_gram(double *gram, Py_ssize_t width, double factor) noexcept nogil
 cdef double sum_of(const double *values, Py_ssize_t count) noexcept nogil
+cdef void add_multiple(double *out, const double *term, double factor,
+                       Py_ssize_t used) noexcept nogil
 cdef double counted_sum(const double *values, const double *copies, Py_ssize_t count) noexcept nogil
 cdef void widen(const double *values, Py_ssize_t count, double *extremes) noexcept nogil
 cdef double log_sum(const double *values, const double *copies, Py_ssize_t count) noexcept nogil

@@ -216,11 +216,16 @@ cdef double log_sum(const double *values, const double *copies, Py_ssize_t count
     return sum_of(logs, count)
 
 
-cdef vectorised add_multiple(double *out, const double *term, double factor,
-                             Py_ssize_t used) noexcept nogil:
+cdef vectorised lane_multiples(double *out, const double *term, double factor,
+                               Py_ssize_t used) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(used):
         out[k] += factor * term[k]
+
+
+cdef void add_multiple(double *out, const double *term, double factor,
+                       Py_ssize_t used) noexcept nogil:
+    lane_multiples(out, term, factor, used)
 
 
 cdef void project(const double[:, ::1] terms, Py_ssize_t width, Py_ssize_t first, Py_ssize_t used,

@@ -1,4 +1,4 @@
-/* What Cython cannot spell: run-time choice of AVX2, prefetching, and vectors. */
+/* What Cython cannot spell: run-time choice of AVX2, prefetching, bit counts and vectors. */
 #ifndef CENSEL_PLATFORM_H
 #define CENSEL_PLATFORM_H
 
@@ -23,8 +23,10 @@ typedef union {
     double lane[4];
 } censel_four;
 #define censel_load4(p) ((censel_four){*(const censel_lanes *)(p)})
+#define censel_store4(p, a) (*(censel_lanes *)(p) = (a).all)
 #define censel_copy4(v) ((censel_four){{v, v, v, v}})
 #define censel_add4(a, b) ((censel_four){(a).all + (b).all})
+#define censel_less4(a, b) ((censel_four){(a).all - (b).all})
 #define censel_times4(a, b) ((censel_four){(a).all * (b).all})
 #define censel_divide4(a, b) ((censel_four){(a).all / (b).all})
 #define censel_pick4(m, a, b) \
@@ -42,9 +44,11 @@ typedef struct {
         return out; \
     }
 #define censel_pairwise(name, value) censel_each(name, (censel_four a, censel_four b), value)
+#define censel_store4(p, a) (*(censel_four *)(p) = (a))
 censel_each(censel_load4, (const double *p), p[m])
 censel_each(censel_copy4, (double v), v)
 censel_pairwise(censel_add4, a.lane[m] + b.lane[m])
+censel_pairwise(censel_less4, a.lane[m] - b.lane[m])
 censel_pairwise(censel_times4, a.lane[m] * b.lane[m])
 censel_pairwise(censel_divide4, a.lane[m] / b.lane[m])
 censel_pairwise(censel_low4, a.lane[m] < b.lane[m] ? a.lane[m] : b.lane[m])
@@ -53,8 +57,14 @@ censel_pairwise(censel_high4, a.lane[m] > b.lane[m] ? a.lane[m] : b.lane[m])
 
 #if defined(__GNUC__)
 #define censel_prefetch(address) __builtin_prefetch(address)
+#define censel_count_bits(word) __builtin_popcountll(word)
 #else
 #define censel_prefetch(address) ((void)(address))
+static __inline int censel_count_bits(unsigned long long word) {
+    int count = 0;
+    for (; word; word &= word - 1) count++;
+    return count;
+}
 #endif
 
 #endif

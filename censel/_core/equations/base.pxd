@@ -1,5 +1,5 @@
 from censel._core.order.ordering cimport Ordering
-from censel._core.platform cimport prefetch
+from censel._core.platform cimport Four, prefetch
 
 
 cdef class Equations:
@@ -22,6 +22,8 @@ cdef class Equations:
     cdef int write(self) except -1 nogil
     cdef int collect(self) except -1 nogil
     cdef int fill(self) except -1 nogil
+    cdef int write_projected(self, const double[:, ::1] projection,
+                             double[:, ::1] terms) except -1 nogil
     cdef int average(self, double *mean) except -1 nogil
     cdef int spread(self, double *variance) except -1 nogil
 
@@ -30,3 +32,10 @@ cdef inline void store(double *entry, double value) noexcept nogil:
     """Write into one of several runs, fetching ahead: a store that misses holds up all others."""
     prefetch(<const void *>(<size_t>entry + 512))
     entry[0] = value
+
+
+cdef inline void store_across(double *entry, Py_ssize_t stride, Four values) noexcept nogil:
+    """Write one entry in each of four neighbouring runs."""
+    cdef int m
+    for m in range(4):
+        entry[m * stride] = values.lane[m]

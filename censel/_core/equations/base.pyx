@@ -86,6 +86,18 @@ cdef class Equations:
             poll(self.count)
         return 0
 
+    cdef int write_projected(self, const double[:, ::1] projection,
+                             double[:, ::1] terms) except -1 nogil:
+        """Set `terms` to some linear combinations of the units' terms."""
+        cdef Py_ssize_t i, first = 0
+        self.fill()
+        while first < self.count:
+            for i in range(projection.shape[0]):
+                project(self.out, self.width, first, min(<Py_ssize_t>BLOCK, self.count - first),
+                        &projection[i, 0], 0.0, &terms[i, first])
+            first += BLOCK
+        return 0
+
     cdef int average(self, double *mean) except -1 nogil:
         cdef Py_ssize_t j
         self.fill()
@@ -198,18 +210,10 @@ cdef class Projected(Equations):
         Equations.reordered(self)
         self.inner.reordered()
 
-    cdef int write(self) except -1 nogil:
-        return self.inner.fill()
-
-    cdef int collect(self) except -1 nogil:
-        cdef Py_ssize_t i, first = 0
-        self.count = self.inner.count
-        while first < self.count:
-            for i in range(self.width):
-                project(self.inner.out, self.inner.width, first,
-                        min(<Py_ssize_t>BLOCK, self.count - first),
-                        &self.projection[i, 0], 0.0, &self.out[i, first])
-            first += BLOCK
+    cdef int fill(self) except -1 nogil:
+        if not self.filled:
+            self.inner.write_projected(self.projection, self.out)
+            self.count, self.filled = self.inner.count, True
         return 0
 
     cdef int spread(self, double *variance) except -1 nogil:

@@ -3,15 +3,18 @@
 Subjects enter the tree in the order of their residuals. A node has a counter for each child: the
 number entered under a lower child, less the number under a higher one. The counters on the path
 to a rank therefore add up to the sum of sign(rank - entered rank). Events and censored subjects
-have a tree each, so that an entry changes one cache line a level.
+have a tree each, so that an entry changes one cache line a level. If no rank repeats, the lowest
+level is a bit for each rank.
 """
 
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from censel._core.dense cimport add_multiple, counted_sum
+from censel._core.equations.base cimport Equations
 from censel._core.equations.pairs cimport PairEquations
 from censel._core.order.ordering cimport AHEAD, Groups, Ordering
-from censel._core.platform cimport poll, prefetch, vectorised
+from censel._core.platform cimport count_bits, poll, prefetch, vectorised
 
 import numpy as np
 
@@ -19,6 +22,7 @@ cdef enum:
     FAN = 16
     FAN_BITS = 4
     MAX_DEPTH = 8
+    WORD_BITS = 6
 
 ctypedef fused counter:  # whole numbers are twice as quick, if every mass is one
     int32_t
@@ -27,6 +31,7 @@ ctypedef fused counter:  # whole numbers are twice as quick, if every mass is on
 
 cdef struct Forest:
     void *counters  # the censored subjects' tree, and `size` later the events'
+    uint64_t *words  # their lowest levels, a word of each in turn, if those are bits
     Py_ssize_t size, n_ranks
     Py_ssize_t level[MAX_DEPTH]  # where each level starts, the leaves first
     int depth
@@ -57,8 +62,8 @@ cdef inline void enter(counter *tree, const Py_ssize_t *level, int depth, Py_ssi
             node[c] = updated[c]
 
 
-cdef inline void sweep(Groups groups, const uint32_t *rank, Forest forest, int depth,
-                       const counter *signs, double *out) noexcept nogil:
+cdef inline void sweep_tied(Groups groups, const uint32_t *rank, Forest forest, int depth,
+                            const counter *signs, double *out) noexcept nogil:
     """Set out to minus the signs of the events below, and for an event of all not above."""
     cdef Py_ssize_t g, k, first, end
     cdef counter *censored = <counter *>forest.counters
@@ -92,15 +97,31 @@ cdef inline void sweep(Groups groups, const uint32_t *rank, Forest forest, int d
                                          + sign_sum(censored, forest.level, depth, rank[k]))
 
 
+cdef inline void sweep_bits(Groups groups, const uint32_t *rank, Forest forest, int depth,
+                            const int32_t *signs, double scale, double *out) noexcept nogil:
+    """As `sweep_tied` and then `add_everybody`, if no residuals or ranks tie."""
+    cdef Py_ssize_t k, leaf, n = groups.end - groups.first
+    cdef int32_t *censored = <int32_t *>forest.counters
+    cdef int32_t *events = censored + forest.size
+    cdef int32_t below, others, bit, event
+    cdef uint64_t higher
+    for k in range(groups.first, groups.end):
+        leaf, bit, event = rank[k] >> WORD_BITS, rank[k] & 63, groups.event[k]
+        higher = ~<uint64_t>1 << bit  # flipping these bits counts them as minus one each
+        below = count_bits(forest.words[2 * leaf + 1] ^ higher) + bit - 63
+        others = count_bits(forest.words[2 * leaf] ^ higher) + bit - 63
+        below += sign_sum(events, forest.level, depth, leaf)
+        others += sign_sum(censored, forest.level, depth, leaf)
+        out[k] = scale * (event * (2 * <Py_ssize_t>rank[k] + 1 - n - below - others) - below)
+        forest.words[2 * leaf + event] |= <uint64_t>1 << bit
+        enter(censored + event * forest.size, forest.level, depth, leaf, signs, 1)
+
+
 cdef inline void add_everybody(Groups groups, const uint32_t *rank, Py_ssize_t n_ranks,
                                counter *table, double scale, double *out) noexcept nogil:
     """For each event add the signs of all subjects, which leaves those of the ones above."""
-    cdef Py_ssize_t n = groups.end - groups.first, k
+    cdef Py_ssize_t k
     cdef double lower = 0.0, here, total = 0.0
-    if n_ranks == n and counter is int32_t:
-        for k in range(groups.first, groups.end):
-            out[k] = scale * (out[k] + groups.event[k] * (2.0 * <int32_t>rank[k] + 1 - n))
-        return
     memset(table, 0, n_ranks * sizeof(counter))
     for k in range(groups.first, groups.end):
         table[rank[k]] += <counter>groups.mass[k] if counter is double else 1
@@ -133,23 +154,33 @@ cdef inline void two_values(Groups groups, const uint32_t *rank, double scale,
             events += groups.event[k]
 
 
+cdef inline void sweep(Groups groups, const uint32_t *rank, Forest forest, int depth,
+                       const counter *signs, double scale, double *out) noexcept nogil:
+    if counter is int32_t:
+        if forest.words != NULL:
+            memset(forest.words, 0, 16 * ((forest.n_ranks >> WORD_BITS) + 1))
+            sweep_bits(groups, rank, forest, depth, signs, scale, out)
+            return
+    sweep_tied(groups, rank, forest, depth, signs, out)
+    add_everybody(groups, rank, forest.n_ranks, <counter *>forest.counters, scale, out)
+
+
 cdef inline void pair_sums(Groups groups, const uint32_t *rank, Forest forest,
                            const counter *signs, double scale, double *out) noexcept nogil:
     """A constant depth lets the compiler unroll the walks."""
     memset(forest.counters, 0, 2 * forest.size * sizeof(counter))
     if forest.depth == 1:
-        sweep(groups, rank, forest, 1, signs, out)
+        sweep(groups, rank, forest, 1, signs, scale, out)
     elif forest.depth == 2:
-        sweep(groups, rank, forest, 2, signs, out)
+        sweep(groups, rank, forest, 2, signs, scale, out)
     elif forest.depth == 3:
-        sweep(groups, rank, forest, 3, signs, out)
+        sweep(groups, rank, forest, 3, signs, scale, out)
     elif forest.depth == 4:
-        sweep(groups, rank, forest, 4, signs, out)
+        sweep(groups, rank, forest, 4, signs, scale, out)
     elif forest.depth == 5:
-        sweep(groups, rank, forest, 5, signs, out)
+        sweep(groups, rank, forest, 5, signs, scale, out)
     else:
-        sweep(groups, rank, forest, forest.depth, signs, out)
-    add_everybody(groups, rank, forest.n_ranks, <counter *>forest.counters, scale, out)
+        sweep(groups, rank, forest, forest.depth, signs, scale, out)
 
 
 cdef vectorised one_column(Groups groups, const uint32_t *rank, Forest forest,
@@ -164,53 +195,94 @@ cdef vectorised one_column(Groups groups, const uint32_t *rank, Forest forest,
 
 
 cdef class KendallEquations(PairEquations):
-    """Kendall's terms. `ranks` and `top_rank` are those of `dense_ranks`, within the strata."""
+    """Kendall's terms, or a `projection` of them.
+
+    `ranks` and `top_rank` are those of `dense_ranks`, within the strata.
+    """
 
     cdef const uint32_t[:, ::1] ranks, top_rank
+    cdef const double[:, ::1] projection
     cdef uint32_t[::1] rank
     cdef double[::1] room
     cdef int32_t whole_signs[FAN * FAN]
     cdef double signs[FAN * FAN]
 
     def __init__(self, Ordering ordering, bint jackknife, const uint32_t[:, ::1] ranks,
-                 const uint32_t[:, ::1] top_rank, KendallEquations within=None):
+                 const uint32_t[:, ::1] top_rank, KendallEquations within=None,
+                 const double[:, ::1] projection=None):
         cdef int k
-        self.allocate(ordering, ordering.p, ordering.p, True)
-        if not (ranks.shape[0] == self.width == top_rank.shape[0] and ranks.shape[1] == ordering.n
+        self.allocate(ordering, ordering.p, ordering.p if projection is None else len(projection),
+                      True)
+        if not (ranks.shape[0] == self.size == top_rank.shape[0] and ranks.shape[1] == ordering.n
                 and top_rank.shape[1] == ordering.n_strata):
             raise ValueError("ranks and top_rank need a run for each column of x")
+        if projection is not None and projection.shape[1] != self.size:
+            raise ValueError(f"a projection needs {self.size} columns")
         self.jackknife, self.ranks, self.top_rank, self.within = jackknife, ranks, top_rank, within
-        self.rank = np.empty(ordering.places, np.uint32)
+        self.projection, self.rank = projection, np.empty(ordering.places, np.uint32)
         self.room = np.empty(2 * ordering.n + ordering.n // 4 + 2 * FAN * (MAX_DEPTH + 1))
         for k in range(FAN * FAN):
             self.whole_signs[k] = <int>(k % FAN > k // FAN) - <int>(k % FAN < k // FAN)
             self.signs[k] = self.whole_signs[k]
 
-    cdef Forest plant(self, Py_ssize_t n_ranks) noexcept nogil:
+    cdef Forest plant(self, const Groups *groups, Py_ssize_t n_ranks) noexcept nogil:
         """Lay out two trees, with each node at the start of a cache line."""
         cdef Forest forest
+        cdef bint bits = (groups.mass == NULL
+                          and n_ranks == groups.count == groups.end - groups.first)
         forest.counters = <void *>((<size_t>&self.room[0] + 63) & ~<size_t>63)
         forest.size, forest.depth, forest.n_ranks = 0, 0, n_ranks
         memset(forest.level, 0, sizeof(forest.level))
+        if bits:
+            n_ranks = (n_ranks >> WORD_BITS) + 1
         while n_ranks > 1:
             n_ranks = (n_ranks + FAN - 1) // FAN
             forest.level[forest.depth] = forest.size
             forest.depth += 1
             forest.size += n_ranks * FAN
+        forest.words = <uint64_t *>forest.counters + forest.size if bits else NULL
         return forest
 
-    cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t places = self.ordering.places, j, k, s
+    cdef int write_column(self, Py_ssize_t j, double *out) except -1 nogil:
+        cdef Py_ssize_t places = self.ordering.places, k, s
         cdef const uint32_t *index = &self.ordering.index[0]
-        cdef const uint32_t *ranks
+        cdef const uint32_t *ranks = &self.ranks[j, 0]
         cdef uint32_t *rank = &self.rank[0]
-        for j in range(self.width):
-            ranks = &self.ranks[j, 0]
-            for k in range(places):
-                rank[k] = ranks[index[k]]
-            for s in range(self.ordering.n_strata):
-                one_column(self.ordering.groups(s), rank, self.plant(self.top_rank[j, s] + 1),
-                           self.whole_signs, self.signs, self.ordering.scale[s] / (self.n - 1),
-                           &self.placed[j, 0])
-            poll(places)
+        cdef Groups groups
+        for k in range(places):
+            prefetch(ranks + index[k + AHEAD])
+            rank[k] = ranks[index[k]]
+        for s in range(self.ordering.n_strata):
+            groups = self.ordering.groups(s)
+            one_column(groups, rank, self.plant(&groups, self.top_rank[j, s] + 1),
+                       self.whole_signs, self.signs, self.ordering.scale[s] / (self.n - 1), out)
+        return poll(places)
+
+    cdef int write(self) except -1 nogil:
+        cdef Py_ssize_t places = self.ordering.places, i, j
+        cdef double *column = &self.ordering.spare[0]
+        for i in range(0 if self.projection is None else self.width):
+            memset(&self.placed[i, 0], 0, places * sizeof(double))
+        for j in range(self.size):
+            self.write_column(j, &self.placed[j, 0] if self.projection is None else column)
+            for i in range(0 if self.projection is None else self.width):
+                add_multiple(&self.placed[i, 0], column, self.projection[i, j], places)
         return 0
+
+    cdef int average(self, double *mean) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef double *column = &self.ordering.spare[0]
+        if self.jackknife or self.projection is not None:
+            return Equations.average(self, mean)
+        for j in range(self.size):  # one column at a time stays in cache
+            self.write_column(j, column)
+            mean[j] = counted_sum(column, self.ordering.groups(0).mass,
+                                  self.ordering.places) / self.n
+        return 0
+
+    def projected(self, projection):
+        within = None if self.within is None else self.within.projected(projection)
+        if self.projection is not None:
+            projection = projection @ np.asarray(self.projection)
+        return KendallEquations(self.ordering, self.jackknife, self.ranks, self.top_rank, within,
+                                projection)

@@ -5,9 +5,9 @@ R_i = sum over j of k(x_i - x_j) [d_i 1(e_j > e_i) - d_j 1(e_i > e_j)], where k 
 """
 
 from censel._core.dense cimport counted_sum, finish_gram, gram_of
-from censel._core.equations.base cimport store
+from censel._core.equations.base cimport store, store_across
 from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in, fetch, mass_at
-from censel._core.platform cimport vectorised
+from censel._core.platform cimport Four, add4, copy4, less4, load4, store4, times4, vectorised
 
 import numpy as np
 
@@ -121,6 +121,7 @@ cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t
     cdef double *below = work + p  # over the events below
     cdef double *here = work + 2 * p  # over the events of this tie group
     cdef double events_below = 0.0, mass, flag, score, value, rest
+    cdef Four values, weighed, upper, lower
     for j in range(p):
         above[j], below[j], here[j] = total[j], 0.0, 0.0
     for g in range(groups.count):
@@ -128,12 +129,21 @@ cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t
         if end == first + 1 and end < groups.end:
             x, flag = fetch(&groups, covariates, p, first), groups.event[first]
             mass, score = mass_at(&groups, first), flag * at_risk(&groups, g + 1) - events_below
-            for j in range(p):
+            for j in range(0, p & -4, 4):
+                values, lower = load4(x + j), load4(below + j)
+                weighed = times4(copy4(mass), values)
+                upper = less4(load4(above + j), weighed)
+                values = less4(times4(copy4(score), values), times4(copy4(flag), upper))
+                store4(above + j, upper)
+                store4(below + j, add4(lower, times4(copy4(flag), weighed)))
+                store_across(out + j * stride + first, stride,
+                             times4(copy4(scale), add4(values, lower)))
+            for j in range(p & -4, p):
                 value = x[j]
                 rest = above[j] - mass * value
                 out[j * stride + first] = scale * (score * value - flag * rest + below[j])
                 above[j] = rest
-                below[j] += flag * mass * value
+                below[j] += flag * (mass * value)
             events_below += flag * mass
             continue
         for k in range(first, end):
@@ -154,9 +164,12 @@ cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t
 cdef vectorised gehan_unrolled(Groups groups, const double *covariates, Py_ssize_t p,
                                const double *total, double scale, double *work, double *out,
                                Py_ssize_t stride) noexcept nogil:
-    cdef double held[3]  # one equation's sums stay in registers
+    cdef double one[3]  # a few equations' sums stay in registers
+    cdef double two[6]
     if p == 1:
-        gehan_terms(groups, covariates, 1, total, scale, held, out, stride)
+        gehan_terms(groups, covariates, 1, total, scale, one, out, stride)
+    elif p == 2:
+        gehan_terms(groups, covariates, 2, total, scale, two, out, stride)
     else:
         gehan_terms(groups, covariates, p, total, scale, work, out, stride)
 

@@ -3,12 +3,34 @@
 from libc.math cimport log1p
 from libc.string cimport memcpy, memset
 
-from censel._core.dense cimport finish_gram
+from censel._core.dense cimport dot, finish_gram, sum_of
 from censel._core.order.ordering cimport AHEAD, Groups, Ordering, mass_at, events_in, fetch
-from censel._core.platform cimport poll, prefetch
-from censel._core.equations.base cimport Equations, store
+from censel._core.platform cimport poll, prefetch, vectorised
+from censel._core.equations.base cimport Equations
 
 import numpy as np
+
+
+cdef vectorised fill_run(double *run, Py_ssize_t count, double value) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        run[k] = value
+
+
+cdef vectorised leave(const double *x, const double *lowest, Py_ssize_t p, double copies,
+                      bint event, const double *risk, double *left, double *part,
+                      double *hazard) noexcept nogil:
+    """Take a row from the risk sets. For an event, set `part` to its share of each."""
+    cdef Py_ssize_t j
+    if event:
+        part[0] = 1.0 / max(risk[0], 1.0)
+        for j in range(p):
+            part[j + 1] = (x[j] - lowest[j]) / max(risk[j + 1], x[j] - lowest[j] + 1e-300)
+        for j in range(p + 1):
+            hazard[j] += copies * part[j]
+    left[0] -= copies
+    for j in range(p):
+        left[j + 1] -= copies * (x[j] - lowest[j])
 
 
 cdef class QuantileEquations(Equations):
@@ -42,51 +64,52 @@ cdef class QuantileEquations(Equations):
                 high = middle
         return low
 
-    cdef inline void add_hazards(self, double *hazard, double *out) noexcept nogil:
-        """Set `hazard` to the weighted hazards up to 0, and if asked write those terms."""
+    cdef void add_hazards(self, double *hazard, const double[:, ::1] projection,
+                          double[:, ::1] terms) noexcept nogil:
+        """Set `hazard` to the weighted hazards up to 0. If there are `terms`, write them, or a
+        `projection` of them."""
         cdef Groups groups = self.ordering.groups(0)
-        cdef Py_ssize_t n = self.out.shape[1], p = self.ordering.p, g, j, k
-        cdef const double *covariates = &self.ordering.x[0, 0]
-        cdef const double *lowest = &self.lowest[0]
+        cdef Py_ssize_t width = self.width, below = self.groups_below(), g, i, j, k
+        cdef Py_ssize_t rows = 0 if terms is None else terms.shape[0]
         cdef const double *x
         cdef double *left = &self.block[0]  # K from this place on; `risk` is K for its tie group
-        cdef double *risk
-        cdef double subjects = self.n, target = self.target, copies, flag, weight, part
-        cdef bint tied
-        memset(hazard, 0, self.width * sizeof(double))
-        left[0] = subjects
-        for j in range(p):
-            left[j + 1] = self.total_of(0)[j] - subjects * lowest[j]
-        for g in range(self.groups_below()):
-            tied = groups.start[g + 1] > groups.start[g] + 1
-            risk = left + self.width if tied else left
-            if tied:
-                memcpy(risk, left, self.width * sizeof(double))
+        cdef double *risk = left + width
+        cdef double *part = risk + width
+        cdef double *level = part + width  # of the terms without an event up to 0
+        memset(hazard, 0, width * sizeof(double))
+        left[0] = self.n
+        for j in range(1, width):
+            left[j] = self.total_of(0)[j - 1] - self.n * self.lowest[j - 1]
+        for i in range(rows):
+            level[i] = -self.target * (1.0 if projection is None
+                                       else sum_of(&projection[i, 0], width))
+            fill_run(&terms[i, 0], self.count, level[i])
+        for g in range(below):
+            risk = left + width * (groups.start[g + 1] > groups.start[g] + 1)
+            if risk != left:
+                memcpy(risk, left, width * sizeof(double))
             for k in range(groups.start[g], groups.start[g + 1]):
-                x, copies = fetch(&groups, covariates, p, k), mass_at(&groups, k)
-                flag = groups.event[k]
-                for j in range(p + 1):
-                    weight = x[j - 1] - lowest[j - 1] if j else 1.0
-                    part = flag * weight / max(risk[j], weight + 1e-300)
-                    left[j] -= copies * weight
-                    hazard[j] += copies * part
-                    if out != NULL:
-                        store(out + j * n + k, subjects * part - target)
+                x = fetch(&groups, &self.ordering.x[0, 0], width - 1, k)
+                leave(x, &self.lowest[0], width - 1, mass_at(&groups, k), groups.event[k], risk,
+                      left, part, hazard)
+                for i in range(rows * groups.event[k]):
+                    terms[i, k] = level[i] + self.n * (part[i] if projection is None
+                                                       else dot(&projection[i, 0], part, width))
 
     cdef int write(self) except -1 nogil:
-        cdef Py_ssize_t j, k, above = self.ordering.start[self.groups_below()]
-        cdef double *row
-        cdef double value = -self.target
-        self.add_hazards(&self.sums[0], &self.out[0, 0])
-        for j in range(self.width):
-            row = &self.out[j, 0]
-            for k in range(above, self.count):
-                row[k] = value
+        self.add_hazards(&self.sums[0], None, self.out)
+        return 0
+
+    cdef int write_projected(self, const double[:, ::1] projection,
+                             double[:, ::1] terms) except -1 nogil:
+        if projection.shape[0] > 2:
+            return Equations.write_projected(self, projection, terms)
+        self.add_hazards(&self.sums[0], projection, terms)
         return 0
 
     cdef int average(self, double *mean) except -1 nogil:
         cdef Py_ssize_t j
-        self.add_hazards(mean, NULL)
+        self.add_hazards(mean, None, None)
         for j in range(self.width):
             mean[j] -= self.target
         return 0

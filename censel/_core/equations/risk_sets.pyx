@@ -4,9 +4,11 @@ from libc.math cimport sqrt
 from libc.string cimport memset
 
 from censel._core.dense cimport BLOCK, add_gram, counted_sum, finish_gram, gram_of
-from censel._core.equations.base cimport Equations
+from censel._core.equations.base cimport Equations, store_across
 from censel._core.order.ordering cimport AHEAD, Groups, Ordering, at_risk, events_in, fetch, mass_at
-from censel._core.platform cimport prefetch, vectorised
+from censel._core.platform cimport (
+    Four, add4, copy4, less4, load4, prefetch, store4, times4, vectorised,
+)
 
 import numpy as np
 
@@ -23,6 +25,7 @@ cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ss
     cdef double *mean = work + p  # over the risk set
     cdef double *drift = work + 2 * p  # of that mean times the weighted hazard, so far
     cdef double hazard = 0.0, share, jump, flag, mass, value, centre, moved
+    cdef Four values, sums, centres, drifts
     for j in range(p):
         left[j], drift[j] = total[j], 0.0
     for g in range(groups.count):
@@ -33,7 +36,16 @@ cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ss
         if end == first + 1:
             x, mass = fetch(&groups, covariates, p, first), mass_at(&groups, first)
             flag = groups.event[first] * weight[g]
-            for j in range(p):
+            for j in range(0, p & -4, 4):
+                values, sums = load4(x + j), load4(left + j)
+                centres = times4(sums, copy4(share))
+                drifts = add4(load4(drift + j), times4(copy4(jump), centres))
+                store4(left + j, less4(sums, times4(copy4(mass), values)))
+                store4(drift + j, drifts)
+                store_across(out + j * stride + first, stride,
+                             less4(times4(copy4(flag), less4(values, centres)),
+                                   less4(times4(values, copy4(hazard)), drifts)))
+            for j in range(p & -4, p):
                 value, centre = x[j], left[j] * share
                 moved = drift[j] + jump * centre
                 left[j], drift[j] = left[j] - mass * value, moved
@@ -54,9 +66,12 @@ cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ss
 cdef vectorised martingale_unrolled(Groups groups, const double *covariates, Py_ssize_t p,
                                     const double *total, const double *weight, double *work,
                                     double *out, Py_ssize_t stride) noexcept nogil:
-    cdef double held[3]  # one equation's sums stay in registers
+    cdef double one[3]  # a few equations' sums stay in registers
+    cdef double two[6]
     if p == 1:
-        martingale_terms(groups, covariates, 1, total, weight, held, out, stride)
+        martingale_terms(groups, covariates, 1, total, weight, one, out, stride)
+    elif p == 2:
+        martingale_terms(groups, covariates, 2, total, weight, two, out, stride)
     else:
         martingale_terms(groups, covariates, p, total, weight, work, out, stride)
 

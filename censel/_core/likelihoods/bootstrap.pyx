@@ -19,6 +19,12 @@ cdef enum:
     SINGLY = 8  # a unit with more copies than this has its count drawn at once
 
 
+cdef packed struct Place:  # of the original sample
+    double value
+    uint32_t row, group
+    unsigned char event
+
+
 cdef inline uint64_t next_random(uint64_t *state) noexcept nogil:
     """The SplitMix64 generator of Steele, Lea and Flood (2014)."""
     state[0] += <uint64_t>0x9E3779B97F4A7C15ULL
@@ -46,11 +52,11 @@ cdef class Resampler:
     cdef Ordering ordering
     cdef Likelihood solver
     cdef bint fixed
-    cdef double[::1] value, factor, centre, drawn, means, copies
+    cdef Place[::1] original
+    cdef double[::1] factor, centre, drawn, means, copies
     cdef double[:, ::1] terms, variance, part
-    cdef uint32_t[::1] index, group, unit, tickets, crowded, kept, number
+    cdef uint32_t[::1] unit, tickets, crowded, kept, number
     cdef Py_ssize_t[::1] ends, sizes
-    cdef unsigned char[::1] event
 
     def __init__(self, Equations equations not None, sizes, bint fixed=False):
         cdef Ordering ordering = equations.ordering
@@ -63,11 +69,12 @@ cdef class Resampler:
         self.terms = np.empty((max(sizes), ordering.n_units))
         self.variance, self.part = np.empty((2, equations.width, equations.width))
         starts = ordering.group_starts()
-        self.group = np.repeat(np.arange(len(starts) - 1, dtype=np.uint32), np.diff(starts))
+        groups = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        columns = [ordering.residuals(), ordering.order(), groups, np.asarray(ordering.event)]
+        self.original = np.rec.fromarrays(columns, formats="f8,u4,u4,u1")
         self.ends = starts[ordering.first_groups()[1:]].astype(np.intp)
-        self.index, self.value = ordering.order(), ordering.residuals()
-        self.event, self.factor = np.array(ordering.event), ordering.factors()
-        self.unit = np.array(ordering.unit_at) if ordering.grouped else self.index
+        self.factor = ordering.factors()
+        self.unit = np.array(ordering.unit_at) if ordering.grouped else columns[1]
         means = np.array(ordering.unit_copies) if ordering.counted else np.ones(ordering.n_units)
         singly = (means <= SINGLY) & (means % 1 == 0)
         self.tickets = np.arange(len(means), dtype=np.uint32).repeat((means * singly).astype(int))
@@ -81,13 +88,16 @@ cdef class Resampler:
     cdef void draw(self, uint64_t state) noexcept nogil:
         """Set `drawn` to each unit's copies. Those drawn singly keep their total."""
         cdef uint64_t bits, n = self.tickets.shape[0]
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, _
         cdef double *drawn = &self.drawn[0]
+        cdef const uint32_t *tickets = &self.tickets[0] if n else NULL
         memset(drawn, 0, self.drawn.shape[0] * sizeof(double))
-        for k in range(0, self.tickets.shape[0], 2):
+        for _ in range(<Py_ssize_t>(n >> 1)):
             bits = next_random(&state)
-            drawn[self.tickets[(bits >> 32) * n >> 32]] += 1.0
-            drawn[self.tickets[(bits & 0xFFFFFFFFULL) * n >> 32]] += k + 1 < self.tickets.shape[0]
+            drawn[tickets[(bits >> 32) * n >> 32]] += 1.0
+            drawn[tickets[(bits & 0xFFFFFFFFULL) * n >> 32]] += 1.0
+        if n & 1:
+            drawn[tickets[(next_random(&state) >> 32) * n >> 32]] += 1.0
         self.ordering.subjects = n
         for k in range(self.crowded.shape[0]):
             drawn[self.crowded[k]] = many_copies(self.means[self.crowded[k]], next_random(&state))
@@ -103,34 +113,41 @@ cdef class Resampler:
 
     cdef void install(self) noexcept nogil:
         """Write the resample into the kernel's ordering, leaving out what was not drawn."""
-        cdef Py_ssize_t s, i, k, g = 0, first, count = 0
+        cdef Py_ssize_t s, i, k, g = 0, count = 0
+        cdef const Place *original = &self.original[0]
+        cdef const double *drawn = &self.drawn[0]
+        cdef const uint32_t *unit = &self.unit[0]
         cdef uint32_t *kept = &self.kept[0]
         cdef uint32_t *start = &self.ordering.start[0]
+        cdef uint32_t *index = &self.ordering.index[0]
+        cdef unsigned char *event = &self.ordering.event[0]
+        cdef double *value = &self.ordering.value[0]
+        cdef double *copies = &self.ordering.copies[0]
         cdef uint32_t previous = 0xFFFFFFFFU
+        cdef Place place
         for s in range(self.ends.shape[0]):
-            first = count
+            k = count
             for i in range(self.ends[s - 1] if s else 0, self.ends[s]):
                 kept[count] = <uint32_t>i
-                count += self.drawn[self.unit[i]] > 0.0
-            for k in range(first, count):
-                i = kept[k]
-                self.ordering.index[k], self.ordering.value[k] = self.index[i], self.value[i]
-                self.ordering.event[k], start[g] = self.event[i], <uint32_t>k
-                g += self.group[i] != previous
-                previous = self.group[i]
+                count += drawn[unit[i]] > 0.0
+            for k in range(k, count):
+                place = original[kept[k]]
+                index[k], value[k], event[k] = place.row, place.value, place.event
+                start[g] = <uint32_t>k
+                g += place.group != previous
+                previous = place.group
             self.ordering.first_group[s + 1] = g
         start[g], self.ordering.n_groups = <uint32_t>count, g
         self.ordering.places = self.ordering.n_units = count
         for k in range(count if self.ordering.weighted else 0):
             self.ordering.factor[k] = self.factor[kept[k]]
         if self.ordering.grouped:
-            self.ordering.n_units = self.list_units(&self.ordering.unit_id[0],
-                                                    &self.ordering.copies[0])
+            self.ordering.n_units = self.list_units(&self.ordering.unit_id[0], copies)
             for k in range(count):
-                self.ordering.unit_at[k] = self.number[self.unit[kept[k]]]
+                self.ordering.unit_at[k] = self.number[unit[kept[k]]]
         else:
             for k in range(count):
-                self.ordering.copies[k] = self.drawn[self.ordering.index[k]]
+                copies[k] = drawn[index[k]]
         self.ordering.sum_risk_sets()
         self.equations.reordered()
 

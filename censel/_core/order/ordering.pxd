@@ -11,7 +11,7 @@ cdef enum:
 cdef struct Groups:  # one stratum's tie groups, for loops to hold in registers
     Py_ssize_t count, first, end  # its places run from `first` up to `end`
     const uint32_t *start
-    const uint32_t *index
+    const uint32_t *index  # holds valid rows for AHEAD places beyond the last
     const unsigned char *event
     const double *mass  # these two are NULL if every place has a mass of one
     const double *risk
@@ -72,9 +72,8 @@ cdef inline double events_in(const Groups *groups, Py_ssize_t g) noexcept nogil:
 cdef inline const double *fetch(const Groups *groups, const double *x, Py_ssize_t p,
                                 Py_ssize_t place) noexcept nogil:
     """The covariates at a place, for a loop that runs upwards."""
-    cdef const double *later
-    if place + AHEAD < groups.end:
-        later = x + groups.index[place + AHEAD] * p
-        prefetch(later)
+    cdef const double *later = x + groups.index[place + AHEAD] * p
+    prefetch(later)
+    if p > 1:
         prefetch(later + p - 1)
     return x + groups.index[place] * p

@@ -67,7 +67,8 @@ cdef class Ordering:
             raise ValueError("the design's arrays do not match the rows")
         self.subjects = np.sum(copies) if self.counted else self.n_units
         self.value, self.spare = np.empty(places), np.empty(places)
-        self.index, self.start = np.empty(places, np.uint32), np.empty(places + 1, np.uint32)
+        self.index = np.zeros(places + AHEAD, np.uint32)
+        self.start = np.empty(places + 1, np.uint32)
         self.event, self.tally = np.empty(places, np.uint8), np.empty(tally_size(places), np.uint32)
         self.first_group = np.zeros(self.n_strata + 1, np.intp)
         if self.grouped:
@@ -181,11 +182,14 @@ cdef class Ordering:
         for s in range(self.n_strata):
             groups, risk = self.groups(s), &self.risk[self.first_group[s] + s]
             risk[groups.count] = above = 0.0
+            k = groups.end
             for g in range(groups.count - 1, -1, -1):
-                above += mass[groups.start[g]]
-                for k in range(groups.start[g] + 1, groups.start[g + 1]):
+                while k > groups.start[g]:
+                    k -= 1
                     above += mass[k]
-                risk[g] = max(above, events_in(&groups, g), 1e-200) if self.truncated else above
+                risk[g] = above
+            for g in range(groups.count if self.truncated else 0):
+                risk[g] = max(risk[g], events_in(&groups, g), 1e-200)
 
     cdef Groups groups(self, Py_ssize_t s) noexcept nogil:
         cdef Groups groups
@@ -228,8 +232,11 @@ cdef class Ordering:
         """
         cdef Py_ssize_t width = source.shape[1], i, s, first
         cdef double *mass = &self.spare[0]
-        for i in range(self.n if self.massive else 0):
-            mass[i] = self.unit_copies[self.unit[i] if self.grouped else i] if self.counted else 1.0
+        if self.counted and not self.grouped:
+            memcpy(mass, &self.unit_copies[0], self.n * sizeof(double))
+        elif self.massive:
+            for i in range(self.n):
+                mass[i] = self.unit_copies[self.unit[i]] if self.counted else 1.0
         for i in range(self.n if self.weight is not None else 0):
             mass[i] *= self.weight[i]
         for i in range(self.n if self.truncated else 0):
@@ -243,9 +250,19 @@ cdef class Ordering:
                       double *total) noexcept nogil:
         """Set `total` to the sum of mass times score times `source`, over `subjects`."""
         cdef Py_ssize_t k
+        cdef const uint32_t *index = &self.index[0]
+        cdef double *by_row
         for k in range(self.places if self.massive else 0):
             score[k] *= self.mass[k]
-        add_rows(&source[0, 0], &self.index[0], score, self.places, source.shape[1], total)
+        if self.truncated:  # entries are far from the rows' order, so each row is read just once
+            by_row = &self.entered[0]
+            memset(by_row, 0, self.n * sizeof(double))
+            for k in range(self.places):
+                prefetch(by_row + index[k + AHEAD])
+                by_row[index[k]] += score[k]
+            add_rows(&source[0, 0], NULL, by_row, self.n, source.shape[1], total)
+        else:
+            add_rows(&source[0, 0], index, score, self.places, source.shape[1], total)
         for k in range(source.shape[1]):
             total[k] /= self.subjects
 
@@ -286,8 +303,6 @@ cdef class Ordering:
         cdef const double[::1] view = np.ascontiguousarray(slopes, float)
         if view.shape[0] != self.p:
             raise ValueError(f"expected {self.p} slopes, got {view.shape[0]}")
-        if self.index is None:
-            raise RuntimeError("this workspace has been freed")
         with nogil:
             self.arrange(&view[0])
 

@@ -49,20 +49,25 @@ cdef inline uint64_t ordered_bits(double key) noexcept nogil:
 
 cdef inline void insert_all(const double *key, const uint32_t *label, double *out_key,
                             uint32_t *out_label, Py_ssize_t n) noexcept nogil:
-    """Insertion sort; the output may be the input."""
+    """Insertion sort; the output may be the input.
+
+    Most keys that move pass just one other, so that exchange is made without a branch.
+    """
     cdef Py_ssize_t i, j
-    cdef double value
-    cdef uint32_t tag
-    for i in range(n):
-        value = key[i]
-        tag = label[i]
-        j = i
-        while j > 0 and out_key[j - 1] > value:
-            out_key[j] = out_key[j - 1]
-            out_label[j] = out_label[j - 1]
-            j -= 1
-        out_key[j] = value
-        out_label[j] = tag
+    cdef double top = key[0], settled = -INFINITY, value
+    cdef uint32_t top_tag = label[0], tag, exchange
+    for i in range(1, n):
+        exchange = (label[i] ^ top_tag) & -<uint32_t>(key[i] < top)
+        tag, top_tag = top_tag ^ exchange, label[i] ^ exchange
+        value, top = min(top, key[i]), max(key[i], top)
+        j = i - 1
+        if value < settled:
+            while j > 0 and out_key[j - 1] > value:
+                out_key[j], out_label[j] = out_key[j - 1], out_label[j - 1]
+                j -= 1
+        out_key[j], out_label[j] = value, tag
+        settled = max(value, settled)
+    out_key[n - 1], out_label[n - 1] = top, top_tag
 
 
 cdef inline uint32_t to_offsets(uint32_t *tally, Py_ssize_t buckets) noexcept nogil:
@@ -138,7 +143,8 @@ cdef void sort_in_place(double *key, uint32_t *label, double *spare_key, uint32_
     cdef double ends[2]
     cdef uint32_t largest
     if n <= SMALL:
-        insert_all(key, label, key, label, n)
+        if n > 1:
+            insert_all(key, label, key, label, n)
         return
     if level < LINEAR_LEVELS:
         ends[0], ends[1] = INFINITY, -INFINITY
@@ -180,6 +186,9 @@ cdef void sort_into(double *key, uint32_t *label, double *sorted_key, uint32_t *
                               tally[b] - first, tally + buckets, 0)
                 first = tally[b]
             return
+    if 0 < n <= SMALL:
+        insert_all(key, label, sorted_key, sorted_label, n)
+        return
     memcpy(sorted_key, key, n * sizeof(double))
     memcpy(sorted_label, label, n * sizeof(uint32_t))
     sort_in_place(sorted_key, sorted_label, key, label, n, tally, 0)
