@@ -12,7 +12,7 @@ from censel._inference import effort
 from censel._inference.laws import ChiSquare, Law, Resampled, weighted_chi_square
 from censel._inference.linear import Linear
 from censel._inference.profile import Profile
-from censel._inference.statistics import Form, TestStatistic
+from censel._inference.statistics import Form
 from censel._inference.tasks import Workers, checkpoint
 from censel._sample.sample import Sample
 from censel._types import Floats
@@ -42,31 +42,23 @@ def _weights(profile: Profile) -> Floats:
 
 
 def bootstrap_laws(
-    test: TestStatistic,
-    profiles: Sequence[Profile],
-    bootstrap: Bootstrap,
-    workers: int,
-    at: Floats | None = None,
+    profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int, at: Floats | None = None
 ) -> list[Resampled]:
-    """Resample the units, and recompute their terms. All the hypotheses share the resamples.
+    """Resample the units, and recompute their terms. The profiles, of one test, share resamples.
 
     Each sees the terms in the directions that its nuisance parameters cannot move, which to first
     order is the same as profiling again. They are computed beside the estimate, or else ``at``.
     """
-    sample, study = test.sample, test.sample.study
-    fixed = study.pools_subjects and (
-        sample.design["isolated"] or sample.n > effort.RECOMPUTED_ROWS
-    )
+    test = profiles[0].test
+    sample, study, adjusted = test.sample, test.sample.study, test.form is Form.ADJUSTED_RATIO
+    many = sample.n > effort.RECOMPUTED_ROWS
+    fixed = study.pools_subjects and (many or sample.design["isolated"])
     if not study.pools_subjects:  # the censored between two events count only through their sums
-        kept = max(min(sample.n_events, sample.n), effort.RESAMPLED_CENSORED)
+        kept = max(min(sample.n_events, sample.n), effort.CENSORED_KEPT)
         sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
-    points, adjusted = (
-        (_displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at]))[
-            : len(seeds)
-        ],
-        test.form is Form.ADJUSTED_RATIO,
-    )
+    points = _displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at])
+    points = points[: len(seeds)]
     width = sum(profile.df for profile in profiles)
     shares = min(1 + width // effort.RESAMPLED_AT_ONCE, len(profiles))
     batches = [profiles[first::shares] for first in range(shares)]
@@ -85,10 +77,8 @@ def bootstrap_laws(
 
     tasks = [(batch, k) for batch in batches for k in range(len(points))]
     pool = Workers(lambda: None, workers, sample.n, width // shares)
-    found, ratios = (
-        pool.map(run, tasks, len(seeds) / len(points)),
-        np.empty((len(profiles), len(seeds))),
-    )
+    found = pool.map(run, tasks, len(seeds) / len(points))
+    ratios = np.empty((len(profiles), len(seeds)))
     for first in range(shares):
         ratios[first::shares] = np.hstack(found[first * len(points) : (first + 1) * len(points)])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection

@@ -40,7 +40,9 @@ NARROW_CYCLE = 0.5
 PILOT_GAP = 16
 """A large sample's first iterations use one subject in so many,"""
 PILOT_LEAST = 1000
-"""but at least so many events, or 30 for each covariate, and as many censored."""
+"""but at least so many events, or 30 for each covariate."""
+OWN_PAIRS = 1e-4
+"""If a smaller share of the pairs lies within clusters, the jackknife need not set them apart."""
 ROUGH = 0.1
 """If U strays so far from a plane, its slope is measured more widely, and checked."""
 STRETCHED = 1.3
@@ -59,8 +61,8 @@ tail is much heavier than the data's, and often infinite. So "auto" keeps each c
 multiple of the asymptotic one."""
 BLUNT = 2.0
 """Resamples whose 99% cut-off is so many times the asymptotic one leave a joint test no power."""
-RESAMPLED_CENSORED = 400
-"""Resampling thins the censored subjects to the number of events, but no further than this."""
+CENSORED_KEPT = 400
+"""Pilots and resamples thin the censored to the number of events, but no further than this."""
 RESAMPLED_AT_ONCE = 26
 """Equations whose resampled terms stay in cache together."""
 RESAMPLED_RATIO = 5e-3
@@ -157,10 +159,10 @@ class Effort(NamedTuple):
 
     @property
     def tolerance(self) -> float:
-        """Of the secant search for an end."""
+        """Of the secant search for an end. Over so short a step, little roughness shows."""
         if not self.roughness and spare(self.rows, self.size) >= 8 * self.size:
             return EXACT
-        return min(max(INVISIBLE, self.roughness / 2), 0.15)
+        return min(max(INVISIBLE, 2 * self.roughness), 0.15)
 
     @property
     def narrowings(self) -> int:

@@ -1,10 +1,11 @@
-"""Tests and intervals for one statistic of one fit."""
+"""Tests and intervals of profiles, shared out among the workers."""
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,63 +17,106 @@ from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers, checkpoint
+from censel._sample.sample import Sample
 from censel._types import Floats
+
+Workspaces = Callable[[TestStatistic], Equations]
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """Some combinations of the coefficients, ready to be tested at any value."""
+
+    profile: Profile
+    law: Law
+    side: int
+    """The sign of a single combination's infinite estimate, or 0."""
 
 
 class Engine:
     """Holds the workspaces of one public call."""
 
-    def __init__(self, test: TestStatistic, bootstrap: Bootstrap | None, workers: int) -> None:
-        self.test, self._bootstrap, self._workers = test, bootstrap, workers
-        self._pool = Workers(test.equations, workers, test.sample.n, test.sample.p)
+    def __init__(self, sample: Sample, bootstrap: Bootstrap | None, workers: int) -> None:
+        self._bootstrap, self._workers = bootstrap, workers
+        self._pool: Workers[Workspaces] = Workers(
+            lambda: functools.cache(TestStatistic.equations), workers, sample.n, sample.p
+        )
 
     def laws(self, profiles: Sequence[Profile]) -> list[Law]:
         """The law of each profile's statistic."""
         if self._bootstrap is None:
             return [asymptotic_law(profile) for profile in profiles]
-        return [*bootstrap_laws(self.test, profiles, self._bootstrap, self._workers)]
+        laws: dict[Profile, Law] = {}
+        for test in {profile.test for profile in profiles}:
+            group = [profile for profile in profiles if profile.test is test]
+            found = bootstrap_laws(group, self._bootstrap, self._workers)
+            laws.update(zip(group, found, strict=True))
+        return [laws[profile] for profile in profiles]
 
-    def law_at(self, profile: Profile, value: Floats, law: Law, statistic: float) -> Law:
-        """The law to which a test of ``value`` is referred: usually the one given.
+    def law_at(self, hypothesis: Hypothesis, value: Floats, statistic: float) -> Law:
+        """The law to which a test of ``value`` is referred: usually the hypothesis's own.
 
         Near the estimate, several equations can rest on so few events that resamples often lose
         one, and no joint test could reject. It is then calibrated where its hypothesis holds,
         and a finite statistic is compared with the resamples that have one.
         """
+        profile, law = hypothesis.profile, hypothesis.law
         if self._bootstrap is None or law.df == 1 or not isinstance(law, Resampled):
             return law
         if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
             return law
         point = profile.first_order_point(value)
-        (there,) = bootstrap_laws(self.test, [profile], self._bootstrap, self._workers, point)
+        (there,) = bootstrap_laws([profile], self._bootstrap, self._workers, point)
         return replace(there, given_finite=math.isfinite(statistic))
 
-    def statistics(self, asked: Sequence[tuple[Profile, Floats]]) -> list[float]:
+    def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
         """The profiled statistic of each (hypothesis, value)."""
-        if self.test.form is Form.WALD:
-            return [profile.wald(value) for profile, value in asked]
-        if self.test.form is Form.WEIGHTED_RATIO and self.test.is_indefinite:
-            return [math.nan] * len(asked)
+        return np.array(self._pool.map(_statistic, asked, 1))
 
-        def answer(equations: Equations, question: tuple[Profile, Floats]) -> float:
-            checkpoint()
-            profile, value = question
-            return profile.descent(equations).minimise(profile.offset(value))
+    def ends(self, hypotheses: Sequence[Hypothesis], cutoffs: Sequence[float]) -> Floats:
+        """Where each one-dimensional hypothesis's statistic crosses a cut-off; NaN if the set is
+        empty."""
+        pairs = zip(hypotheses, cutoffs, strict=True)
+        tasks = [(each.profile, cutoff, side) for each, cutoff in pairs for side in (-1, 1)]
+        ends = np.reshape(self._pool.map(_end, tasks, 1), (-1, 2)).tolist()
+        return np.array([_interval(each, *row) for each, row in zip(hypotheses, ends, strict=True)])
 
-        return self._pool.map(answer, asked, 1)
 
-    def intervals(self, profiles: Sequence[Profile], cutoffs: Sequence[float]) -> Floats:
-        """One interval for each one-dimensional profile; NaN where the set is empty."""
-        if self.test.form is Form.WALD:
-            variances = np.array([profile.cov[0] for profile in profiles])
-            half = np.sqrt(np.where(variances >= 0, variances, np.nan) * np.c_[cutoffs])
-            return np.array([profile.centre for profile in profiles]) + half * [-1, 1]
-        if self.test.is_indefinite:
-            return np.full((len(profiles), 2), np.nan)
+def _statistic(workspaces: Workspaces, question: tuple[Hypothesis, Floats]) -> float:
+    hypothesis, value = question
+    profile, test = hypothesis.profile, hypothesis.profile.test
+    checkpoint()
+    if hypothesis.side * (value[0] - profile.centre[0]) > 0:
+        return 0.0  # towards an infinite estimate, nothing is rejected
+    if test.form is Form.WALD:
+        return profile.wald(value)
+    if test.form is Form.WEIGHTED_RATIO and test.is_indefinite:
+        return math.nan
+    if profile.at_zero is not None and not value.any():
+        return profile.at_zero
+    return profile.descent(workspaces(test)).minimise(profile.offset(value))
 
-        def end_of(equations: Equations, task: tuple[int, int]) -> float:
-            i, side = task
-            return find_end(profiles[i], profiles[i].descent(equations), cutoffs[i], side)
 
-        tasks = [(i, side) for i in range(len(profiles)) for side in (-1, 1)]
-        return np.array(self._pool.map(end_of, tasks, 1)).reshape(-1, 2)
+def _end(workspaces: Workspaces, task: tuple[Profile, float, int]) -> float:
+    profile, cutoff, side = task
+    if profile.test.form is Form.WALD:
+        square = profile.cov[0, 0] * cutoff
+        return profile.centre[0] + side * math.sqrt(square) if square >= 0 else math.nan
+    if profile.test.is_indefinite:
+        return math.nan
+    return find_end(profile, profile.descent(workspaces(profile.test)), cutoff, side)
+
+
+def _interval(hypothesis: Hypothesis, low: float, high: float) -> tuple[float, float]:
+    """From the crossings on each side."""
+    profile, centre = hypothesis.profile, hypothesis.profile.centre[0]
+    # Residuals tie within rounding, which gives a lone accepted point a little width.
+    roundoff = 1e-8 * profile.test.sample.spread * np.abs(profile.constraint).max()
+    if high - low < max(roundoff, 1e-5 * profile.unit) and profile.effort.roughness:
+        low = high = (low + high) / 2
+    if low < high and profile.df == 1 and not profile.test.published:
+        low, high = min(low, centre), max(high, centre)  # where U jumps, it alone can be rejected
+    if not hypothesis.side:
+        return low, high
+    low, high = (centre, centre) if math.isnan(low) else (low, high)
+    return (low, math.inf) if hypothesis.side > 0 else (-math.inf, high)

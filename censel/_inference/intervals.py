@@ -21,11 +21,14 @@ from censel._inference.tasks import checkpoint
 Deviate = Callable[[float, float], float]
 
 
+def _root(statistic: float) -> float:
+    return math.sqrt(statistic) if statistic >= 0 else math.inf
+
+
 def _deviate(descent: Descent, origin: float, side: int) -> Deviate:
     def deviate(distance: float, enough: float) -> float:
         checkpoint()
-        found = descent.along(origin + side * distance, enough * enough)
-        return math.sqrt(found) if found >= 0 else math.inf
+        return _root(descent.minimise(np.array([origin + side * distance]), enough * enough))
 
     return deviate
 
@@ -42,15 +45,13 @@ def find_end(profile: Profile, descent: Descent, cutoff: float, side: int) -> fl
     distance = _crossing(deviate, target, floor, effort)
     # Where the statistic crosses more than once, the interval must agree with the test of zero.
     zero = side * (-float(profile.centre[0]) / profile.unit - origin)
-    if zero > 0 and (
-        effort.roughness > INVISIBLE or effort.narrowings or abs(zero - distance) < 0.1
-    ):
-        at_zero = deviate(zero, target)
+    rough = effort.roughness > INVISIBLE or effort.narrowings
+    if zero > 0 and (rough or abs(zero - distance) < 0.1):
+        profile.at_zero = descent.minimise(profile.offset(np.zeros(1)))
+        at_zero = _root(profile.at_zero)
         if at_zero <= target and distance <= zero:
-            beyond = _crossing(
-                _deviate(descent, origin + side * zero, side), target, at_zero, effort
-            )
-            distance = zero + max(beyond, 1e-6)
+            onwards = _deviate(descent, origin + side * zero, side)
+            distance = zero + max(_crossing(onwards, target, at_zero, effort), 1e-6)
         elif at_zero > target and distance >= zero >= min(distance, target) / 2:
             distance = zero - 1e-6
     return float(profile.centre[0]) + (origin + side * distance) * profile.unit

@@ -1,25 +1,16 @@
-"""The laws that a statistic is referred to."""
+"""The laws that a statistic is referred to.
+
+Each has a ``pvalue`` for a statistic, and a ``cutoff``: the largest one accepted at a level.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from censel._types import Floats
-
-
-class Law(Protocol):
-    @property
-    def df(self) -> int: ...
-
-    def pvalue(self, statistic: float) -> float: ...
-
-    def cutoff(self, level: float) -> float:
-        """The largest statistic that a confidence set at this level accepts."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -126,3 +117,6 @@ class Resampled:
         if rank > len(self.statistics):
             return math.inf
         return min(float(self.statistics[rank - 1]), self.ceiling * self.asymptotic.cutoff(level))
+
+
+Law = ChiSquare | WeightedChiSquare | Resampled

@@ -36,13 +36,6 @@ def invert(matrix: Floats) -> Floats:
         return np.linalg.pinv(matrix)
 
 
-def _decompose(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """The singular value decomposition."""
-    if matrix.shape == (1, 1):
-        return np.copysign(1.0, matrix), np.abs(matrix[0]), np.ones((1, 1))
-    return np.linalg.svd(matrix, full_matrices=False)
-
-
 def is_variance(matrix: Floats) -> bool:
     """Whether a symmetric matrix is positive definite, beyond rounding."""
     if len(matrix) == 1:
@@ -169,7 +162,7 @@ def linearise(
             star = 2 * np.vstack([_star(size), -_star(size)]) @ axes
             sums, squares = sums + changes(star).T @ star, squares + (star**2).sum(axis=0)
         change = sums / squares
-        left, gains, right = _decompose(change)
+        left, gains, right = np.linalg.svd(change, full_matrices=False)
         # Across a jump U changes alike however short the step, so shortening has to stop.
         too_long = gains[0] > 2 and shrinkings < (2 if gains[0] < 30 else 3)
         if flatter is not None and gains[-1] < 1.5 * flatter[2][-1]:

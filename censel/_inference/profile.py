@@ -41,6 +41,8 @@ class Profile:
         self.projection = tested.T @ metric.whitener
         """Takes U/n to the ``df`` whitened directions that the nuisance parameters cannot move."""
         self.effort = Effort(test.sample.n, size, size - k, test.roughness)
+        self.at_zero: float | None = None
+        """The statistic of zero, if the search for an interval has needed it."""
 
     @property
     def unit(self) -> float:

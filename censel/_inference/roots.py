@@ -12,10 +12,9 @@ import math
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._core.searches.iteration import iterate
 from censel._inference.effort import AT_ZERO, NEARBY, SOLVED, near_zero, spare
 from censel._inference.linear import Linear, invert, length, linearise, mean_at
-from censel._inference.tasks import Workers, checkpoint
+from censel._inference.tasks import Workers
 from censel._types import Floats
 
 _ROUNDING = 1e-10
@@ -83,17 +82,19 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
     The gain falls whenever the values met in one stage surround zero. Returns a point, its
     misfit, and whether it is a solution.
     """
-    root, whitener = np.ascontiguousarray(linear.root), np.ascontiguousarray(linear.whitener)
-    newton = -invert(linear.whitened_slope)
+    root, whitener, newton = linear.root, linear.whitener, -invert(linear.whitened_slope)
     steps, near = 8 + 4 * len(start), near_zero(len(start))
     enough = _enough(equations, len(start))
     z = answer = np.zeros(len(start))
     gain, push, least, solved = 1.0, 1.0, math.inf, False
     for _ in range(20):
-        checkpoint()
-        path, residuals = iterate(equations, start, root, whitener, newton, z, gain, steps, enough)
-        if (misfit := length(residuals[-1])) <= enough:
-            return start + root @ path[-1], misfit, True
+        path, residuals = np.empty((2, steps, len(start)))
+        for k in range(steps):
+            path[k], residuals[k] = z, whitener @ mean_at(equations, start + root @ z)
+            if (misfit := length(residuals[k])) <= enough:
+                return start + root @ z, misfit, True
+            step = newton @ residuals[k]
+            z = z + gain * step / max(length(step) / 2, 1.0)
         path, residuals = path[steps // 4 :], residuals[steps // 4 :]
         sizes, centre = np.sqrt((residuals**2).sum(axis=1)), path.mean(axis=0)
         best = np.argmax(sizes <= sizes.min() * (1 + 1e-9))  # rounding must not break a tie

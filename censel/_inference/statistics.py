@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import cast
 
+import numpy as np
+
 from censel._cached import cached_property
 from censel._core.dense import quadratic_form
 from censel._core.equations.base import Equations
 from censel._core.equations.events import EventEquations
 from censel._core.likelihoods.censored_likelihood import CensoredLikelihood
-from censel._core.likelihoods.statistic import CensoredRatio, Ratio, Score, Statistic
+from censel._core.likelihoods.statistic import Ratio, Score, Statistic
 from censel._inference.linear import Linear, is_variance
 from censel._sample.sample import Sample
 from censel._types import Floats
@@ -37,7 +39,7 @@ class Form(Enum):
     WALD = auto()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TestStatistic:
     """All that the shared engine knows of a method's statistic."""
 
@@ -85,17 +87,13 @@ class TestStatistic:
         """Of all the equations, or of a projection of them."""
         seen = equations if projection is None else equations.projected(projection)
         if self.form is Form.CENSORED_RATIO:
-            return CensoredRatio(cast(EventEquations, equations), seen)
+            return CensoredLikelihood(cast(EventEquations, equations), seen)
+        if self.form is Form.SCORE:
+            return Score(seen)
         if self.form is Form.FIXED_SCORE:
-            variance = self.linear.variance
-            return Score(
-                seen, variance if projection is None else projection @ variance @ projection.T
-            )
-        return (
-            Score(seen)
-            if self.form is Form.SCORE
-            else Ratio(seen, self.form is Form.ADJUSTED_RATIO)
-        )
+            rows = np.eye(equations.width) if projection is None else projection
+            return Score(seen, rows @ self.linear.variance @ rows.T)
+        return Ratio(seen, self.form is Form.ADJUSTED_RATIO)
 
 
 def censored_variance(equations: Equations) -> Floats:

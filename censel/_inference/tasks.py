@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
 from censel._inference.effort import THREADS_FROM, cost
-from censel._inference.memory import affordable_workers
+from censel._input.limits import affordable_workers
 
 State = TypeVar("State")
 Item = TypeVar("Item")
@@ -49,7 +49,7 @@ def _new_bar(**options: Any) -> Any:
 class Progress:
     """Counts any thread's steps. The one that made it shows them, once the work has lasted."""
 
-    def __init__(self, label: str, total: int | None, unit: str) -> None:
+    def __init__(self, label: str | None, total: int | None, unit: str) -> None:
         self._label, self._total, self._unit = label, total, unit
         self._due = time.monotonic() + BAR_DELAY
         self._owner = threading.get_ident()
@@ -66,7 +66,7 @@ class Progress:
 
     def _draw(self) -> None:
         if self._bar is None:
-            if not _watched():
+            if self._label is None or not _watched():
                 self._due = float("inf")
                 return
             self._bar = _new_bar(
@@ -84,25 +84,15 @@ _current: ContextVar[Progress | None] = ContextVar("censel_progress", default=No
 
 
 @contextmanager
-def progress(label: str) -> Iterator[None]:
-    """Count the evaluations made inside, unless an enclosing call already does."""
-    if _current.get() is not None:
+def progress(label: str | None) -> Iterator[None]:
+    """Count the evaluations made inside, unless an enclosing call already does.
+
+    Without a label they are steps of something larger, and no bar is shown for them.
+    """
+    if label is not None and _current.get() is not None:
         yield
         return
     meter = Progress(label, None, " evaluations")
-    token = _current.set(meter)
-    try:
-        yield
-    finally:
-        _current.reset(token)
-        meter.close()
-
-
-@contextmanager
-def unwatched() -> Iterator[None]:
-    """Show no bar for the calls inside, which are steps of something larger."""
-    meter = Progress("", None, "")
-    meter._due = float("inf")
     token = _current.set(meter)
     try:
         yield

@@ -1,8 +1,9 @@
-"""The limits on size, checked from shapes before anything is allocated."""
+"""The limits on size and memory, checked from shapes before anything is allocated."""
 
 import contextlib
 import ctypes
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -59,3 +60,21 @@ def memory_limit() -> int:
             with contextlib.suppress(OSError, ValueError):
                 limits.append(int(Path(path).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def affordable_workers(workers: int, workspace: float) -> int:
+    """How many workspaces of so many bytes fit in the free memory; at least one."""
+    if workers * workspace < _ALWAYS_FITS:
+        return workers
+    free = memory_limit() - (_reported("self/status", "VmRSS") or 0)
+    free = min(free, _reported("meminfo", "MemAvailable") or free)
+    return max(1, min(workers, int(0.9 * free / workspace)))
+
+
+def _reported(file: str, name: str) -> int | None:
+    """Bytes, as Linux reports them; None elsewhere."""
+    try:
+        found = re.search(rf"{name}:\s*(\d+) kB", Path("/proc", file).read_text())
+    except OSError:
+        return None
+    return None if found is None else 1024 * int(found[1])

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.effort import APPROXIMATE, PILOT_GAP, PILOT_LEAST, ROUGH
+from censel._inference.effort import APPROXIMATE, CENSORED_KEPT, PILOT_GAP, PILOT_LEAST, ROUGH
 from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.tasks import Workers
@@ -38,13 +38,7 @@ class Iterative(Method):
     def solve(self) -> Solution:
         pilot = self._pilot_from_subsample()
         if pilot is not None:
-            # Every later evaluation has nearly this order, and so reads memory nearly in sequence.
-            ordering = self.sample.ordering(entry=None, episodes=None)
-            ordering.sort(pilot.point[-self.sample.p :])
-            order = ordering.order()
-            del ordering
-            self.sample = self.sample.take(order)
-            del order
+            self.sample = self.sample.take(self.sample.local_order(pilot.point[-self.sample.p :]))
         pool = self.pool()
         return self.refine(pool, self._on_whole_sample(pool, pilot))
 
@@ -106,7 +100,9 @@ def _subsample(sample: Sample) -> Sample | None:
     """A third of the rows or fewer, if they are enough for a pilot estimate."""
     least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(sample.event)
     kinds = np.array([events, sample.n - events])
-    gaps = np.clip(kinds // least, 1, PILOT_GAP)
+    gaps = np.maximum(kinds // [least, np.clip(events, CENSORED_KEPT, least)], 1)
+    gaps[0] = min(gaps[0], PILOT_GAP)
+    gaps[1] = min(gaps[1], PILOT_GAP * max(kinds[1] // max(events, 1), 1))
     gaps[1] = max(gaps[1] // gaps[0], 1) * gaps[0]
     if 3 * (kinds / gaps).sum() > sample.n:
         return None

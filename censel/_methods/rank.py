@@ -13,7 +13,7 @@ from censel._core.equations.kendall import KendallEquations
 from censel._core.equations.pairs import GehanEquations, gehan_loss
 from censel._core.equations.risk_sets import LogRankEquations
 from censel._inference.convex import minimise_convex
-from censel._inference.effort import MINIMISED, exact_minimum
+from censel._inference.effort import MINIMISED, OWN_PAIRS, exact_minimum
 from censel._inference.linear import Linear, linearise
 from censel._inference.roots import settle
 from censel._inference.statistics import Form, TestStatistic
@@ -33,10 +33,9 @@ class _Pairs(Iterative):
     def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations: ...
 
     def kernel(self, sample: Sample, jackknife: bool = False) -> Equations:
-        cells = sample.within_units
-        return self.pairs(
-            sample, jackknife, None if cells is None else self.pairs(cells, False, None)
-        )
+        apart = sample.own_pairs > OWN_PAIRS
+        within = self.pairs(sample.within_units, False, None) if apart else None
+        return self.pairs(sample, jackknife, within)
 
     def build(self, statistic: str) -> TestStatistic:
         if statistic == "jel":

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from censel._inference.calibration import Bootstrap, few_events
 from censel._inference.effort import AUTO_CEILING, INVISIBLE
-from censel._inference.engine import Engine
-from censel._inference.laws import Law, Resampled
+from censel._inference.engine import Engine, Hypothesis
+from censel._inference.laws import Resampled
 from censel._inference.profile import Profile
 from censel._input.arguments import as_count, as_seed
 from censel._input.choices import choose
 from censel._input.limits import check_memory
-from censel._methods import Method
 from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._methods.model import Model
 from censel._results.test_result import TestResult
@@ -26,25 +24,13 @@ from censel._warnings import ConvergenceWarning, IntervalWarning, warn
 N_RESAMPLES = 999
 
 
-@dataclass(frozen=True)
-class Hypothesis:
-    """Some combinations of the coefficients, ready to be tested at any value."""
-
-    engine: Engine
-    profile: Profile
-    law: Law
-    side: int
-    """The sign of a single combination's infinite estimate, or 0."""
-
-
 class Inference:
     """One public call's statistic and calibration."""
 
     def __init__(
         self, model: Model, statistic: str | None, calibration: str, rng: Any, n_resamples: int
     ) -> None:
-        method = model.method
-        self._model, self._engines = model, dict[int, Engine]()
+        self._model, method = model, model.method
         self.statistic = method.default_statistic
         if statistic is not None:
             self.statistic = choose(statistic, method.statistics, f"{method.name} statistic")
@@ -63,18 +49,13 @@ class Inference:
             few = able and few_events(method.sample)
             calibration = "bootstrap" if few else "asymptotic"
         self.calibration = calibration
-        self._bootstrap = bootstrap if calibration == "bootstrap" else None
+        resampling = bootstrap if calibration == "bootstrap" else None
+        self._engine = Engine(method.sample, resampling, method.options.workers)
 
-    def _engine(self, method: Method) -> Engine:
-        if id(method) not in self._engines:
-            test = method.test(self.statistic)
-            self._engines[id(method)] = Engine(test, self._bootstrap, method.options.workers)
-        return self._engines[id(method)]
-
-    def _profile(self, combinations: Floats) -> tuple[Engine, Profile]:
+    def _profile(self, combinations: Floats) -> Profile:
         method, constraint = self._model.route(combinations)
-        engine = self._engine(method)
-        if len(engine.test.linear.point) == method.sample.p:
+        test = method.test(self.statistic)
+        if len(test.linear.point) == method.sample.p:
             if constraint[:, 0].any():
                 raise ValueError(
                     f"'Intercept' cannot be tested with method={method.name!r} and statistic="
@@ -84,47 +65,33 @@ class Inference:
                 )
             constraint = constraint[:, 1:]
         if len(constraint) > 1:
-            whitened = constraint @ engine.test.metric.root
+            whitened = constraint @ test.metric.root
             whitened /= np.linalg.norm(whitened, axis=1)[:, None]
             if np.linalg.matrix_rank(whitened, tol=1e-13) < len(constraint):
                 raise ValueError(
                     "The rows of contrast are linearly dependent. Remove those that follow from "
                     "the others."
                 )
-        return engine, Profile(engine.test, constraint)
+        return Profile(test, constraint)
 
     def hypotheses(self, combinations: Sequence[Floats]) -> list[Hypothesis]:
         """One for each matrix, whose rows are over (intercept, slopes)."""
-        posed = [self._profile(matrix) for matrix in combinations]
-        laws: dict[int, Law] = {}
-        for group in _groups([engine for engine, _ in posed]):
-            found = posed[group[0]][0].laws([posed[i][1] for i in group])
-            laws.update(zip(group, found, strict=True))
+        profiles = [self._profile(matrix) for matrix in combinations]
         sides = [int(self._model.sides(m)[0]) if len(m) == 1 else 0 for m in combinations]
-        return [Hypothesis(*posed[i], laws[i], sides[i]) for i in range(len(posed))]
+        return list(map(Hypothesis, profiles, self._engine.laws(profiles), sides))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
         """The profiled statistic of each (hypothesis, value)."""
         if not self._model.solution.exists:
             return np.full(len(asked), np.nan)
-        result = np.zeros(len(asked))
-        keys = [
-            h.engine if h.side * (value[0] - h.profile.centre[0]) <= 0 else None
-            for h, value in asked
-        ]  # towards an infinite estimate, nothing is rejected
-        for group in _groups(keys):
-            if (engine := keys[group[0]]) is not None:
-                result[group] = engine.statistics(
-                    [(asked[i][0].profile, asked[i][1]) for i in group]
-                )
-        return result
+        return self._engine.statistics(asked)
 
     def tests(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> list[TestResult]:
         results = []
         for (hypothesis, value), statistic in zip(
             asked, self.statistics(asked).tolist(), strict=True
         ):
-            law = hypothesis.engine.law_at(hypothesis.profile, value, hypothesis.law, statistic)
+            law = self._engine.law_at(hypothesis, value, statistic)
             counts = (len(law.statistics), law.n_infinite) if isinstance(law, Resampled) else (0, 0)
             pvalue = law.pvalue(statistic)
             results.append(
@@ -143,35 +110,9 @@ class Inference:
 
     def ends(self, hypotheses: Sequence[Hypothesis], cutoffs: Sequence[float]) -> Floats:
         """Where each one-dimensional hypothesis's statistic crosses a cut-off."""
-        ends = np.full((len(hypotheses), 2), np.nan)
         if not self._model.solution.exists:
-            return ends
-        for group in _groups([hypothesis.engine for hypothesis in hypotheses]):
-            profiles = [hypotheses[i].profile for i in group]
-            engine = hypotheses[group[0]].engine
-            ends[group] = engine.intervals(profiles, [cutoffs[i] for i in group])
-        for row, hypothesis in zip(ends, hypotheses, strict=True):
-            # Residuals tie within rounding, which gives a lone accepted point a little width.
-            roundoff = (
-                1e-8 * self._model.sample.spread * np.abs(hypothesis.profile.constraint).max()
-            )
-            roundoff = max(roundoff, 1e-5 * hypothesis.profile.unit)
-            if row[1] - row[0] < roundoff and hypothesis.profile.effort.roughness:
-                row[:] = row.mean()
-            if (
-                row[0] < row[1]
-                and hypothesis.profile.df == 1
-                and not hypothesis.engine.test.published
-            ):
-                centre = hypothesis.profile.centre[
-                    0
-                ]  # where U jumps, this one value can be rejected
-                row[:] = min(row[0], centre), max(row[1], centre)
-            if hypothesis.side:
-                if np.isnan(row[0]):
-                    row[:] = hypothesis.profile.centre[0]
-                row[int(hypothesis.side > 0)] = hypothesis.side * np.inf
-        return ends
+            return np.full((len(hypotheses), 2), np.nan)
+        return self._engine.ends(hypotheses, cutoffs)
 
     def intervals(
         self, hypotheses: Sequence[Hypothesis], labels: Sequence[str], level: float
@@ -200,7 +141,7 @@ class Inference:
         law = hypothesis.law
         if not self._model.solution.exists:
             return f"is not available. {self._model.solution.note}"
-        if np.isnan(low) and hypothesis.engine.test.is_indefinite:
+        if np.isnan(low) and hypothesis.profile.test.is_indefinite:
             return (
                 "is not available: the variance estimate is not positive definite. Use a "
                 "rank method, which needs fewer events."
@@ -232,11 +173,3 @@ def _parts_risk_sets(hypothesis: Hypothesis, *ends: float) -> bool:
         return False
     points = [profile.first_order_point(np.array([end])) for end in ends]
     return bool(overlap(sample, points).min() < POOR_OVERLAP / 2)
-
-
-def _groups(keys: Sequence[Hashable]) -> list[list[int]]:
-    """The positions of each distinct key."""
-    groups: dict[Hashable, list[int]] = {}
-    for position, key in enumerate(keys):
-        groups.setdefault(key, []).append(position)
-    return list(groups.values())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._results.inference import Hypothesis
+from censel._inference.engine import Hypothesis
 from censel._types import Floats
 
 if TYPE_CHECKING:

@@ -104,8 +104,10 @@ def canonical(
     order, time = canonical_order(time, flags, x, keys, SAME_TIME)
     records = Records(take_rows(x, order), time, flags.take(order), order, study.take(order))
     record = None
-    keys = records.study.keys() if keys is not None else None
-    if not (new := ~repeats(time, records.event, records.x, keys)).all():
+    new = ~repeats(time, records.event, records.x)
+    if keys is not None and not new.all():
+        new = ~repeats(time, records.event, records.x, take_rows(keys, order))
+    if not new.all():
         first, record = np.flatnonzero(new), np.empty(len(order), np.uint32)
         record[order] = np.cumsum(new, dtype=np.uint32) - 1
         counts = records.study.counts

@@ -15,7 +15,7 @@ from censel._core.dense import standardise
 from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import dense_ranks, group_rows
 from censel._sample.checks import EPSILON, check_columns, check_counts, check_strata
-from censel._sample.episodes import chain_episodes
+from censel._sample.episodes import chain_episodes, in_sequence
 from censel._sample.records import Records
 from censel._sample.study import bounds_of, nested
 from censel._types import Floats, Index
@@ -141,18 +141,39 @@ class Sample(Records):
         slack = 0.0 if strict else self.slack
         return Ordering(self.x, self.y, self.event, self.roundoff, slack, **self.design | changes)
 
+    def local_order(self, slopes: Floats) -> Index:
+        """An order of the rows in which evaluations near ``slopes`` read memory nearly in sequence:
+        that of the residuals, or of each subject's episodes."""
+        study = self.study
+        if study.subject is not None and study.entry is not None:
+            order = in_sequence(study.subject, study.entry, self.y, self.event)[0]
+            if study.stratum is None:
+                return order
+            return order[group_rows(study.stratum.take(order), int(study.stratum.max()) + 1)]
+        bounds = bounds_of(study.stratum)
+        ordering = Ordering(self.x, self.y, self.event, self.roundoff, bounds=bounds)
+        ordering.sort(slopes)
+        return ordering.order()
+
     @property
     def slack(self) -> float:
         """One pair matters only in a small sample, so the allowance fades as it grows."""
         return 2e-10 * self.spread * min(1.0, 300 / self.n)
 
     @cached_property
-    def within_units(self) -> Sample | None:
-        """If some pairs lie within a unit: these rows, with each unit's part of a stratum as a
-        stratum, and weighed as they are here."""
-        unit, stratum = self.study.unit, self.study.stratum
+    def own_pairs(self) -> float:
+        """At most this share of the pairs, by weight, lies within a unit that also has others."""
+        unit = self.study.unit
         if unit is None or not self.study.pools_subjects or self.design["isolated"]:
-            return None
+            return 0.0
+        sizes = np.bincount(unit, self.study.mass).astype(float)
+        return float(sizes @ sizes / sizes.sum() * self.design["scale"].max() / self.n_units)
+
+    @cached_property
+    def within_units(self) -> Sample:
+        """These rows with each unit's part of a stratum as a stratum, weighed as they are here."""
+        unit, stratum = self.study.unit, self.study.stratum
+        assert unit is not None
         order = group_rows(unit, int(self.n_units))
         cells, unit = self.take(order), unit.take(order)
         key = unit if stratum is None else unit.astype(np.int64) << 32 | stratum.take(order)

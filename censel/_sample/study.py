@@ -46,7 +46,8 @@ class Study:
         columns = [array for name, array in self.given().items() if name != "counts"]
         if not columns:
             return None
-        return np.nan_to_num(np.column_stack(columns).astype(float, copy=False), neginf=-1e300)
+        keys = np.column_stack(columns).astype(float, copy=False)
+        return keys if self.entry is None else np.maximum(keys, -1e300, out=keys)
 
     def simplified(self) -> Study:
         """Without what makes no difference, so that such a design is exactly the plain fit."""

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from censel._inference.tasks import Progress, unwatched
+from censel._inference.tasks import Progress, progress
 from censel._warnings import silenced
 from censel.simulate._design import Design, censoring_constant, draw
 from censel.simulate._scenario import Scenario
@@ -32,7 +32,7 @@ def _of_scenario(scenario: Scenario, n: int, rng: Generator) -> dict[str, Any]:
 def _run(analysis: Analysis[Result], sampler: Draw, seed: int, samples: range) -> list[Result]:
     """Sample i depends on the seed and on i alone, so a lost task can be run again anywhere."""
     results = []
-    with silenced(), unwatched():
+    with silenced(), progress(None):
         for i in samples:
             data = sampler(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(i,))))
             results.append(analysis(data.pop("X"), data.pop("time"), data.pop("event"), **data))

@@ -1,14 +1,13 @@
 cimport cython
 
-from censel._core.equations.base cimport Equations
 from censel._core.equations.events cimport EventEquations
 from censel._core.likelihoods.likelihood cimport Likelihood
+from censel._core.likelihoods.statistic cimport Statistic
 
 
 @cython.final
-cdef class CensoredLikelihood:
+cdef class CensoredLikelihood(Statistic):
     cdef EventEquations events
-    cdef Equations equations
     cdef Likelihood hull
     cdef Py_ssize_t width
     cdef readonly Py_ssize_t steps
@@ -21,4 +20,3 @@ cdef class CensoredLikelihood:
     cdef double find_multiplier(self) noexcept nogil
     cdef double set_step(self) noexcept nogil
     cdef double drop(self, double length) noexcept nogil
-    cdef double minimise(self) except? -1 nogil

@@ -31,7 +31,7 @@ cdef enum:
 
 
 @cython.final
-cdef class CensoredLikelihood:
+cdef class CensoredLikelihood(Statistic):
     """One thread's solver, for the terms of `events` or of a projection of them."""
 
     def __init__(self, EventEquations events not None, Equations equations=None):
@@ -176,7 +176,7 @@ cdef class CensoredLikelihood:
                 used = tails = 0
         return self.equations.n * excess - gain
 
-    cdef double minimise(self) except? -1 nogil:
+    cdef double compute(self) except? -1 nogil:
         cdef Py_ssize_t count, first = 0, used, k
         cdef double value, decrement, worst, length, candidate, correction, total = 0.0
         self.equations.fill()
@@ -235,7 +235,7 @@ cdef class CensoredLikelihood:
         self.equations.require_located()
         cdef double answer
         with nogil:
-            answer = self.minimise()
+            answer = self.compute()
         return answer
 
     def variance(self):

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.equations.base import Equations
-from censel._core.equations.events import EventEquations
 
 class Statistic:
     equations: Equations
@@ -12,9 +11,6 @@ class Statistic:
 
 class Ratio(Statistic):
     def __init__(self, equations: Equations, adjusted: bool) -> None: ...
-
-class CensoredRatio(Statistic):
-    def __init__(self, events: EventEquations, equations: Equations) -> None: ...
 
 class Score(Statistic):
     def __init__(

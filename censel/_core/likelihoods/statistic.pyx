@@ -2,9 +2,7 @@
 
 from libc.math cimport NAN
 
-from censel._core.likelihoods.censored_likelihood cimport CensoredLikelihood
 from censel._core.dense cimport factorise, solve
-from censel._core.equations.events cimport EventEquations
 from censel._core.likelihoods.likelihood cimport Likelihood
 from censel._core.equations.base cimport Equations
 
@@ -38,18 +36,6 @@ cdef class Ratio(Statistic):
 
     cdef double compute(self) except? -1 nogil:
         return self.solver.of_equations(self.equations, self.adjusted)
-
-
-cdef class CensoredRatio(Statistic):
-    """The censored-data likelihood ratio of `equations`: `events`, or a projection of them."""
-
-    cdef CensoredLikelihood solver
-
-    def __init__(self, EventEquations events not None, Equations equations not None):
-        self.equations, self.solver = equations, CensoredLikelihood(events, equations)
-
-    cdef double compute(self) except? -1 nogil:
-        return self.solver.minimise()
 
 
 cdef class Score(Statistic):

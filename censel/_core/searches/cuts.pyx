@@ -19,7 +19,7 @@ cdef class Planes:
 
     cdef Py_ssize_t size, count
     cdef bint started
-    cdef double[:, ::1] normal, inverse, work
+    cdef double[:, ::1] normal, inverse
     cdef double[::1] bound, cost, point, price, column
     cdef Py_ssize_t[::1] basis
 
@@ -27,7 +27,6 @@ cdef class Planes:
         cdef Py_ssize_t j
         self.size, self.count = size, 2 * size
         self.normal, self.bound = np.zeros((4 * size + 32, size + 1)), np.zeros(4 * size + 32)
-        self.inverse, self.work = np.empty((2, size + 1, size + 1))
         self.cost, self.point, self.price, self.column = np.zeros((4, size + 1))
         self.basis = np.empty(size + 1, np.intp)
         self.cost[size] = 1.0
@@ -53,32 +52,14 @@ cdef class Planes:
         self.cost[:self.size] = tilt
         self.started = False
 
-    cdef bint invert(self) noexcept nogil:
-        """Gauss-Jordan elimination of the basis's normals; false if they are singular."""
-        cdef Py_ssize_t m = self.size + 1, i, j, k, best
-        cdef double factor
-        for i in range(m):
-            for j in range(m):
-                self.work[i, j], self.inverse[i, j] = self.normal[self.basis[i], j], i == j
-        for k in range(m):
-            best = k
-            for i in range(k, m):
-                if fabs(self.work[i, k]) > fabs(self.work[best, k]):
-                    best = i
-            if self.work[best, k] == 0.0:
-                return False
-            factor = 1.0 / self.work[best, k]
-            for j in range(m):
-                self.work[best, j], self.work[k, j] = self.work[k, j], self.work[best, j] * factor
-                self.inverse[best, j], self.inverse[k, j] = (self.inverse[k, j],
-                                                             self.inverse[best, j] * factor)
-            for i in range(m):
-                factor = self.work[i, k]
-                if i != k and factor != 0.0:
-                    for j in range(m):
-                        self.work[i, j] -= factor * self.work[k, j]
-                        self.inverse[i, j] -= factor * self.inverse[k, j]
-        return True
+    cdef int invert(self) except -1 nogil:
+        """Invert the basis's normals afresh, so that rounding cannot build up; 0 if singular."""
+        with gil:
+            try:
+                self.inverse = np.linalg.inv(np.take(self.normal, self.basis, 0))
+            except np.linalg.LinAlgError:
+                return 0
+        return 1
 
     cdef inline double shortfall(self, Py_ssize_t c) noexcept nogil:
         cdef Py_ssize_t j
@@ -110,7 +91,7 @@ cdef class Planes:
         self.basis[self.size], self.point[self.size] = self.count - 1, 0.0
         self.started = True
 
-    cdef bint pivot_to_optimum(self, double radius, double tolerance) noexcept nogil:
+    cdef bint pivot_to_optimum(self, double radius, double tolerance) except -1 nogil:
         cdef Py_ssize_t m = self.size + 1, pivots, c, i, j, entering, leaving
         cdef double worst, gap, ratio, lowest, largest, factor
         for pivots in range(100 * m + 2 * self.count):

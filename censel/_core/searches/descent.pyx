@@ -249,11 +249,3 @@ cdef class Descent:
         with nogil:
             enough = self.search(&offset[0], enough)
         return enough
-
-    def along(self, double distance, double enough=0.0):
-        """As `minimise`, for an offset of one number."""
-        if self.toward.shape[1] != 1:
-            raise ValueError("the hypothesis has several dimensions")
-        with nogil:
-            enough = self.search(&distance, enough)
-        return enough
