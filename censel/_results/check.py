@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from censel._formula.settings import Settings
-from censel._inference.influence import Influence
 from censel._inference.linear import mean_at
-from censel._inference.processes import Process, examine, reach
 from censel._input.arguments import as_count, as_seed
 from censel._input.limits import check_memory
 from censel._methods import Method
 from censel._optional import require
+from censel._residuals.influence import Influence
+from censel._residuals.processes import Process, examine, reach
 from censel._results.table import Table, Tabular
 from censel._types import Floats
 

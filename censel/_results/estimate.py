@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._inference.bands import Band, Bands, Targets, restricted_means
-from censel._inference.influence import Influence
 from censel._input.arguments import as_fraction
 from censel._input.choices import count
 from censel._input.limits import check_memory
 from censel._input.transforms import forward_transform, inverse_transform
 from censel._methods.model import Model
 from censel._optional import require
+from censel._residuals.bands import Band, Bands, Targets, restricted_means
+from censel._residuals.influence import Influence
 from censel._results.prediction import (
     NewRows,
     describe_rows,

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from censel._cached import cached_property
 from censel._formula.design import Design
 from censel._inference.effort import spare
-from censel._inference.residual_law import ResidualLaw
 from censel._inference.tasks import progress
 from censel._input.arguments import as_count, as_finite, as_fraction
 from censel._input.limits import check_memory
 from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
+from censel._residuals.law import ResidualLaw
 from censel._results.check import Check, make_check
 from censel._results.comparison import Comparison, make_comparison
 from censel._results.effect import Effect, make_effect

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._inference.residual_law import ResidualLaw, Steps
 from censel._input.arguments import as_fraction
 from censel._input.choices import count
 from censel._input.limits import check_memory
@@ -16,6 +15,7 @@ from censel._input.reading import as_array, is_pandas, read_column
 from censel._input.tables import as_table, held, is_scalar
 from censel._input.text import as_numbers
 from censel._input.transforms import forward_transform, inverse_transform
+from censel._residuals.law import ResidualLaw, Steps
 from censel._types import Floats
 from censel._warnings import PredictionWarning, warn
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import censel
 from censel._core.order import martingales
 from censel._core.order.ordering import Ordering
-from censel._inference import processes
+from censel._residuals import processes
 
 
 def test_the_kernels_against_the_definitions():

@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
-from censel._inference import hazard_variance
-from censel._inference.hazard_variance import HazardError
-from censel._inference.influence import Influence
-from censel._inference.residual_law import ResidualLaw
+from censel._residuals import hazard_variance
+from censel._residuals.hazard_variance import HazardError
+from censel._residuals.influence import Influence
+from censel._residuals.law import ResidualLaw
 
 NEW = np.array([[0.0, 0.0], [0.4, 1.0]])
 QUESTIONS = [{"quantile": 0.3}, {"survival_at": 0.9}, {"mean_to": 1.5, "given": 0.4}]

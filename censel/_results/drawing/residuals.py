@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._inference.residual_law import ResidualLaw
 from censel._input.column import plain_level
 from censel._input.reading import read_column
 from censel._input.text import interpret
+from censel._residuals.law import ResidualLaw
 from censel._results.drawing.canvas import axes, legend, literal
 from censel._types import Floats
 

@@ -21,8 +21,8 @@ from censel._core.order.martingales import (
     sums_by_bin,
 )
 from censel._core.order.ordering import Ordering
-from censel._inference.influence import Influence
 from censel._inference.tasks import checkpoint
+from censel._residuals.influence import Influence
 from censel._types import Codes, Floats
 
 GRID = 48

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.ordering import Ordering
-from censel._inference.influence import Influence
-from censel._inference.residual_law import ResidualLaw, Steps, negligible_mass
+from censel._residuals.influence import Influence
+from censel._residuals.law import ResidualLaw, Steps, negligible_mass
 from censel._types import Floats
 
 SPANS = 64

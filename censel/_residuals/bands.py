@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import group_rows
 from censel._core.order.steps import running_sums
-from censel._inference.hazard_variance import HazardError
-from censel._inference.influence import Influence
-from censel._inference.residual_law import ResidualLaw, Steps
 from censel._inference.tasks import Workers, checkpoint
 from censel._input.transforms import inverse_transform
+from censel._residuals.hazard_variance import HazardError
+from censel._residuals.influence import Influence
+from censel._residuals.law import ResidualLaw, Steps
 from censel._sample.study import bounds_of
 from censel._types import Floats
 
