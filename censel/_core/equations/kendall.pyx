@@ -7,8 +7,8 @@ have a tree each, so that an entry changes one cache line a level. If no rank re
 level is a bit for each rank.
 """
 
-from libc.stdint cimport int32_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from censel._core.dense cimport add_multiple, counted_sum
 from censel._core.equations.base cimport Equations
@@ -32,6 +32,7 @@ ctypedef fused counter:  # whole numbers are twice as quick, if every mass is on
 cdef struct Forest:
     void *counters  # the censored subjects' tree, and `size` later the events'
     uint64_t *words  # their lowest levels, a word of each in turn, if those are bits
+    double *total  # if not NULL, a sweep of bits adds its terms here and writes none
     Py_ssize_t size, n_ranks
     Py_ssize_t level[MAX_DEPTH]  # where each level starts, the leaves first
     int depth
@@ -117,6 +118,22 @@ cdef inline void sweep_bits(Groups groups, const uint32_t *rank, Forest forest, 
         enter(censored + event * forest.size, forest.level, depth, leaf, signs, 1)
 
 
+cdef inline double total_bits(Groups groups, const uint32_t *rank, Forest forest, int depth,
+                              const int32_t *signs) noexcept nogil:
+    """The sum of what `sweep_bits` writes. Going downwards, that needs only one tree."""
+    cdef Py_ssize_t k, leaf
+    cdef int64_t total = 0
+    cdef int32_t *tree = <int32_t *>forest.counters
+    cdef int32_t bit
+    for k in range(groups.end - 1, groups.first - 1, -1):
+        leaf, bit = rank[k] >> WORD_BITS, rank[k] & 63
+        total += groups.event[k] * (count_bits(forest.words[leaf] ^ ~<uint64_t>1 << bit) + bit - 63
+                                    + sign_sum(tree, forest.level, depth, leaf))
+        forest.words[leaf] |= <uint64_t>1 << bit
+        enter(tree, forest.level, depth, leaf, signs, 1)
+    return 2.0 * total
+
+
 cdef inline void add_everybody(Groups groups, const uint32_t *rank, Py_ssize_t n_ranks,
                                counter *table, double scale, double *out) noexcept nogil:
     """For each event add the signs of all subjects, which leaves those of the ones above."""
@@ -159,7 +176,10 @@ cdef inline void sweep(Groups groups, const uint32_t *rank, Forest forest, int d
     if counter is int32_t:
         if forest.words != NULL:
             memset(forest.words, 0, 16 * ((forest.n_ranks >> WORD_BITS) + 1))
-            sweep_bits(groups, rank, forest, depth, signs, scale, out)
+            if forest.total == NULL:
+                sweep_bits(groups, rank, forest, depth, signs, scale, out)
+            else:
+                forest.total[0] += scale * total_bits(groups, rank, forest, depth, signs)
             return
     sweep_tied(groups, rank, forest, depth, signs, out)
     add_everybody(groups, rank, forest.n_ranks, <counter *>forest.counters, scale, out)
@@ -231,7 +251,7 @@ cdef class KendallEquations(PairEquations):
         cdef bint bits = (groups.mass == NULL
                           and n_ranks == groups.count == groups.end - groups.first)
         forest.counters = <void *>((<size_t>&self.room[0] + 63) & ~<size_t>63)
-        forest.size, forest.depth, forest.n_ranks = 0, 0, n_ranks
+        forest.size, forest.depth, forest.n_ranks, forest.total = 0, 0, n_ranks, NULL
         memset(forest.level, 0, sizeof(forest.level))
         if bits:
             n_ranks = (n_ranks >> WORD_BITS) + 1
@@ -243,19 +263,28 @@ cdef class KendallEquations(PairEquations):
         forest.words = <uint64_t *>forest.counters + forest.size if bits else NULL
         return forest
 
-    cdef int write_column(self, Py_ssize_t j, double *out) except -1 nogil:
+    cdef int write_column(self, Py_ssize_t j, double *out, double *total=NULL) except -1 nogil:
+        """Write each place's term. If `total` is given, only their sum by mass is wanted."""
         cdef Py_ssize_t places = self.ordering.places, k, s
         cdef const uint32_t *index = &self.ordering.index[0]
-        cdef const uint32_t *ranks = &self.ranks[j, 0]
+        cdef uint32_t *ranks = <uint32_t *>&self.room[0]
         cdef uint32_t *rank = &self.rank[0]
         cdef Groups groups
+        cdef Forest forest
+        # Memory streams far quicker in order, and the copy is then in cache.
+        memcpy(ranks, &self.ranks[j, 0], self.ordering.n * sizeof(uint32_t))
         for k in range(places):
-            prefetch(ranks + index[k + AHEAD])
             rank[k] = ranks[index[k]]
         for s in range(self.ordering.n_strata):
             groups = self.ordering.groups(s)
-            one_column(groups, rank, self.plant(&groups, self.top_rank[j, s] + 1),
-                       self.whole_signs, self.signs, self.ordering.scale[s] / (self.n - 1), out)
+            forest = self.plant(&groups, self.top_rank[j, s] + 1)
+            forest.total = total
+            one_column(groups, rank, forest, self.whole_signs, self.signs,
+                       self.ordering.scale[s] / (self.n - 1), out)
+            if total != NULL and forest.words == NULL:
+                total[0] += counted_sum(out + groups.first,
+                                        NULL if groups.mass == NULL else groups.mass + groups.first,
+                                        groups.end - groups.first)
         return poll(places)
 
     cdef int write(self) except -1 nogil:
@@ -271,13 +300,13 @@ cdef class KendallEquations(PairEquations):
 
     cdef int average(self, double *mean) except -1 nogil:
         cdef Py_ssize_t j
-        cdef double *column = &self.ordering.spare[0]
-        if self.jackknife or self.projection is not None:
+        if self.projection is not None or self.jackknife and (self.within is not None
+                                                              or self.ordering.isolated):
             return Equations.average(self, mean)
         for j in range(self.size):  # one column at a time stays in cache
-            self.write_column(j, column)
-            mean[j] = counted_sum(column, self.ordering.groups(0).mass,
-                                  self.ordering.places) / self.n
+            mean[j] = 0.0
+            self.write_column(j, &self.ordering.spare[0], mean + j)
+            mean[j] /= self.n
         return 0
 
     def projected(self, projection):
