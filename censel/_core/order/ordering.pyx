@@ -181,13 +181,14 @@ cdef class Ordering:
                 mass[k] *= self.factor[k]
         for s in range(self.n_strata):
             groups, risk = self.groups(s), &self.risk[self.first_group[s] + s]
-            risk[groups.count] = above = 0.0
-            k = groups.end
-            for g in range(groups.count - 1, -1, -1):
-                while k > groups.start[g]:
-                    k -= 1
-                    above += mass[k]
-                risk[g] = above
+            above = 0.0
+            for k in range(groups.end - groups.first - 1, -1, -1):
+                above += mass[groups.first + k]
+                risk[k] = above
+            if groups.count < groups.end - groups.first:  # keep each tie group's first place
+                for g in range(groups.count):
+                    risk[g] = risk[groups.start[g] - groups.first]
+            risk[groups.count] = 0.0
             for g in range(groups.count if self.truncated else 0):
                 risk[g] = max(risk[g], events_in(&groups, g), 1e-200)
 
