@@ -249,7 +249,7 @@ cdef class KendallEquations(PairEquations):
         """Lay out two trees, with each node at the start of a cache line."""
         cdef Forest forest
         cdef bint bits = (groups.mass == NULL
-                          and n_ranks == groups.count == groups.end - groups.first)
+                          and 2 < n_ranks == groups.count == groups.end - groups.first)
         forest.counters = <void *>((<size_t>&self.room[0] + 63) & ~<size_t>63)
         forest.size, forest.depth, forest.n_ranks, forest.total = 0, 0, n_ranks, NULL
         memset(forest.level, 0, sizeof(forest.level))
