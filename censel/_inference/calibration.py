@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -26,10 +27,9 @@ class Bootstrap:
 
 
 def asymptotic_law(profile: Profile) -> Law:
-    test = profile.test
-    if test.form is Form.WALD:
+    if profile.test.form is Form.WALD:
         return ChiSquare(len(profile.centre))
-    if test.form is not Form.WEIGHTED_RATIO:
+    if profile.test.form is not Form.WEIGHTED_RATIO:
         return ChiSquare(profile.df)
     return weighted_chi_square(_weights(profile))
 
@@ -43,7 +43,7 @@ def _weights(profile: Profile) -> Floats:
 
 def bootstrap_laws(
     profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int, at: Floats | None = None
-) -> list[Resampled]:
+) -> dict[Profile, Resampled]:
     """Resample the units, and recompute their terms. The profiles, of one test, share resamples.
 
     Each sees the terms in the directions that its nuisance parameters cannot move, which to first
@@ -78,16 +78,14 @@ def bootstrap_laws(
     tasks = [(batch, k) for batch in batches for k in range(len(points))]
     pool = Workers(lambda: None, workers, sample.n, width // shares)
     found = pool.map(run, tasks, len(seeds) / len(points))
-    ratios = np.empty((len(profiles), len(seeds)))
-    for first in range(shares):
-        ratios[first::shares] = np.hstack(found[first * len(points) : (first + 1) * len(points)])
+    ratios = np.block([found[k : k + len(points)] for k in range(0, len(found), len(points))])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
-    laws = []
-    for profile, row in zip(profiles, np.sort(ratios), strict=True):
+    laws = {}
+    for profile, row in zip(chain(*batches), np.sort(ratios), strict=True):
         if test.search_gain and profile.effort.search.evaluations:
             gain = test.search_gain * _weights(profile).mean() ** 0.5
             row = np.maximum(np.sqrt(row.clip(0)) - gain, 0) ** 2
-        laws.append(Resampled(asymptotic_law(profile), row, bootstrap.ceiling))
+        laws[profile] = Resampled(asymptotic_law(profile), row, bootstrap.ceiling)
     return laws
 
 

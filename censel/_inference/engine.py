@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from censel._core.dense import quadratic_form
 from censel._core.equations.base import Equations
 from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
 from censel._inference.effort import BLUNT
@@ -49,8 +50,7 @@ class Engine:
         laws: dict[Profile, Law] = {}
         for test in {profile.test for profile in profiles}:
             group = [profile for profile in profiles if profile.test is test]
-            found = bootstrap_laws(group, self._bootstrap, self._workers)
-            laws.update(zip(group, found, strict=True))
+            laws |= bootstrap_laws(group, self._bootstrap, self._workers)
         return [laws[profile] for profile in profiles]
 
     def law_at(self, hypothesis: Hypothesis, value: Floats, statistic: float) -> Law:
@@ -66,7 +66,7 @@ class Engine:
         if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
             return law
         point = profile.first_order_point(value)
-        (there,) = bootstrap_laws([profile], self._bootstrap, self._workers, point)
+        there = bootstrap_laws([profile], self._bootstrap, self._workers, point)[profile]
         return replace(there, given_finite=math.isfinite(statistic))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
@@ -89,7 +89,7 @@ def _statistic(workspaces: Workspaces, question: tuple[Hypothesis, Floats]) -> f
     if hypothesis.side * (value[0] - profile.centre[0]) > 0:
         return 0.0  # towards an infinite estimate, nothing is rejected
     if test.form is Form.WALD:
-        return profile.wald(value)
+        return quadratic_form(profile.cov, value - profile.centre)
     if test.form is Form.WEIGHTED_RATIO and test.is_indefinite:
         return math.nan
     if profile.at_zero is not None and not value.any():

@@ -38,8 +38,6 @@ def invert(matrix: Floats) -> Floats:
 
 def is_variance(matrix: Floats) -> bool:
     """Whether a symmetric matrix is positive definite, beyond rounding."""
-    if len(matrix) == 1:
-        return bool(matrix[0, 0] > 0)
     diagonal = matrix.diagonal()
     if not diagonal.min() > 0:
         return False
@@ -102,9 +100,7 @@ def length(vector: Floats) -> float:
 
 
 def mean_at(equations: Equations, parameters: Floats) -> Floats:
-    checkpoint()
-    equations.move(parameters)
-    return equations.mean()
+    return _means_at(equations, np.array([parameters], float))[0]
 
 
 def _means_at(equations: Equations, points: Floats) -> Floats:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from censel._cached import cached_property
-from censel._core.dense import quadratic_form
 from censel._core.equations.base import Equations
 from censel._core.searches.descent import Descent
 from censel._inference.effort import Effort
@@ -53,9 +52,6 @@ class Profile:
     def cov(self) -> Floats:
         """The sandwich covariance of the combinations."""
         return self.constraint @ self.test.linear.reported_cov @ self.constraint.T
-
-    def wald(self, value: Floats) -> float:
-        return quadratic_form(self.cov, value - self.centre)
 
     def offset(self, value: Floats) -> Floats:
         """A value less the estimate, in standard errors."""

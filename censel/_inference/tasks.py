@@ -132,21 +132,17 @@ class Workers(Generic[State]):
         worthwhile = self._cost * evaluations * len(items) >= THREADS_FROM
         workers = min(self._workers, len(items)) if worthwhile else 1
         if workers <= 1:
-            state = self.state()
-            return [task(state, item) for item in items]
+            return [task(self.state(), item) for item in items]
         from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
         results: list[Any] = [None] * len(items)
-        queue = list(range(len(items)))[::-1]
+        queue = list(enumerate(items))
+        turns = iter(queue)
 
         def work(worker: int) -> None:
             try:
-                while True:
-                    try:
-                        position = queue.pop()
-                    except IndexError:
-                        return
-                    results[position] = task(self.state(worker), items[position])
+                for position, item in turns:
+                    results[position] = task(self.state(worker), item)
             finally:
                 queue.clear()  # after a failure, the others take nothing more
 

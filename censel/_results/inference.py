@@ -46,8 +46,7 @@ class Inference:
                 "or calibration='asymptotic'."
             )
         if calibration == "auto":
-            few = able and few_events(method.sample)
-            calibration = "bootstrap" if few else "asymptotic"
+            calibration = "bootstrap" if able and few_events(method.sample) else "asymptotic"
         self.calibration = calibration
         resampling = bootstrap if calibration == "bootstrap" else None
         self._engine = Engine(method.sample, resampling, method.options.workers)

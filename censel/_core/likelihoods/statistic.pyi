@@ -7,7 +7,6 @@ from censel._core.equations.base import Equations
 
 class Statistic:
     equations: Equations
-    def __call__(self, parameters: NDArray[np.floating[Any]]) -> float: ...
 
 class Ratio(Statistic):
     def __init__(self, equations: Equations, adjusted: bool) -> None: ...

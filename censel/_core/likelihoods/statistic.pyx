@@ -16,13 +16,6 @@ cdef class Statistic:
         with gil:
             raise NotImplementedError
 
-    def __call__(self, parameters):
-        self.equations.move(parameters)
-        cdef double answer
-        with nogil:
-            answer = self.compute()
-        return answer
-
 
 cdef class Ratio(Statistic):
     """The likelihood ratio; `adjusted` as in Fang et al. (2013, eq. 12)."""

@@ -7,6 +7,8 @@ method keeps its basis, so a new plane or a new box takes a few pivots.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+from censel._core.dense cimport add_multiple, dot
+
 import numpy as np
 
 
@@ -56,31 +58,29 @@ cdef class Planes:
         """Invert the basis's normals afresh, so that rounding cannot build up; 0 if singular."""
         with gil:
             try:
-                self.inverse = np.linalg.inv(np.take(self.normal, self.basis, 0))
+                self.inverse = np.linalg.inv(np.take(self.normal, self.basis, 0).T)
             except np.linalg.LinAlgError:
                 return 0
         return 1
 
     cdef inline double shortfall(self, Py_ssize_t c) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double answer = self.bound[c]
-        for j in range(self.size + 1):
-            answer -= self.normal[c, j] * self.point[j]
-        return answer
+        return self.bound[c] - dot(&self.normal[c, 0], &self.point[0], self.size + 1)
+
+    cdef void express(self, const double *vector, double *shares) noexcept nogil:
+        """Write a vector as a combination of the basis's normals."""
+        cdef Py_ssize_t i
+        for i in range(self.size + 1):
+            shares[i] = dot(&self.inverse[i, 0], vector, self.size + 1)
 
     cdef void go_to_vertex(self) noexcept nogil:
         """Solve the basis's equations, refining once, and price its constraints."""
-        cdef Py_ssize_t m = self.size + 1, i, j, _repeat
+        cdef Py_ssize_t m = self.size + 1, i, _repeat
         for _repeat in range(2):
             for i in range(m):
                 self.column[i] = self.shortfall(self.basis[i])
-            for j in range(m):
-                for i in range(m):
-                    self.point[j] += self.inverse[j, i] * self.column[i]
-        for i in range(m):
-            self.price[i] = 0.0
-            for j in range(m):
-                self.price[i] += self.inverse[j, i] * self.cost[j]
+            for i in range(m):
+                add_multiple(&self.point[0], &self.inverse[i, 0], self.column[i], m)
+        self.express(&self.cost[0], &self.price[0])
 
     cdef void restart(self) noexcept nogil:
         """The newest plane, with the corner of the box where it is lowest."""
@@ -93,7 +93,7 @@ cdef class Planes:
 
     cdef bint pivot_to_optimum(self, double radius, double tolerance) except -1 nogil:
         cdef Py_ssize_t m = self.size + 1, pivots, c, i, j, entering, leaving
-        cdef double worst, gap, ratio, lowest, largest, factor
+        cdef double worst, gap, ratio, lowest, largest
         for pivots in range(100 * m + 2 * self.count):
             if pivots % 16 == 0 and not self.invert():
                 return False
@@ -109,11 +109,9 @@ cdef class Planes:
                     entering, worst = c, gap
             if entering < 0:
                 return True
+            self.express(&self.normal[entering, 0], &self.column[0])
             largest = 0.0
             for i in range(m):
-                self.column[i] = 0.0
-                for j in range(m):
-                    self.column[i] += self.inverse[j, i] * self.normal[entering, j]
                 largest = max(largest, fabs(self.column[i]))
             leaving, lowest = -1, INFINITY
             for i in range(m):
@@ -125,10 +123,10 @@ cdef class Planes:
                 return False
             self.basis[leaving] = entering
             for j in range(m):
-                factor = self.inverse[j, leaving] / self.column[leaving]
-                for i in range(m):
-                    self.inverse[j, i] -= factor * self.column[i]
-                self.inverse[j, leaving] = factor
+                self.inverse[leaving, j] /= self.column[leaving]
+            for i in range(m):
+                if i != leaving:
+                    add_multiple(&self.inverse[i, 0], &self.inverse[leaving, 0], -self.column[i], m)
         return False
 
     def lowest(self, const double[::1] centre, double radius, double tolerance):
