@@ -85,10 +85,7 @@ def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
     def information(ordering: Ordering, slopes: Floats) -> Floats:
         equations = LogRankEquations(ordering)
         equations.move(slopes)
-        factors, order = ordering.factors(), ordering.order()
-        terms = equations.influence().T * (1 if factors is None else np.sign(factors))
-        squares = np.array([np.bincount(order, column) for column in terms]) ** 2
-        return np.average(squares, 1, sample.study.mass)
+        return np.average(ordering.by_row(equations.influence()) ** 2, 0, sample.study.mass)
 
     whole, ordering = (
         information(sample.ordering(entry=None, episodes=None), 0 * points[0]),

@@ -125,11 +125,7 @@ class Method(ABC):
         linear, equations, study = self.solution.linear, self.equations(), self.sample.study
         equations.move(linear.point)
         effect = np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n
-        effects = equations.influence() @ effect
-        order, factors = equations.ordering.order(), equations.ordering.factors()
-        if factors is not None:
-            effects *= np.sign(factors)[:, None]
-        result = np.column_stack([np.bincount(order, column) for column in effects.T]).astype(float)
+        result = equations.ordering.by_row(equations.influence() @ effect)
         result -= np.average(result, 0, study.mass)
         return result if study.weights is None else result * study.weights[:, None]
 

@@ -161,13 +161,12 @@ class Model:
             sample, slopes, level = self.finite_part()
             ordering = sample.ordering()
             ordering.sort(slopes)
-            order, factors = ordering.order(), ordering.factors()
-            signs = np.ones(len(order)) if factors is None else np.sign(factors)
             hazard = np.repeat(ordering.kaplan_meier()[2], np.diff(ordering.group_starts()))
-            values = np.bincount(order, ordering.residuals() * (signs > 0)) - level
-            martingale = sample.event - np.bincount(order, signs * hazard) + 0 * level
+            values = ordering.exits() - level
+            martingale = sample.event - ordering.by_row(hazard) + 0 * level  # NaN with no estimate
             entry = np.full(sample.n, -np.inf)
-            entry[order[signs < 0]] = ordering.residuals()[signs < 0] - level
+            if (factors := ordering.factors()) is not None:
+                entry[ordering.order()[factors < 0]] = ordering.residuals()[factors < 0] - level
             mass = np.bincount(sample.position, sample.study.mass)[sample.position]
             if self.separation is not None:
                 position = np.cumsum(~self.separation.beyond, dtype=np.uint32) - 1

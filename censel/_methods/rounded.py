@@ -89,9 +89,7 @@ class _Clock:
         self._ahead: Floats | None = None
         """The time that earlier episodes would have added, at the last one's rate."""
         if sample.study.subject is not None:
-            factors = ordering.factors()
-            exits = ordering.residuals() * (1 if factors is None else factors > 0)
-            exits = np.bincount(ordering.order(), exits)[rows] + self._fitted
+            exits = ordering.exits()[rows] + self._fitted
             self._ahead = self._plain(exits) - self._plain(sample.y[rows])
             self._ahead *= np.abs(exits - sample.y[rows]) > 1e-9
 

@@ -322,6 +322,26 @@ cdef class Ordering:
         self.require_sorted()
         return np.array(self.factor[:self.places]) if self.weighted else None
 
+    def by_row(self, values):
+        """For each row, a value at its exit's place less any at its entry's."""
+        self.require_sorted()
+        cdef const double[:, :] source = np.reshape(values, (self.places, -1))
+        result = np.zeros((self.n, source.shape[1]))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t k, j
+        cdef double sign
+        with nogil:
+            for k in range(self.places):
+                sign = -1.0 if self.truncated and self.factor[k] < 0 else 1.0
+                for j in range(source.shape[1]):
+                    out[self.index[k], j] += sign * source[k, j]
+        return result.reshape(self.n, *np.shape(values)[1:])
+
+    def exits(self):
+        """Each row's residual. The places hold those of the entries too."""
+        values, factors = self.residuals(), self.factors()
+        return self.by_row(values if factors is None else values * (factors > 0))
+
     def group_starts(self):
         """The first place of each tie group, and then the number of places."""
         self.require_sorted()
