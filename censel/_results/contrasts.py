@@ -9,8 +9,8 @@ import numpy as np
 
 from censel._input.transforms import inverse_transform
 from censel._optional import require
+from censel._results.figures import SCALES, show_interval, show_numbers, show_pvalue, show_ratios
 from censel._results.inference import Inference
-from censel._results.summary import SCALES, _interval, _numbers, _pvalue, _ratios
 from censel._results.table import Tabular, abridged
 from censel._results.test_result import TestResult
 from censel._types import Floats
@@ -78,10 +78,10 @@ class Contrasts(Tabular):
             if self._has_ratios:
                 ratios = self._as_ratio(values).tolist()
                 precision = min(2.5 * width if width < 0.4 else 1.0, 1.0) * ratios[0]
-                shown = _ratios(ratios, min(precision, 10.0))
+                shown = show_ratios(ratios, min(precision, 10.0))
             else:
-                shown = _numbers(values.tolist(), width)
-            return [labels[k], shown[0], _interval(*shown[1:]), _pvalue(self._tests[k])]
+                shown = show_numbers(values.tolist(), width)
+            return [labels[k], shown[0], show_interval(*shown[1:]), show_pvalue(self._tests[k])]
 
         what = "time ratio" if self._has_ratios else f"difference in {SCALES[self._transform]}"
         heading = [corner, what, f"{100 * self.level:g}% interval", "p-value"]

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import html
-import math
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,9 +10,18 @@ import numpy as np
 
 from censel._input.transforms import inverse_transform
 from censel._optional import require
+from censel._results.figures import (
+    SCALES,
+    is_bound,
+    show_interval,
+    show_numbers,
+    show_pvalue,
+    show_ratios,
+)
 from censel._results.inference import Inference
 from censel._results.latex import tabulars
 from censel._results.sparse_levels import sparse_levels
+from censel._results.table import as_html, as_text
 from censel._results.test_result import TestResult
 from censel._types import Floats
 from censel._warnings import IntervalWarning, warn
@@ -23,7 +29,6 @@ from censel._warnings import IntervalWarning, warn
 if TYPE_CHECKING:
     from censel._results.fit import Fit
 
-SCALES = {"log": "log(time)", "log10": "log10(time)", "identity": "time"}
 _LARGEST_RATIO = 1e100
 
 
@@ -72,7 +77,7 @@ class Summary:
             columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
         columns["statistic"] = np.array([test.statistic for test in self._tests])
         columns["pvalue"] = self.pvalue
-        columns["pvalue_is_bound"] = np.array([_is_bound(test) for test in self._tests])
+        columns["pvalue_is_bound"] = np.array([is_bound(test) for test in self._tests])
         pandas = require("pandas")
         frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
         frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
@@ -92,61 +97,31 @@ class Summary:
         for name, coef, std_err, ends, test in zip(
             self.names, self.coef, self.std_err, self.conf_int, self._tests, strict=True
         ):
-            estimates = _numbers([coef, std_err, *ends], std_err)
-            row = [name, *estimates[:2], _interval(*estimates[2:])]
+            estimates = show_numbers([coef, std_err, *ends], std_err)
+            row = [name, *estimates[:2], show_interval(*estimates[2:])]
             if self._transform != "identity":
                 ratios = _time_ratios(np.array([coef, *ends]), self._transform)
                 precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
-                ratio, *limits = _ratios(ratios.tolist(), precision)
+                ratio, *limits = show_ratios(ratios.tolist(), precision)
                 shown = not np.isnan(ratios[~np.isnan([coef, *ends])]).any()
-                row += [ratio, _interval(*limits)] if shown else ["see note", ""]
-            table.append([*row, _pvalue(test)])
+                row += [ratio, show_interval(*limits)] if shown else ["see note", ""]
+            table.append([*row, show_pvalue(test)])
         if not self.joint:
             return [table]
         joint = [
-            [name, f"{t.statistic:.2f}", str(t.df), _pvalue(t)] for name, t in self.joint.items()
+            [name, f"{t.statistic:.2f}", str(t.df), show_pvalue(t)]
+            for name, t in self.joint.items()
         ]
         return [table, [["Joint tests", "statistic", "df", "p-value"], *joint]]
 
     def __repr__(self) -> str:
         width = max(len(label) for label, _ in self._facts) + 1
-        lines = [self._title, *(f"{label + ':':{width}} {text}" for label, text in self._facts)]
-        for table in self._tables():
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            lines.append("")
-            for name, *cells in table:
-                padded = (cell.rjust(w) for cell, w in zip(cells, widths[1:], strict=True))
-                lines.append("  ".join([name.ljust(widths[0]), *padded]))
-        if self._notes:
-            lines += ["", *(textwrap.fill(note, 88) for note in self._notes)]
-        return "\n".join(lines)
+        facts = (f"{label + ':':{width}} {text}" for label, text in self._facts)
+        return as_text([self._title, *facts], self._tables(), self._notes)
 
     def _repr_html_(self) -> str:
-        def cell(tag: str, text: str, align: str, style: str = "") -> str:
-            style = f"text-align:{align};padding:.25em .7em;white-space:nowrap;{style}"
-            if tag == "td":
-                text = text.replace("inf", "∞").replace("<=", "≤").replace("-", "−")
-            return f'<{tag} style="{style}">{html.escape(text)}</{tag}>'
-
-        rule = "border-bottom:1px solid currentColor"
-        facts = "<br>".join(f"{html.escape(a)}: {html.escape(b)}" for a, b in self._facts)
-        parts = [f"<p><strong>{html.escape(self._title)}</strong><br>{facts}</p>"]
-        for heading, *rows in self._tables():
-            head = cell("th", heading[0], "left", rule)
-            head += "".join(cell("th", text, "right", rule) for text in heading[1:])
-            body = "".join(
-                f"<tr>{cell('th', name, 'left', 'font-weight:normal')}"
-                f"{''.join(cell('td', text, 'right') for text in cells)}</tr>"
-                for name, *cells in rows
-            )
-            parts.append(
-                '<table style="border-collapse:collapse;margin:.8em 0;border:solid currentColor;'
-                'border-width:2px 0;color:inherit;font:inherit;font-variant-numeric:tabular-nums">'
-                f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-            )
-        parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self._notes]
-        # The classes stop notebooks from reading dollar signs in names as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        facts = (f"{label}: {text}" for label, text in self._facts)
+        return as_html([self._title, *facts], self._tables(), self._notes)
 
 
 def _time_ratios(slopes: Floats, transform: str) -> Floats:
@@ -154,37 +129,6 @@ def _time_ratios(slopes: Floats, transform: str) -> Floats:
     ratios = inverse_transform(slopes, transform)
     extreme = (ratios > _LARGEST_RATIO) | (ratios < 1 / _LARGEST_RATIO)
     return np.where(extreme & np.isfinite(slopes), np.nan, ratios)
-
-
-def _numbers(values: list[float], precision: float) -> list[str]:
-    """With the decimals that show ``precision`` to three digits."""
-    if not 0 < precision < math.inf:
-        return [f"{value:.4g}" for value in values]
-    decimals = max(2 - math.floor(math.log10(precision)), 0)
-    return [f"{v:.3e}" if decimals > 8 or abs(v) >= 1e7 else f"{v:.{decimals}f}" for v in values]
-
-
-def _ratios(values: list[float], precision: float) -> list[str]:
-    """As `_numbers`, but a small ratio keeps two digits and so never reads as zero."""
-    return [
-        f"{value:#.2g}" if value > 0 and len(text.lstrip("0.")) < 2 else text
-        for value, text in zip(values, _numbers(values, precision), strict=True)
-    ]
-
-
-def _interval(low: str, high: str) -> str:
-    return "none" if low == "nan" else f"({low}, {high})"
-
-
-def _is_bound(test: TestResult) -> bool:
-    ignored = test.n_infinite if test.df > 1 and math.isfinite(test.statistic) else 0
-    return bool(test.n_resamples and test.pvalue * (test.n_resamples + 1 - ignored) < 1 + 1e-9)
-
-
-def _pvalue(test: TestResult) -> str:
-    if _is_bound(test):
-        return f"<={test.pvalue:.2g}"
-    return "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.{3 + (test.pvalue < 1e-3)}f}"
 
 
 def _unit_notes(fit: Fit, intervals: Floats) -> list[str]:

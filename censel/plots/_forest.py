@@ -11,9 +11,10 @@ import numpy as np
 from censel._input.transforms import inverse_transform
 from censel._optional import require
 from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent, ratio_axis
+from censel._results.figures import SCALES
 from censel._results.fit import Fit
 from censel._results.selection import find_columns, named_columns
-from censel._results.summary import SCALES, Summary
+from censel._results.summary import Summary
 from censel._types import Floats
 
 if TYPE_CHECKING:
