@@ -58,7 +58,10 @@ censel_pairwise(censel_high4, a.lane[m] > b.lane[m] ? a.lane[m] : b.lane[m])
 #if defined(__GNUC__)
 #define censel_prefetch(address) __builtin_prefetch(address)
 #define censel_count_bits(word) __builtin_popcountll(word)
+typedef int censel_eight __attribute__((vector_size(32), aligned(4), may_alias));
+#define censel_raise8(p, by) (*(censel_eight *)(p) += *(const censel_eight *)(by))
 #else
+#define censel_raise8(p, by) for (int m = 0; m < 8; m++) (p)[m] += (by)[m]
 #define censel_prefetch(address) ((void)(address))
 static __inline int censel_count_bits(unsigned long long word) {
     int count = 0;

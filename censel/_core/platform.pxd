@@ -1,4 +1,5 @@
 from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t
 
 
 cdef extern from "platform.h" nogil:
@@ -6,6 +7,7 @@ cdef extern from "platform.h" nogil:
     ctypedef void vectorised "censel_vectorised"
     void prefetch "censel_prefetch"(const void *address)
     int count_bits "censel_count_bits"(unsigned long long word)
+    void raise8 "censel_raise8"(int32_t *counters, const int32_t *by)
 
     ctypedef struct Four "censel_four":
         double lane[4]

@@ -14,7 +14,9 @@ from censel._core.dense cimport add_multiple, counted_sum
 from censel._core.equations.base cimport Equations
 from censel._core.equations.pairs cimport PairEquations
 from censel._core.order.ordering cimport AHEAD, Groups, Ordering
-from censel._core.platform cimport count_bits, poll, prefetch, vectorised
+from censel._core.platform cimport (
+    add4, copy4, count_bits, load4, poll, prefetch, raise8, store4, times4, vectorised,
+)
 
 import numpy as np
 
@@ -47,20 +49,27 @@ cdef inline counter sign_sum(const counter *tree, const Py_ssize_t *level, int d
     return total
 
 
+cdef inline void raise4(double *node, const double *step, double times) noexcept nogil:
+    store4(node, add4(load4(node), times4(copy4(times), load4(step))))
+
+
 cdef inline void enter(counter *tree, const Py_ssize_t *level, int depth, Py_ssize_t rank,
                        const counter *signs, counter times) noexcept nogil:
-    cdef counter updated[FAN]
     cdef counter *node
     cdef const counter *step
     cdef Py_ssize_t path
-    cdef int d, c
-    for d in range(depth):
+    cdef int d
+    for d in range(depth):  # with no loop inside it, this one is unrolled
         path = rank >> (FAN_BITS * d)
         node, step = tree + level[d] + (path & -FAN), signs + FAN * (path & (FAN - 1))
-        for c in range(FAN):
-            updated[c] = node[c] + times * step[c]
-        for c in range(FAN):
-            node[c] = updated[c]
+        if counter is double:
+            raise4(node, step, times)
+            raise4(node + 4, step + 4, times)
+            raise4(node + 8, step + 8, times)
+            raise4(node + 12, step + 12, times)
+        else:
+            raise8(node, step)
+            raise8(node + 8, step + 8)
 
 
 cdef inline void sweep_tied(Groups groups, const uint32_t *rank, Forest forest, int depth,
@@ -155,13 +164,19 @@ cdef inline void add_everybody(Groups groups, const uint32_t *rank, Py_ssize_t n
 cdef inline void two_values(Groups groups, const uint32_t *rank, double scale,
                             double *out) noexcept nogil:
     """For a binary covariate the sign is the difference, and running sums need no tree."""
-    cdef Py_ssize_t g, k, first, end, above = 0, below = 0, events = 0
+    cdef Py_ssize_t g, k, first, end, value, event, above = 0, below = 0, events = 0
     for k in range(groups.first, groups.end):
         above += rank[k]
     for g in range(groups.count):
         first, end = groups.start[g], groups.start[g + 1]
-        above -= rank[first]
-        for k in range(first + 1, end):
+        if end == first + 1:
+            value, event = rank[first], groups.event[first]
+            above -= value
+            out[first] = scale * (event * (value * (groups.end - end) - above)
+                                  + below - value * events)
+            below, events = below + event * value, events + event
+            continue
+        for k in range(first, end):
             above -= rank[k]
         for k in range(first, end):
             out[k] = scale * (groups.event[k] * (rank[k] * (groups.end - end) - above)
