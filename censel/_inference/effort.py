@@ -109,7 +109,8 @@ def exact_minimum(rows: int, size: int) -> tuple[int, float]:
     will do after those. A plane costs a few pivots as well as an evaluation, and the vertex
     matters less as the rows, and so the vertices, multiply."""
     cuts = int(5 * SPARE_WORK / (cost(rows, size) * (1 + rows / 2000) + 5 * size**3))
-    return (cuts if cuts > 4 * size else 0), MINIMISED * max(2.0, size**1.5 / 2)
+    last_digits = min(MINIMISED * math.sqrt(rows / 2000), AT_ZERO)  # the loss grows with the rows
+    return (cuts if cuts > 4 * size else 0), max(MINIMISED * max(2.0, size**1.5 / 2), last_digits)
 
 
 def reach(informative_events: Floats) -> Floats:
@@ -155,7 +156,7 @@ class Effort(NamedTuple):
         deserved = min(500 * (self.roughness - 2 * INVISIBLE), 48) / max(self.nuisance, 1) ** 2
         evaluations = min(int(deserved), spare(self.rows, self.size) // max(self.size, 2) ** 2)
         evaluations *= evaluations >= 2 * self.nuisance > 0
-        return NuisanceSearch(self.roughness, evaluations, near=max(6, 0.06 / self.roughness**2))
+        return NuisanceSearch(self.roughness, evaluations, near=max(6, 6e-4 / self.roughness**4))
 
     @property
     def tolerance(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -92,7 +93,10 @@ class Method(ABC):
     def test(self, statistic: str) -> TestStatistic:
         # Threads that race here build equal procedures, so no lock is needed.
         if statistic not in self._tests:
-            self._tests[statistic] = self.build(statistic)
+            # A test keeps its builder. If that kept the test, a dropped fit's rows would linger.
+            builder = copy.copy(self)
+            builder._tests = {}
+            self._tests[statistic] = builder.build(statistic)
         return self._tests[statistic]
 
     def doubts(self, names: Sequence[str]) -> list[str]:

@@ -40,14 +40,14 @@ class BuckleyJames(Iterative):
     def solve(self) -> Solution:
         """The classical iteration, while it costs little. In a larger sample its cycles are far
         narrower than a standard error, and Newton's method gets there in a few steps."""
-        sample = self.sample
-        steps = max(spare(sample.n, sample.p), 8 * bool(sample.event.all()))
-        if steps < 8 or sample.study.entry is not None:
+        n, p = self.sample.x.shape
+        steps = max(spare(n, p), 8 * bool(self.sample.event.all()))
+        if steps < 8 or self.sample.study.entry is not None:
             return super().solve()
         pool = self.pool()
         start, root = self.start()
         orbit, closed = self._iterate(pool.state(), start, root, steps)
-        linear = linearise(pool, orbit.mean(axis=0), root, reach=self.reach(sample.p))
+        linear = linearise(pool, orbit.mean(axis=0), root, reach=self.reach(p))
         if len(orbit) == 1:
             return Solution(linear)
         offsets = np.linalg.solve(linear.root, (orbit - linear.point).T)

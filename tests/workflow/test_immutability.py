@@ -1,4 +1,6 @@
 import copy
+import gc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -67,3 +69,16 @@ def test_threads_can_share_a_fit(draw, method):
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(work, [censel.fit(*draw(80), method=method)] * 4))
     assert_array_equal(results, [expected] * 4)
+
+
+def test_a_dropped_fit_frees_its_rows_at_once(draw, method):
+    fit = censel.fit(*draw(80), method=method)
+    rows = weakref.ref(fit._model.sample.x)
+    gc.disable()
+    try:
+        fit.summary()
+        fit.predict([0.1, 1])
+        del fit
+        assert rows() is None
+    finally:
+        gc.enable()

@@ -114,7 +114,7 @@ cdef class Descent:
         cdef double gain = 1.0, noise = m * self.roughness ** 2
         cdef double allowed = (self.settled * distance) ** 2
         cdef Py_ssize_t steps = <Py_ssize_t>(self.steps * min(self.far / distance, 1.0))
-        if noise * distance ** 4 <= allowed or not steps:  # the plane will do
+        if noise * distance ** 4 <= allowed or steps < 2:  # the plane will do
             return 0.0
         self.lowest = INFINITY
         for _iteration in range(steps):
