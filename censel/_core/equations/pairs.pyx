@@ -121,7 +121,7 @@ cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t
     cdef double *below = work + p  # over the events below
     cdef double *here = work + 2 * p  # over the events of this tie group
     cdef double events_below = 0.0, mass, flag, score, value, rest
-    cdef Four values, weighed, upper, lower
+    cdef Four values, weighed, upper, lower, masses, scores, flags, scales = copy4(scale)
     for j in range(p):
         above[j], below[j], here[j] = total[j], 0.0, 0.0
     for g in range(groups.count):
@@ -129,15 +129,15 @@ cdef inline void gehan_terms(Groups groups, const double *covariates, Py_ssize_t
         if end == first + 1 and end < groups.end:
             x, flag = fetch(&groups, covariates, p, first), groups.event[first]
             mass, score = mass_at(&groups, first), flag * at_risk(&groups, g + 1) - events_below
+            masses, scores, flags = copy4(mass), copy4(score), copy4(flag)
             for j in range(0, p & -4, 4):
                 values, lower = load4(x + j), load4(below + j)
-                weighed = times4(copy4(mass), values)
+                weighed = times4(masses, values)
                 upper = less4(load4(above + j), weighed)
-                values = less4(times4(copy4(score), values), times4(copy4(flag), upper))
+                values = less4(times4(scores, values), times4(flags, upper))
                 store4(above + j, upper)
-                store4(below + j, add4(lower, times4(copy4(flag), weighed)))
-                store_across(out + j * stride + first, stride,
-                             times4(copy4(scale), add4(values, lower)))
+                store4(below + j, add4(lower, times4(flags, weighed)))
+                store_across(out + j * stride + first, stride, times4(scales, add4(values, lower)))
             for j in range(p & -4, p):
                 value = x[j]
                 rest = above[j] - mass * value

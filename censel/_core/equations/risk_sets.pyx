@@ -25,7 +25,7 @@ cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ss
     cdef double *mean = work + p  # over the risk set
     cdef double *drift = work + 2 * p  # of that mean times the weighted hazard, so far
     cdef double hazard = 0.0, share, jump, flag, mass, value, centre, moved
-    cdef Four values, sums, centres, drifts
+    cdef Four values, sums, centres, drifts, shares, jumps, masses, flags, hazards
     for j in range(p):
         left[j], drift[j] = total[j], 0.0
     for g in range(groups.count):
@@ -36,15 +36,17 @@ cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ss
         if end == first + 1:
             x, mass = fetch(&groups, covariates, p, first), mass_at(&groups, first)
             flag = groups.event[first] * weight[g]
+            shares, jumps, hazards = copy4(share), copy4(jump), copy4(hazard)
+            masses, flags = copy4(mass), copy4(flag)
             for j in range(0, p & -4, 4):
                 values, sums = load4(x + j), load4(left + j)
-                centres = times4(sums, copy4(share))
-                drifts = add4(load4(drift + j), times4(copy4(jump), centres))
-                store4(left + j, less4(sums, times4(copy4(mass), values)))
+                centres = times4(sums, shares)
+                drifts = add4(load4(drift + j), times4(jumps, centres))
+                store4(left + j, less4(sums, times4(masses, values)))
                 store4(drift + j, drifts)
                 store_across(out + j * stride + first, stride,
-                             less4(times4(copy4(flag), less4(values, centres)),
-                                   less4(times4(values, copy4(hazard)), drifts)))
+                             less4(times4(flags, less4(values, centres)),
+                                   less4(times4(values, hazards), drifts)))
             for j in range(p & -4, p):
                 value, centre = x[j], left[j] * share
                 moved = drift[j] + jump * centre

@@ -73,7 +73,9 @@ cdef inline const double *fetch(const Groups *groups, const double *x, Py_ssize_
                                 Py_ssize_t place) noexcept nogil:
     """The covariates at a place, for a loop that runs upwards."""
     cdef const double *later = x + groups.index[place + AHEAD] * p
-    prefetch(later)
+    cdef Py_ssize_t j
+    for j in range(0, p, 8):
+        prefetch(later + j)
     if p > 1:
         prefetch(later + p - 1)
     return x + groups.index[place] * p
