@@ -75,9 +75,7 @@ def restricted_means(
     last, size = law.last(rows.stratum), len(y)
     followed = rows.fitted + law.values[last]
     beyond = (y > followed + law.roundoff) & (law.survival[last] > 0)
-    if (
-        influence.sample.transform != "identity"
-    ):  # a horizon long after all have failed costs digits
+    if influence.sample.transform != "identity":  # a needlessly long horizon costs digits
         y = np.where(beyond, y, np.minimum(y, followed + 7))
     both = rows.take(np.r_[np.arange(size), np.flatnonzero(beyond)])
     band = Bands(influence, intercept, both, level).restricted_mean(np.r_[y, followed[beyond]])
@@ -91,12 +89,8 @@ class Bands:
 
     def __init__(self, influence: Influence, intercept: float, rows: Targets, level: float) -> None:
         sample = influence.sample
-        self._influence, self._intercept, self._rows, self._level = (
-            influence,
-            intercept,
-            rows,
-            level,
-        )
+        self._influence, self._intercept = influence, intercept
+        self._rows, self._level = rows, level
         self._pool = Workers(sample.ordering, influence.workers, sample.n, sample.p)
         ordering = self._pool.state()
         self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, ordering)
@@ -146,13 +140,26 @@ class Bands:
         until = np.maximum(until, self._after + 1)
         return until - (self._law.survival[until] == 0)
 
+    def _shift(self, critical: Floats) -> Floats:
+        """How far the slopes' error can move each row against the law."""
+        sample = self._influence.sample
+        mass = sample.event if sample.study.mass is None else sample.event * sample.study.mass
+        offsets = (self._rows.x - mass @ sample.x / mass.sum()) @ self._influence.steps
+        return critical * np.linalg.norm(offsets, axis=1)
+
+    def _least_survival(self, y: Floats, critical: Floats) -> Floats:
+        """A cautious lower end: the law's own, at the worst of the slopes. Before the first event
+        a derivative in the slopes is of no use, and this is the higher."""
+        law, rows = self._law, self._rows
+        until = self._telling(law.step_at(y - rows.fitted + self._shift(critical), rows.stratum))
+        hazard = np.maximum(-np.log(law.survival[until]), 1e-300)
+        half = critical * np.sqrt(self._errors(until, np.ones(len(y))).variance.clip(0)) / hazard
+        return np.exp(-hazard * np.exp(np.minimum(half, 50)))
+
     def _reaches(self, y: Floats, critical: Floats) -> tuple[Flags, Flags]:
         """Whether the slopes' error can carry a time to before the first event, or past the
         largest residual while some survive."""
-        law, rows, sample = self._law, self._rows, self._influence.sample
-        mass = sample.event if sample.study.mass is None else sample.event * sample.study.mass
-        offsets = (rows.x - mass @ sample.x / mass.sum()) @ self._influence.steps
-        residuals, shift = y - rows.fitted, critical * np.linalg.norm(offsets, axis=1)
+        law, residuals, shift = self._law, y - self._rows.fitted, self._shift(critical)
         below = residuals - shift + law.roundoff < law.values[self._first + 1]
         beyond = residuals + shift - law.roundoff > law.values[self._last]
         return below, beyond & (law.survival[self._last] > 0)
@@ -228,6 +235,8 @@ class Bands:
         value, certain = law.survival[step] / law.survival[after], y <= rows.given
         below, beyond = self._reaches(y, errors.critical)
         below, beyond = below | (value == 1), beyond | (value == 0) | blind
+        if (early := below & (rows.given == -np.inf)).any():
+            lower = np.maximum(lower, early * self._least_survival(y, errors.critical))
         lower, upper = np.where(beyond, 0.0, lower), np.where(below | blind, 1.0, upper)
         lower, upper = (np.where(certain, 1.0, end + 0 * errors.critical) for end in (lower, upper))
         return Band(value, lower, upper, below & ~certain, beyond & ~certain)

@@ -36,10 +36,11 @@ def caution(fit: Fit) -> None:
         warn(doubt, AssumptionWarning)
     if rounding.unexplained:
         warn(
-            "The times are heavily tied, but on no regular grid, as with visits at uneven "
-            "intervals. They are taken as exact, so estimates can be biased and intervals too "
-            "short. If they were rounded to one unit, pass it as resolution=; if they are exact, "
-            "pass resolution=0.",
+            "The times are heavily tied, but on no regular grid that they fill, as with visits at "
+            "uneven intervals or answers heaped at round numbers. They are taken as exact, so "
+            "estimates can be biased and intervals too short. If they were rounded to one unit, "
+            "pass it, such as resolution=1 for whole numbers; if they are exact, pass "
+            "resolution=0.",
             RoundingWarning,
         )
     if rounding.too_coarse:

@@ -68,6 +68,9 @@ class Estimate(Tabular):
     _name: str
     _labels: Sequence[Any]
     _index: Any
+    _times: dict[str, Floats]
+    """Those that were asked about, where they differ between the rows."""
+    _remarks: list[str]
 
     def __len__(self) -> int:
         return len(self.value)
@@ -83,11 +86,12 @@ class Estimate(Tabular):
     def _table(self) -> Table:
         def row(k: int) -> list[str]:
             value, lower, upper = _figures(self.value[k], *self.conf_int[k])
-            return [str(self._labels[k]), value, f"({lower}, {upper})", str(self.flag[k])]
+            own = [f"{times[k]:g}" for times in self._times.values()]
+            return [str(self._labels[k]), *own, value, f"({lower}, {upper})", str(self.flag[k])]
 
-        cells = abridged(["", self._name, f"{100 * self.level:g}% interval", ""], len(self), row)
+        heading = ["", *self._times, self._name, f"{100 * self.level:g}% interval", ""]
         notes = [f"{flag}: {note}." for flag, note in _NOTES.items() if flag in self.flag]
-        return Table(self._title, cells, notes)
+        return Table(self._title, abridged(heading, len(self), row), notes + self._remarks)
 
 
 def _figures(value: float, lower: float, upper: float) -> list[str]:
@@ -155,13 +159,15 @@ def make_estimate(fit: Fit, rows: NewRows, asked: dict[str, Any], level: float) 
     if reason := refusal(fit):
         raise ValueError(reason)
     kind = chosen[0] if chosen else "quantile"
+    times = {"given": inverse_transform(rows.given, fit.transform)}
     if kind == "quantile":
         fraction = asked[kind] if chosen else fit._model.method.options.quantile
         band, title, name = _quantile(fit, rows, as_fraction(fraction, kind, 0.5), level)
     else:
-        band, title, name = _at_time(fit, rows, kind, asked[kind], level)
+        times[kind] = row_times(fit, asked[kind], kind, rows.source, len(rows.fitted))
+        band, title, name = _at_time(fit, rows, kind, times[kind], level)
     if (rows.given > -np.inf).any():
-        title += f", given survival to {_one(inverse_transform(rows.given, fit.transform))}"
+        title += f", given survival to {_one(times['given'])}"
     flag = _FLAGS[np.where(np.isnan(band.lower), 4, band.below + 2 * band.beyond)]
     if found := [f"{n:,} {word!r}" for word in _NOTES if (n := np.count_nonzero(flag == word))]:
         warn(
@@ -174,11 +180,23 @@ def make_estimate(fit: Fit, rows: NewRows, asked: dict[str, Any], level: float) 
     if 0 < len(flag) <= _DESCRIBED and not (words := describe_rows(fit, rows))[0].startswith("row"):
         labels = words
     ends = np.column_stack([band.lower, band.upper])
-    return Estimate(band.value, ends, flag, level, title, name, labels, rows.index)
+    remarks = _past_the_data(fit, times.get(kind, band.value)[flag == ""])
+    own = {what: time for what, time in times.items() if (time != time[:1]).any()}
+    return Estimate(band.value, ends, flag, level, title, name, labels, rows.index, own, remarks)
+
+
+def _past_the_data(fit: Fit, times: Floats) -> list[str]:
+    longest = inverse_transform(fit._model.sample.y.max() + fit._law.roundoff, fit.transform)
+    n_rows = np.count_nonzero(times > longest + fit.resolution)  # a rounded one lies within a bin
+    remark = (
+        f"In {count(int(n_rows), 'row')} the time is longer than any in the data, so the answer "
+        "rests on the model alone."
+    )
+    return [remark] if n_rows else []
 
 
 def _one(times: Floats) -> str:
-    return f"{times[0]:g}" if len(times) and not np.ptp(times) else "each row's own time"
+    return f"{times[0]:g}" if len(times) and (times == times[0]).all() else "each row's own time"
 
 
 def _quantile(fit: Fit, rows: NewRows, fraction: float, level: float) -> tuple[Band, str, str]:
@@ -193,9 +211,10 @@ def _quantile(fit: Fit, rows: NewRows, fraction: float, level: float) -> tuple[B
     return band._replace(value=value, lower=lower, upper=upper), title, "time"
 
 
-def _at_time(fit: Fit, rows: NewRows, kind: str, time: Any, level: float) -> tuple[Band, str, str]:
-    law, times = fit._law, row_times(fit, time, kind, rows.source, len(rows.fitted))
-    y = forward_transform(times, fit.transform)
+def _at_time(
+    fit: Fit, rows: NewRows, kind: str, times: Floats, level: float
+) -> tuple[Band, str, str]:
+    law, y = fit._law, forward_transform(times, fit.transform)
     if kind == "mean_to" and (early := y <= rows.given).any():
         raise ValueError(
             f"mean_to must be later than given, and than time zero, but is not in "

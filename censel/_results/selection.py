@@ -15,6 +15,7 @@ from censel._input.choices import brief, choose, listing, suggestion
 from censel._types import Floats
 
 INTERCEPT = "Intercept"
+_FACTOR = re.compile(r"\bC\((\w+)(?:,(?:[^()]|\([^()]*\))*)?\)")
 Terms = str | int | Sequence[str | int] | None
 
 
@@ -121,12 +122,20 @@ def named_columns(names: Sequence[str], terms: Mapping[str, Sequence[int]]) -> d
     return known | {name: [j] for j, name in enumerate(names)}
 
 
-def _loosely(name: str) -> str:
-    """A name without its spacing, or the zeros that pad a level such as [T.02] or [T.2.0]."""
-    return re.sub(r"(\[(?:T\.)?)0*(\d+)(?:\.0+)?\]", r"\1\2]", name.replace(" ", ""))
+def uncoded(name: str) -> str:
+    """A name with each factor as its variable alone: x for C(x) and C(x, contr.sum)."""
+    return _FACTOR.sub(r"\1", name)
+
+
+def _loosely(name: str) -> list[str]:
+    """The parts of a name in any order, without their coding and spacing, or the zeros that pad a
+    level such as [T.02] or [T.2.0]."""
+    name = re.sub(r"(\[(?:T\.)?)0*(\d+)(?:\.0+)?\]", r"\1\2]", name.replace(" ", ""))
+    return sorted(uncoded(name).split(":"))
 
 
 def find_columns(known: Mapping[str, list[int]], term: Any) -> list[int]:
     if isinstance(term, str) and term not in known:
-        term = next((name for name in known if _loosely(name) == _loosely(term)), term)
+        alike = [name for name in known if _loosely(name) == _loosely(term)]
+        term = alike[0] if len(alike) == 1 else term
     return known[choose(term, list(known), "term")]

@@ -66,7 +66,8 @@ def forest(
         )
     rows = _rows(list(labelled.values()), terms)
     series = [_series(fit, rows, time_ratio) for fit in labelled.values()]
-    ax = axes(ax, (5.6, min(1.2 + len(rows) * (0.2 + 0.13 * len(series)), 60)))
+    width = min(max(5.6, 3.8 + 0.08 * max(map(len, rows))), 16)
+    ax = axes(ax, (width, min(1.2 + len(rows) * (0.2 + 0.13 * len(series)), 60)))
 
     # Ratios are laid out by their logarithms.
     finite = np.concatenate([[0.0], *(s.values[np.isfinite(s.values)] for s in series)])

@@ -79,12 +79,15 @@ def survival(
     y = fit._model.sample.y
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
-    stop = longest + 0.1 * (longest - start)
+    steps = [visible_steps(law, *row) for row in zip(after, rows.stratum, strict=True)]
+    halfway = [values[np.argmax(heights <= (1 + heights[-1]) / 2)] for values, heights in steps]
+    soonest = float(inverse_transform(np.min(fitted + halfway), fit.transform))
+    far = 1.5 * soonest if longest < soonest < 1e100 else longest  # so that some curve falls
+    stop = far + 0.1 * (far - start)
     grid = np.linspace(start, stop, _BAND_POINTS + 1)[1:]
     bands = None if level is None or refusal(fit) else _bands(fit, rows, grid, level)
-    for k, (centre, step, stratum) in enumerate(zip(fitted, after, rows.stratum, strict=True)):
-        label = labels[k]
-        residuals, heights = visible_steps(law, step, stratum)
+    for k, (residuals, heights) in enumerate(steps):
+        centre, label = fitted[k], labels[k]
         # Off the plot the times are only kept finite, so that the caller can widen it.
         times = inverse_transform(centre + residuals, fit.transform)
         times = times.clip(start - 100 * (stop - start), stop + 100 * (stop - start))
@@ -96,7 +99,7 @@ def survival(
             ax.plot(times[-1], heights[-1], "o", color=line.get_color(), markersize=5, mfc="white")
     ax.axvspan(longest, stop + 100 * (stop - start), color="0.5", alpha=0.12, linewidth=0)
     ax.text(
-        (longest + stop) / 2, 0.97, "past the data", transform=ax.get_xaxis_transform(),
+        (far + stop) / 2, 0.97, "past the data", transform=ax.get_xaxis_transform(),
         rotation=90, ha="center", va="top", color="0.4", fontsize="small", clip_on=True,
     )  # fmt: skip
     what = "Predicted survival"

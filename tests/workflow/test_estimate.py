@@ -192,3 +192,31 @@ def test_bad_questions(marrow_fit, marrow):
         marrow_fit.estimate(marrow, mean_to=12, given=20)
     with pytest.raises(TypeError, match="quantile must be a number"):
         marrow_fit.estimate(marrow, quantile=[0.1, 0.5])
+
+
+def test_survival_long_before_any_failure_agrees_with_the_quantile():
+    """Far from the data, the slopes' error must not make an early failure likely."""
+    rng = np.random.default_rng(3)
+    stress = rng.uniform(size=(60, 1))
+    fit = censel.fit(stress, np.exp(-2 * stress[:, 0] + 0.4 * rng.normal(size=60)), np.ones(60))
+    use = [[-2.0]]
+    soonest = fit.estimate(use, quantile=0.2).conf_int[0, 0]
+    with pytest.warns(censel.IntervalWarning):
+        found = fit.estimate(use * 2, survival_at=[soonest / 1000, soonest / 2])
+    # One event among 60, with Greenwood's variance and a symmetric interval in log(-log S).
+    hazard, error = -np.log(59 / 60), (60 * 59) ** -0.5
+    assert_allclose(found.conf_int[0, 0], np.exp(-hazard * np.exp(2 * error / hazard)), atol=0.01)
+    assert 0.75 < found.conf_int[1, 0] <= found.conf_int[0, 0]
+
+
+def test_it_shows_each_rows_own_time_and_says_what_lies_past_the_data(draw):
+    x, time, event = draw(200)
+    fit = censel.fit(x, time, event)
+    lines = str(fit.estimate(NEW, survival_at=[0.875, 1.125], given=0.25)).splitlines()
+    assert lines[2].split()[:2] == ["survival_at", "survival"]
+    assert "0.875" in lines[3].split()
+    assert "1.125" in lines[4].split()
+    assert "model alone" not in str(fit.estimate(NEW))
+    slow = fit.estimate([[20 * np.sign(fit.coef[0]), 0], [0, 0]])
+    assert slow.value[0] > time.max()
+    assert "In 1 row the time is longer than any in the data" in str(slow)

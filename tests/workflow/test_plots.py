@@ -237,3 +237,10 @@ def test_residual_curves_honour_the_design(draw, ax, design):
     ]
     steps, heights = residuals.plot(ax=ax).lines[0].get_data()
     assert_allclose(heights[np.searchsorted(steps, at) - 1], np.prod(1 - np.array(hazards)))
+
+
+def test_survival_reaches_a_curve_that_falls_past_the_data(draw, ax):
+    fit = censel.fit(*draw(200))
+    slow = [[20 * np.sign(fit.coef[0]), 0]]
+    plots.survival(fit, slow, ax=ax)
+    assert fit.predict(slow)[0] < ax.get_xlim()[1] < 3 * fit.predict(slow)[0]

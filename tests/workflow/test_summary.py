@@ -145,3 +145,14 @@ def test_a_small_time_ratio_does_not_read_as_zero(summary):
     wide = replace(summary, conf_int=summary.conf_int - [7, 0])
     lows = re.findall(r"\(([\d.e-]+), \S+\) +\S+$", str(wide), re.MULTILINE)
     assert_allclose(list(map(float, lows)), np.exp(wide.conf_int[:, 0]), rtol=0.05)
+
+
+def test_a_term_is_found_without_its_coding_and_in_any_order(marrow):
+    fit = censel.fit(
+        "Surv(days, event) ~ C(group, contr.treatment(2)) * age",
+        data=marrow | {"age": marrow["donor_age"]},
+    )
+    assert len(fit.names) == 5
+    for term, columns in (("group", [0, 1]), ("group:age", [3, 4]), ("age:C(group)", [3, 4])):
+        found, wanted = (fit.test(terms=terms, statistic="wald") for terms in (term, columns))
+        assert found.statistic == wanted.statistic

@@ -10,6 +10,7 @@ import numpy as np
 from censel._input.choices import choose
 from censel._optional import require
 from censel._results.drawing.canvas import GUIDE, axes, literal
+from censel._results.selection import uncoded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,8 +72,9 @@ def _panel(result: Check, k: int, ax: Axes) -> Axes:
     )
     pvalue = result._shown_pvalue(k)
     pvalue = pvalue.replace("<=", "≤ ") if "<" in pvalue else f"= {pvalue}"
-    name = "Link" if result.check[k] == "link" else f"{result.check[k].title()} of {result.term[k]}"
+    term = uncoded(result.term[k])
+    name = "Link" if result.check[k] == "link" else f"{result.check[k].title()} of {term}"
     ax.set_title(literal(f"{textwrap.fill(name, 34)}\np {pvalue}"), fontsize="medium", loc="left")
-    ax.set_xlabel(f"{'Residual' if over_time else literal(result.term[k])} (by rank)")
+    ax.set_xlabel(f"{'Residual' if over_time else literal(term)} (by rank)")
     ax.set_ylabel("Standardised sum")
     return ax
