@@ -268,6 +268,11 @@ class Formula:
                         f"write x:C(group) + {found[0][0]}(group))"
                     )
                 for name, variables in found:
+                    if name == "cluster" and name in self.groupings:
+                        raise self._malformed(
+                            "it can have only one cluster() (if the groups are nested, keep the "
+                            "larger; for their combinations, write cluster(a, b))"
+                        )
                     self.groupings.setdefault(name, {}).update(variables)
                 continue
             labels = []

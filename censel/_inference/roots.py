@@ -71,7 +71,7 @@ def _nearest_average(residuals: Floats) -> Floats:
     """The point of some vectors' convex hull that is nearest zero."""
     from scipy.optimize import nnls
 
-    table = np.vstack([residuals.T, np.ones(len(residuals))])
+    table = np.vstack([residuals.T / max(np.abs(residuals).max(), 1.0), np.ones(len(residuals))])
     weights = nnls(table, np.eye(len(table))[-1], maxiter=50 * len(residuals))[0]
     return weights @ residuals / weights.sum()
 

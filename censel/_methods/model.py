@@ -38,7 +38,7 @@ class Model:
         cls, kind: type[Method], built: list[Sample], options: Options, names: Sequence[str]
     ) -> Model:
         """Solve for the one sample in ``built``, taking it out."""
-        separation = find_separation(built[0])
+        separation = find_separation(built[0], names)
         if separation is None:
             method = kind(built.pop(), options)
             return cls(method.solved())

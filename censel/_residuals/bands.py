@@ -137,8 +137,7 @@ class Bands:
 
     def _telling(self, until: Steps) -> Steps:
         """The nearest steps at which the hazard since ``given`` is neither zero nor infinite."""
-        until = np.maximum(until, self._after + 1)
-        return until - (self._law.survival[until] == 0)
+        return self._law.alive(np.maximum(until, self._after + 1), self._rows.stratum)
 
     def _shift(self, critical: Floats) -> Floats:
         """How far the slopes' error can move each row against the law."""
@@ -227,7 +226,7 @@ class Bands:
 
         def log_hazard(law: ResidualLaw, fitted: Floats) -> Floats:
             steps = (law.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
-            start, end = (law.survival[k - (law.survival[k] == 0)] for k in steps)
+            start, end = (law.survival[law.alive(k, rows.stratum)] for k in steps)
             return np.log(np.log(start / end) + offset)
 
         half = errors.total(self._gradient(log_hazard) * (hazard + offset)[:, None]) / hazard

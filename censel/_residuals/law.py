@@ -30,6 +30,8 @@ class ResidualLaw:
     begins: Floats
     """Each law is that of those who outlast this residual. It is finite if delayed entry left
     the risk set empty early on."""
+    opens: Floats
+    """The earliest entry, if nobody was followed from the start."""
     roundoff: float
 
     @classmethod
@@ -54,12 +56,18 @@ class ResidualLaw:
         ordering = sample.ordering() if ordering is None else ordering
         ordering.sort(slopes)
         roundoff = 10 * (sample.slack + float(sample.roundoff @ np.abs(np.r_[slopes, 1.0])))
-        values, survival, first, begins = law_steps(ordering, roundoff, negligible_mass(sample))
-        return cls(values - level, survival, first, begins - level, roundoff)
+        values, survival, first, begins, opens = law_steps(
+            ordering, roundoff, negligible_mass(sample)
+        )
+        return cls(values - level, survival, first, begins - level, opens - level, roundoff)
 
     def last(self, stratum: Any) -> Steps:
         """The step at the largest residual."""
         return self.first[np.add(stratum, 1)] - 1
+
+    def alive(self, steps: Steps, stratum: Any) -> Steps:
+        """The same steps, or the last before them that some outlast."""
+        return np.minimum(steps, self._locate(self.survival, stratum, np.zeros(len(steps)), True))
 
     def _locate(self, table: Floats, stratum: Any, keys: Floats, falling: bool) -> Steps:
         keys = np.asarray(keys, float)

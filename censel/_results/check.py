@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 FAILS_AT = 0.05
 LINK = "linear predictor"
+_FLAT = 0.01  # standard deviations that U moves in a standard error, where it should move one
 _FEW_UNITS = 20
 
 
@@ -150,6 +151,8 @@ def _effects(method: Method) -> Floats:
         mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps
     ]
     slope = np.linalg.solve(2 * steps, rises).T
+    if np.linalg.svd(linear.whitener @ slope @ linear.root, compute_uv=False)[-1] < _FLAT:
+        return method.influence()
     widened = copy.copy(method)
     widened.solution = replace(method.solution, linear=replace(linear, slope=slope))
     return widened.influence()

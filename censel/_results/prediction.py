@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from censel._results.fit import Fit
 
 Flags = NDArray[np.bool_]
+_SELDOM_FAILED = 0.95
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,20 @@ def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewR
     if given is not None:
         lasted = forward_transform(row_times(fit, given, "given", new, len(x)), fit.transform)
     rows = NewRows(new, index, x, fitted, codes, stratum, lasted)
-    begins = fit._law.begins[stratum]
-    if (early := np.isfinite(fitted) & (rows.residuals(lasted) < begins)).any():
-        times = inverse_transform((fitted + begins)[early], fit.transform)
+    if fit._model.sample.study.entry is not None:
+        _warn_of_unseen_failures(fit, rows)
+    return rows
+
+
+def _warn_of_unseen_failures(fit: Fit, rows: NewRows) -> None:
+    """Failures before the earliest entry matter if they are common in as long again after it."""
+    law, known = fit._law, np.isfinite(rows.fitted)
+    fitted, stratum, given = rows.fitted[known], rows.stratum[known], rows.given[known]
+    begins, opens = fitted + law.begins[stratum], fitted + law.opens[stratum]
+    twice = forward_transform(2 * inverse_transform(opens, fit.transform), fit.transform)
+    unseen = (given < opens) & (law.survival_at(twice - fitted, stratum) < _SELDOM_FAILED)
+    if (early := given < begins).any():
+        times = inverse_transform(begins[early], fit.transform)
         warn(
             "With delayed entry the risk set empties early, so the law of time is known only "
             f"conditionally. The answers for {count(len(times), 'row')} are for subjects who "
@@ -74,7 +86,14 @@ def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewR
             "time.",
             PredictionWarning,
         )
-    return rows
+    elif unseen.any():
+        times = inverse_transform(opens[unseen], fit.transform)
+        warn(
+            "Nobody was followed from time zero, so failures before the earliest entry are "
+            f"unseen. The answers for {count(len(times), 'row')} are for subjects who last until "
+            f"then, which is by time {times.max():.4g}. Pass given= with a later time.",
+            PredictionWarning,
+        )
 
 
 def row_times(fit: Fit, value: Any, what: str, new: Any, n_rows: int) -> Floats:

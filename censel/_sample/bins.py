@@ -120,10 +120,10 @@ def spread(records: Records, grid: Grid, recorded: float, rows: float) -> tuple[
 
     ``recorded`` is where a recorded time lies in its bin. Times off the grid stay as they are.
     """
-    records, even = _split(records, rows)
+    records, even = _split(records.whatever_the_labels(), rows)
     time, event, entry = records.y, records.event.view(bool).copy(), records.study.entry
     index, on = grid.locate(time)
-    zeros = grid.recoded_zeros(time)
+    zeros = grid.recoded_zeros(time) | (time == 0) & (time[0] == 0)
     index[zeros], on[zeros] = 0.0, True
     upper = grid.unit * (index + grid.offset + 1 - recorded)
     lower = upper - grid.unit if time[0] < 0 else np.maximum(upper - grid.unit, 0.0)

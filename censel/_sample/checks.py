@@ -53,6 +53,17 @@ def check_strata(within: Floats, sd: Floats, names: Sequence[str]) -> None:
         )
 
 
+def check_compared(idle: Floats, names: Sequence[str]) -> None:
+    """Refuse the ``idle`` directions, in which x varies only within strata without events."""
+    if idle.size:
+        chosen = np.abs(idle).max(axis=1) > 1e-4 * np.abs(idle).max()
+        raise ValueError(
+            f"{'A combination of ' * bool(chosen.sum() > idle.shape[1])}{_listed(names, chosen)} "
+            "is constant within every stratum that has an event, and the others say nothing of a "
+            "slope. Remove it from the covariates, or use fewer strata."
+        )
+
+
 def null_directions(covariance: Floats, sd: Floats) -> Floats:
     """Orthonormal directions, in units of ``sd``, in which a covariance matrix has no variance."""
     values, vectors = np.linalg.eigh(covariance / sd / sd[:, None])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from censel._cached import cached_property
 from censel._core.order.sorting import canonical_order, group_rows, repeats, take_rows
 from censel._input.transforms import apply_transform
-from censel._sample.study import Study
+from censel._sample.study import LABELS, Study
 from censel._types import Floats, Index
 
 # Times closer than this share of their size differ only by the arithmetic that made them, such as
@@ -71,6 +71,22 @@ class Records:
     def by_stratum(self) -> Self:
         order = self.stratum_order()
         return self if order is None else self.take(order)
+
+    def whatever_the_labels(self) -> Self:
+        """Rows that differ only in their groups are ordered by what those hold, not by name."""
+        labels = {name: codes for name, codes in self.study.given().items() if name in LABELS}
+        if not labels:
+            return self
+        keys = replace(self.study, **dict.fromkeys(labels)).keys()
+        kind = np.cumsum(~repeats(self.y, self.event, self.x, keys))
+        if kind[-1] == self.n:
+            return self
+        marks = np.sin(kind) * (1 if self.study.counts is None else self.study.counts)
+        order = np.arange(self.n)
+        for codes in labels.values():
+            ranks = np.bincount(codes, marks).argsort(kind="stable").argsort().astype(np.int32)
+            order = order[group_rows(ranks[codes[order]], len(ranks))]
+        return self.take(order[group_rows(kind[order].astype(np.int32), self.n + 1)])
 
     def transformed(self, transform: str) -> Self:
         """With the times on the scale of the model."""

@@ -100,6 +100,8 @@ def decide(
         grid = match(values, counts, 1.0)[0] if asked else None
     elif (crowded or not asked) and has_holes(grid, values, counts):
         grid = None
+    if grid is not None and grid.offset and resolution is None and records.y[0] == 0:
+        grid = match(values, counts, grid.unit / 2)[0]  # zero is no bin's midpoint
     if grid is None and not asked:
         return Rounding(unexplained=crowded and jump > VISIBLE), None
     if grid is None:

@@ -7,6 +7,7 @@ it. The usual cause is a level of a factor without events.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.dense import weighted_moments
-from censel._sample.checks import null_directions
+from censel._sample.checks import check_compared, null_directions
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -67,7 +68,7 @@ def events_span(sample: Sample) -> bool:
     return bool(sample.event.any()) and not flat_directions(sample, sample.event)[1].size
 
 
-def find_separation(sample: Sample) -> Separation | None:
+def find_separation(sample: Sample, names: Sequence[str]) -> Separation | None:
     """The separation in the data, if there is one."""
     if sample.n > 20_000:  # a few rows nearly always settle it
         few = (np.arange(0, sample.n - 8, sample.n // 600)[:, None] + np.arange(8)).ravel()
@@ -76,6 +77,8 @@ def find_separation(sample: Sample) -> Separation | None:
     mean, flat = flat_directions(sample, sample.event)
     if not flat.size:
         return None
+    if sample.study.stratum is not None:
+        check_compared(flat_directions(sample, np.ones(sample.n))[1], names)
     heights = sample.x @ flat - mean @ flat
     heights[np.abs(heights) < _ZERO] = 0.0
     combination = _widest_direction(heights[heights.any(axis=1)])

@@ -14,6 +14,7 @@ from censel._types import Codes, Floats
 
 # A subject in a stratum smaller than this depends too much on the others to be a unit.
 _SMALL_STRATUM = 25
+LABELS = ("stratum", "cluster", "subject", "censoring_stratum")
 
 
 @dataclass(frozen=True)

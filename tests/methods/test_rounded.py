@@ -163,3 +163,21 @@ def test_negative_times_under_the_identity(method, direction):
     assert fit.resolution == 1
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=1)
     assert fit.intercept == pytest.approx(exact.intercept, abs=0.1)
+
+
+@pytest.mark.parametrize("option", ["strata", "cluster"])
+def test_the_names_of_groups_change_no_estimate(option):
+    eyes = censel.datasets.load_retinopathy()
+    data = eyes["treated"], np.ceil(eyes["months"] / 6), eyes["event"]
+    pair = np.unique(eyes["patient"], return_inverse=True)[1]
+    renamed = np.random.default_rng(0).permutation(pair.max() + 1)[pair]
+    one, other = (censel.fit(*data, resolution=1, **{option: ids}) for ids in (pair, renamed))
+    assert other.coef == pytest.approx(one.coef, rel=1e-8)
+    assert other.std_err == pytest.approx(one.std_err, rel=1e-8)
+
+
+def test_a_zero_is_no_midpoint():
+    """The events alone would fit bins of two units, recorded at their middles."""
+    time = np.repeat([0, 1, 2, 3, 4, 5, 10], [5, 1, 2, 7, 3, 2, 1])
+    event = np.isin(np.arange(21), [8, 9, 18])
+    assert censel.fit(np.arange(21) % 2, time, event, rounding="nearest").resolution == 1

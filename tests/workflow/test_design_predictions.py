@@ -114,3 +114,19 @@ def test_the_plot_draws_each_stratum(fit):
     for k, line in enumerate(lines):
         times, heights = line.get_data()
         assert_allclose(fit.predict_survival(NEW, times[:20])[k], heights[:20])
+
+
+def test_failures_before_the_earliest_entry_are_said_to_be_unseen():
+    rng = np.random.default_rng(1)
+    x = rng.integers(0, 2, 2000)
+    time, entry = np.exp(2 + 0.4 * x + 0.9 * rng.normal(size=2000)), rng.uniform(size=2000)
+
+    def entering(start):
+        seen = time > start
+        return censel.fit(x[seen], time[seen], np.ones(seen.sum()), entry=start[seen])
+
+    late = entering(5 + 5 * entry)
+    with pytest.warns(censel.PredictionWarning, match="before the earliest entry"):
+        late.predict([[0]], given=2)
+    assert late.predict([[0]], given=6)[0] > 6
+    assert entering(5 * entry).predict([[0]])[0] == pytest.approx(np.exp(2), rel=0.1)

@@ -32,6 +32,7 @@ class PublicOnly(pickle.Unpickler):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.filterwarnings("ignore:Nobody was followed from time zero")
 def test_a_round_trip_changes_nothing(samples, name):
     fit, new = samples[name]
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
@@ -72,6 +73,7 @@ def test_fits_saved_as_version_1_still_open_and_take_their_times_as_exact(name):
 
 
 @pytest.mark.parametrize("name", STORED[2])
+@pytest.mark.filterwarnings("ignore:Nobody was followed from time zero")
 def test_fits_saved_as_version_2_still_open(name):
     fit, case = opened(2, name), STORED[2][name]
     assert MAKER["description"](fit) == case["description"]

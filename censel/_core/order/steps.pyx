@@ -30,17 +30,17 @@ cdef Py_ssize_t first_usable(const Groups *groups, const double *value, double r
 
 
 def law_steps(Ordering ordering, double roundoff, double nobody):
-    """The steps' residuals, the survival beyond each, `first`, and where each law begins.
+    """The steps' residuals, the survival beyond each, `first`, `begins` and `opens`.
 
     A law has a step at minus infinity, one at each event, and one at its largest residual. It
     begins at minus infinity, unless delayed entry lets the mass at risk fall to `nobody` early on.
-    It is then the law of those who outlast that gap.
+    It is then the law of those who outlast that gap. If all enter late, it opens at the first.
     """
     ordering.require_sorted()
     cdef Py_ssize_t strata = ordering.n_strata, size = 0, s, g, usable
     table = np.empty((2, ordering.n_groups + strata))
-    firsts, beginnings = np.zeros(strata + 1, np.intp), np.full(strata, -np.inf)
-    cdef double[::1] values = table[0], survival = table[1], begins = beginnings
+    firsts, edges = np.zeros(strata + 1, np.intp), np.full((2, strata), -np.inf)
+    cdef double[::1] values = table[0], survival = table[1], begins = edges[0], opens = edges[1]
     cdef Py_ssize_t[::1] first = firsts
     cdef const double *value = &ordering.value[0]
     cdef double surviving, events, left
@@ -51,6 +51,8 @@ def law_steps(Ordering ordering, double roundoff, double nobody):
             usable = first_usable(&groups, value, roundoff, nobody) if ordering.truncated else 0
             if usable:
                 begins[s] = value[groups.start[usable]]
+            if ordering.truncated and at_risk(&groups, 0) <= nobody:
+                opens[s] = value[groups.first]
             values[size], survival[size], surviving = -INFINITY, 1.0, 1.0
             size += 1
             for g in range(usable, groups.count):
@@ -61,7 +63,7 @@ def law_steps(Ordering ordering, double roundoff, double nobody):
                 values[size], survival[size] = value[groups.start[g]], surviving
                 size += events > 0 or g == groups.count - 1
             first[s + 1] = size
-    return table[0, :size].copy(), table[1, :size].copy(), firsts, beginnings
+    return table[0, :size].copy(), table[1, :size].copy(), firsts, edges[0], edges[1]
 
 
 def locate(const double[::1] table, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stratum,
