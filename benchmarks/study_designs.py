@@ -40,6 +40,15 @@ def entry_between_months(rng: Generator, n: int = 20_000) -> Arguments:
     return _rows(data, np.flatnonzero(data["time"] > data["entry"])[:n])
 
 
+def matched_sets(rng: Generator, n: int, size: int) -> Arguments:
+    """One of each set is treated. Times are Weibull, and about 40% are censored."""
+    strata = np.arange(n) // size
+    X = np.column_stack([np.arange(n) % size == 0, rng.uniform(-2, 2, n)])
+    time = np.exp(SLOPE * X.sum(axis=1) + rng.normal(size=n)[strata]) * rng.weibull(1.3, n)
+    limit = rng.exponential(2.5, n)
+    return {"X": X, "time": np.minimum(time, limit), "event": time < limit, "strata": strata}
+
+
 def counted_months(rng: Generator, rows: int, subjects: int, p: int = 5) -> Arguments:
     """Subjects counted by covariates, month and outcome, in about that many rows.
 
@@ -67,6 +76,8 @@ DESIGNS = {
     "60 clusters of 4": partial(_scenario, "clusters-of-4", n=240),
     "20 clusters of 10": partial(_scenario, "clusters-of-10", n=200),
     "matched pairs": partial(_scenario, "matched-pairs", n=240),
+    "50 matched sets of 3": partial(matched_sets, n=150, size=3),
+    "40 matched sets of 8": partial(matched_sets, n=320, size=8),
     "entry in months": entry_in_months,
     "entry between months": entry_between_months,
 }

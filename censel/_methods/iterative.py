@@ -12,10 +12,13 @@ from censel._inference.effort import APPROXIMATE, CENSORED_KEPT, PILOT_GAP, PILO
 from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.tasks import Workers
+from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._methods.base import Method, Solution
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
 from censel._types import Floats
+
+_VACUOUS = 1e-3  # of the standard error that as many uncensored subjects would give
 
 
 class Iterative(Method):
@@ -32,8 +35,27 @@ class Iterative(Method):
         solution = self.solve()
         if solution.linear.roughness > ROUGH:
             solution = replace(solution, linear=stretched(self.equations(), solution.linear))
-        self.solution = solution
+        self.solution = self._unless_vacuous(solution)
         return self
+
+    def _unless_vacuous(self, solution: Solution) -> Solution:
+        """Strata and entry times can leave no subjects to compare. U and its variance are then
+        both zero, which passes for a root of endless precision."""
+        sample, late = self.sample, self.sample.study.entry is not None
+        if not late and sample.study.stratum is None:
+            return solution
+        variances = solution.linear.cov.diagonal() * sample.covariance.diagonal()
+        if variances.min() * sample.n_events > (_VACUOUS * sample.spread) ** 2:
+            return solution
+        parted = late and bool(overlap(sample, [solution.linear.point]).min() < POOR_OVERLAP)
+        if not parted and sample.n_events > 10 * sample.p:  # the errors are small, or tied
+            return solution
+        note = (
+            "Too few subjects are at risk together where the equations vanish, so they have no "
+            "variance there and the standard errors mean nothing. Try fewer covariates or strata"
+            f"{', or keep to the times at which all groups are observed' * parted}."
+        )
+        return replace(solution, converged=False, exists=not parted, note=note)
 
     def solve(self) -> Solution:
         pilot = self._pilot_from_subsample()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,16 +19,25 @@ from censel._inference.linear import Linear, linearise
 from censel._inference.roots import settle
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
-from censel._methods.base import DESIGNS, Solution
+from censel._methods.base import DESIGNS, Kernel, Solution
 from censel._methods.iterative import Iterative
 from censel._sample.sample import Sample
 from censel._types import Floats
 
 
-class _Pairs(Iterative):
-    """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
-
+class _Ranks(Iterative):
     accepts = DESIGNS
+
+    def plain(self, form: Form, kernel: Kernel | None = None) -> TestStatistic:
+        """Within small strata U is a sum of signs, with steps as large as the median's. The
+        allowance is measured in docs/calibration.md."""
+        test = super().plain(form, kernel)
+        gain = min(0.25, test.roughness / 2) * self.sample.study.strata_are_units
+        return replace(test, search_gain=gain)
+
+
+class _Pairs(_Ranks):
+    """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
 
     @abstractmethod
     def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations: ...
@@ -100,7 +110,7 @@ def gehan_start(method: Iterative) -> tuple[Floats, Floats]:
     return pilot.point, pilot.root
 
 
-class _FromGehan(Iterative):
+class _FromGehan(_Ranks):
     """A function that need not be monotone, solved from Gehan's consistent estimate."""
 
     trusts_start = True
@@ -124,7 +134,6 @@ class LogRank(_FromGehan):
 
     name, title = "logrank", "log-rank"
     statistics = ("influence-el", "censored-el", "score", "wald")
-    accepts = DESIGNS
 
     def kernel(self, sample: Sample) -> Equations:
         return LogRankEquations(sample.ordering())

@@ -148,7 +148,7 @@ def find_band(fit: Fit, rows: NewRows, kind: str, asked: Any, level: float) -> B
         inverse_transform(numbers, fit.transform) if kind == "quantile" else numbers
     )
     # One event, or one cluster's, shows no variance. That is ignorance and not precision.
-    point = np.isclose(lower, upper, rtol=1e-9, atol=0) & ~flags.any(axis=0)
+    point = ((upper < lower) | np.isclose(lower, upper, rtol=1e-9, atol=0)) & ~flags.any(axis=0)
     point &= kind != "survival_at" or asked > rows.given
     lower, upper = np.where(point, np.nan, [lower, upper])
     return Band(value, lower, upper, flags[0], flags[1])

@@ -42,7 +42,7 @@ def unless_refused(call, *arguments, **options):
         raise
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", [*range(0, 250, 50), 600, 1000])
 def test_no_foreign_error_or_warning_and_no_interval_without_width(first):
     warnings.simplefilter("ignore", censel.CenselWarning)
     answered = 0
@@ -50,6 +50,7 @@ def test_no_foreign_error_or_warning_and_no_interval_without_width(first):
         data, options = hard_design(seed)
         if (fit := unless_refused(censel.fit, *data, **options)) is None:
             continue
+        assert not fit.converged or fit.std_err.min() > 1e-5, seed
         unless_refused(fit.check, n_resamples=19)
         strata = {"strata": options["strata"][:3]} if "strata" in options else {}
         for question in QUESTIONS:
@@ -69,3 +70,14 @@ def test_a_covariate_that_varies_only_in_strata_without_events():
 def test_two_levels_of_clusters_are_refused(marrow):
     with pytest.raises(ValueError, match="only one cluster"):
         censel.fit("Surv(days, event) ~ fab + cluster(group) + cluster(donor_age)", data=marrow)
+
+
+@pytest.mark.parametrize("method", ["gehan", "logrank"])
+def test_tiny_errors_are_not_taken_for_a_want_of_comparisons(method):
+    rng = np.random.default_rng(0)
+    x, limit = rng.normal(size=200), rng.exponential(3, 200)
+    failure = np.exp(0.5 * x + 1e-5 * rng.normal(size=200))
+    time = np.minimum(failure, limit)
+    fit = censel.fit(x, time, failure < limit, method=method, entry=np.full(200, time.min() / 2))
+    assert fit.converged
+    assert fit.coef == pytest.approx([0.5], abs=1e-5)
