@@ -42,7 +42,7 @@ def is_variance(matrix: Floats) -> bool:
     if not diagonal.min() > 0:
         return False
     sd = np.sqrt(diagonal)
-    return bool(np.linalg.eigvalsh(matrix / sd / sd[:, None])[0] > 1e-12)
+    return len(sd) == 1 or bool(np.linalg.eigvalsh(matrix / sd / sd[:, None])[0] > 1e-12)
 
 
 @dataclass(frozen=True)
