@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.effort import AT_ZERO, NEARBY, SOLVED, near_zero, spare
+from censel._inference.effort import AT_ZERO, FAR, NEARBY, SOLVED, near_zero, spare
 from censel._inference.linear import Linear, invert, length, linearise, mean_at
 from censel._inference.tasks import Workers
 from censel._types import Floats
@@ -87,7 +87,7 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
     enough = _enough(equations, len(start))
     z = answer = np.zeros(len(start))
     gain, push, least, solved = 1.0, 1.0, math.inf, False
-    for _ in range(20):
+    for stage in range(20):
         path, residuals = np.empty((2, steps, len(start)))
         for k in range(steps):
             path[k], residuals[k] = z, whitener @ mean_at(equations, start + root @ z)
@@ -101,7 +101,7 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
         radius = ((path - centre) ** 2).sum(axis=1).max() ** 0.5
         nearest = _nearest_average(residuals)
         surrounded = length(nearest) <= near
-        if solved and not surrounded:
+        if not surrounded and (solved or (stage > 1 and least > FAR)):
             break
         success = bool(sizes[best] <= near or (surrounded and radius <= NEARBY))
         better = sizes[best] < least * (1 - 1e-9)

@@ -10,6 +10,7 @@ import numpy as np
 
 from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import canonical_order
+from censel._core.order.steps import interpolate
 from censel._inference.roots import settle
 from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.base import Options
@@ -133,7 +134,7 @@ def _quantiles(
     knots = np.r_[knots[0] - 60 / slopes[0], knots, knots[-1] + reach]
     log_hazard = np.r_[log_hazard[0] - 60, log_hazard, log_hazard[-1] + slopes[-1] * reach]
     start, stop = (
-        np.exp(np.minimum(np.interp(end, knots, log_hazard), 50)) for end in (lower, upper)
+        np.exp(np.minimum(interpolate(end, knots, log_hazard), 50)) for end in (lower, upper)
     )
     hazard = start - np.log1p(np.minimum(quantile, 1 - 1e-12) * np.expm1(start - stop))
-    return np.interp(np.log(hazard), log_hazard, knots)
+    return interpolate(np.log(hazard), log_hazard, knots)

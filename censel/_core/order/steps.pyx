@@ -108,3 +108,22 @@ def running_sums(const double[::1] terms, const Py_ssize_t[::1] first):
                 total += terms[k]
                 sums[k] = total
     return result
+
+
+def interpolate(const double[:] keys, const double[::1] knots, const double[::1] heights):
+    """As np.interp, without the branches that keys in no order would mispredict."""
+    cdef Py_ssize_t last = knots.shape[0] - 1, i, low, width, half
+    if last < 1 or heights.shape[0] != knots.shape[0]:
+        raise ValueError("there must be two knots or more, and a height for each")
+    result = np.empty(keys.shape[0])
+    cdef double[::1] out = result, slopes = np.diff(heights) / np.diff(knots)
+    cdef double key
+    with nogil:
+        for i in range(keys.shape[0]):
+            key, low, width = min(max(keys[i], knots[0]), knots[last]), 0, last
+            while width > 1:
+                half = width >> 1
+                low += half * (knots[low + half] <= key)
+                width -= half
+            out[i] = slopes[low] * (key - knots[low]) + heights[low]
+    return result
