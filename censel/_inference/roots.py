@@ -79,15 +79,15 @@ def _nearest_average(residuals: Floats) -> Floats:
 def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats, float, bool]:
     """Newton steps of a fixed gain bounce across U's jumps, and so slide along them to a root.
 
-    The gain falls whenever the values met in one stage surround zero. Returns a point, its
-    misfit, and whether it is a solution.
+    The gain falls whenever the values met in one stage surround zero. The search ends if it drifts
+    far off and gains nothing. Returns a point, its misfit, and whether it is a solution.
     """
     root, whitener, newton = linear.root, linear.whitener, -invert(linear.whitened_slope)
     steps, near = 8 + 4 * len(start), near_zero(len(start))
     enough = _enough(equations, len(start))
     z = answer = np.zeros(len(start))
     gain, push, least, solved = 1.0, 1.0, math.inf, False
-    for stage in range(20):
+    for _ in range(20):
         path, residuals = np.empty((2, steps, len(start)))
         for k in range(steps):
             path[k], residuals[k] = z, whitener @ mean_at(equations, start + root @ z)
@@ -101,10 +101,10 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
         radius = ((path - centre) ** 2).sum(axis=1).max() ** 0.5
         nearest = _nearest_average(residuals)
         surrounded = length(nearest) <= near
-        if not surrounded and (solved or (stage > 1 and least > FAR)):
+        better = sizes[best] < least * (1 - 1e-9)
+        if not surrounded and (solved or (not better and length(centre) > FAR)):
             break
         success = bool(sizes[best] <= near or (surrounded and radius <= NEARBY))
-        better = sizes[best] < least * (1 - 1e-9)
         if (success and not least <= near) or (better and (success or not solved)):
             answer, least, solved = path[best], float(sizes[best]), success
         if not surrounded:
@@ -120,7 +120,6 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
 def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | None:
     """For one parameter: where U changes sign, or the middle of a stretch where it is zero."""
     unit, whitener = linear.root[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
-
     precision = max(AT_ZERO * 0.5 ** spare(equations.ordering.places, 1), 1e-11)
 
     @functools.cache
@@ -159,7 +158,8 @@ def _attempt(equations: Equations, linear: Linear, start: Floats) -> tuple[Float
     if misfit <= _enough(equations, size):
         return point, misfit, True
     found = _slide(equations, linear, point)
-    return (point, misfit, True) if misfit <= min(near_zero(size), found[1]) else found
+    settled = point, misfit, misfit <= near_zero(size)
+    return min(settled, found, key=lambda answer: (not answer[2], answer[1]))
 
 
 def find_root(

@@ -19,11 +19,14 @@ from censel._sample.separation import events_span
 from censel._types import Floats
 
 _VACUOUS = 1e-3  # of the standard error that as many uncensored subjects would give
+_REJECTED = 1.96  # a misfit at which the best point would fail a test of itself
 
 
 class Iterative(Method):
     trusts_start: ClassVar[bool] = False
     """Whether the standard errors of `start` are those of a consistent estimate."""
+    simpler: ClassVar[str] = "fewer covariates"
+    """What to try when no root is found."""
 
     def start(self) -> tuple[Floats, Floats]:
         """A first guess at the parameters, and at their standard errors as `Linear.root`."""
@@ -92,7 +95,7 @@ class Iterative(Method):
         linear, solved = find_root(pool, pilot, pilot.point, self.reach(len(pilot.point)))
         if solved:
             return Solution(linear)
-        remedy = 'Try fewer covariates, or method="gehan", which always has a solution.'
+        remedy = f'Try {self.simpler}, or method="gehan", which always has a solution.'
         if self.sample.study.entry is not None:
             remedy = (
                 "Try fewer covariates, and check that the groups are at risk at the same times."
@@ -100,6 +103,7 @@ class Iterative(Method):
         return Solution(
             linear,
             converged=False,
+            exists=linear.misfit < _REJECTED,
             note=f"No root of the {self.title} equations was found: at the best point they are "
             f"{linear.misfit:.2g} standard deviations from zero. {remedy}",
         )

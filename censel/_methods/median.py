@@ -28,6 +28,7 @@ class Median(Iterative):
     statistics = ("el", "adjusted-el", "score", "wald")
     accepts = ("quantile",)
     trusts_start = True
+    simpler = "a lower quantile, fewer covariates"
 
     @staticmethod
     def parts(subjects: float) -> float:

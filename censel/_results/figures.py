@@ -25,6 +25,13 @@ def show_ratios(values: list[float], precision: float) -> list[str]:
     ]
 
 
+def show_share(share: float) -> str:
+    """As a percentage that reads 0% or 100% only if it is."""
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
 def show_interval(low: str, high: str) -> str:
     return "none" if low == "nan" else f"({low}, {high})"
 

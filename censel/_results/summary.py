@@ -17,6 +17,7 @@ from censel._results.figures import (
     show_numbers,
     show_pvalue,
     show_ratios,
+    show_share,
 )
 from censel._results.inference import Inference
 from censel._results.latex import tabulars
@@ -182,9 +183,9 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         infinite = max(test.n_infinite for test in tests)
         calibration += f" ({tests[0].n_resamples} resamples"
         calibration += f", up to {infinite} with an infinite statistic)" if infinite else ")"
-    censored = 1 - fit.n_events / fit.n_obs
+    censored = show_share(1 - fit.n_events / fit.n_obs)
     facts = [
-        ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored:.0%} censored); "
+        ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored} censored); "
                  f"{fit.n_dropped} dropped as incomplete"),
         ("Statistic", f"{inference.statistic}, {calibration}"),
         ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),

@@ -59,3 +59,28 @@ def test_a_group_whose_median_may_never_be_reached_has_no_upper_end(rng):
     fit = censel.fit("treated", "weeks", "event", data=data, method="median")
     with pytest.warns(censel.IntervalWarning, match="infinite end"):
         assert fit.conf_int(rng=rng)[0, 1] == np.inf
+
+
+def few_left_at_the_median(seed, n, p, events):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, p))
+    x[:, 1::2] = x[:, 1::2] > 0
+    y, limit = 0.2 * x.sum(axis=1) + rng.standard_normal(n), 1.5 * rng.standard_normal(n)
+    limit += np.quantile(y - limit, events / n)
+    return x, np.exp(np.minimum(y, limit)), y <= limit
+
+
+@pytest.mark.parametrize("seed", [2, 8])
+def test_a_search_that_drifts_off_starts_again_from_its_best_point(seed):
+    fit = censel.fit(*few_left_at_the_median(seed, 1500, 8, 130), method="median")
+    assert fit.converged
+    assert np.abs(fit.coef - 0.2).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", [11, 31, 67, 70])
+def test_a_best_point_that_the_equations_reject_is_no_estimate(seed):
+    with pytest.warns(censel.ConvergenceWarning, match="No root.*a lower quantile"):
+        fit = censel.fit(*few_left_at_the_median(seed, 500, 5, 20), method="median")
+    assert np.isnan(fit.coef).all()
+    with pytest.warns(censel.ConvergenceWarning, match="There is no test"):
+        assert np.isnan(fit.test().pvalue)

@@ -156,3 +156,12 @@ def test_a_term_is_found_without_its_coding_and_in_any_order(marrow):
     for term, columns in (("group", [0, 1]), ("group:age", [3, 4]), ("age:C(group)", [3, 4])):
         found, wanted = (fit.test(terms=terms, statistic="wald") for terms in (term, columns))
         assert found.statistic == wanted.statistic
+
+
+@pytest.mark.parametrize(
+    ("events", "share"), [(12, "over 99%"), (30, "99%"), (2990, "under 1%"), (3000, "0%")]
+)
+def test_the_censored_share_is_not_rounded_to_all_or_none(events, share):
+    rng = np.random.default_rng(0)
+    fit = censel.fit(rng.normal(size=3000), rng.lognormal(size=3000), np.arange(3000) < events)
+    assert f"{events} events ({share} censored)" in str(fit.summary(statistic="wald"))
