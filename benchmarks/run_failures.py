@@ -55,7 +55,7 @@ def outcome(data: tuple[np.ndarray, ...], method: str) -> str:
         return "infinite"
     if method == "median" and len(fit.coef) == 1 and has_root(fit):
         return "missed root"
-    return "hidden" if np.isnan(fit.coef).all() else "unsolved"
+    return "hidden" if "hides" in fit.message else "unsolved"
 
 
 def main() -> None:
