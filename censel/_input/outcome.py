@@ -17,11 +17,54 @@ _EVENT_WORDS = ("dead", "death", "died", "deceased", "event", "failed", "relapse
 _CENSORING_WORD = re.compile(r"(is|was|right)?(cnsr|cens|censor(ed|ing|ship)?|alive)(flag|ind)?")
 _NEGATIONS = {"not", "no", "non", "un", "event", "dead", "death", "died"}
 _LOGARITHM = re.compile(r"(\w+\.)*log(2|10|1p)?\(")
+# What the two ends of a censoring interval are called. Start, stop, entry and exit are absent,
+# since they name a period at risk.
+_LOWER_ENDS = ("lower", "low", "lo", "lwr", "lb", "ll", "left", "min", "earliest")
+_LOWER_ENDS += ("negative", "neg")
+_UPPER_ENDS = ("upper", "up", "high", "hi", "upr", "ub", "ul", "right", "max", "latest")
+_UPPER_ENDS += ("positive", "pos")
+_COMPETING_EVENTS = (
+    " If another code is a competing event, those rows then count as censored and the fit is "
+    "cause-specific: one minus its survival is not a cumulative incidence, and overstates it. For "
+    "a cumulative incidence, use an Aalen-Johansen estimator."
+)
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
+
+
+def names_interval(first: str, second: str) -> bool:
+    """Whether two columns are named like the lower and upper ends of a censoring interval."""
+    if set(_words(first)) & set(_LOWER_ENDS) and set(_words(second)) & set(_UPPER_ENDS):
+        return True
+    # A single letter, or part of a word as in ltime and rtime, counts only if the rest is alike.
+    first, second = first.lower(), second.lower()
+    return any(
+        first[: match.start()] + upper + first[match.end() :] == second
+        for lower in (*_LOWER_ENDS, "l")
+        for match in re.finditer(lower, first)
+        for upper in (*_UPPER_ENDS, "r", "u")
+    )
+
+
+def warn_of_interval(entry: str, time: str) -> None:
+    """Warn that what seem to be the ends of an interval are read as an entry and an exit."""
+    warn(
+        f"{entry!r} and {time!r} are named like the ends of an interval that holds the event, but "
+        f"they are read as delayed entry: each row is at risk from {entry!r}, and its event is at "
+        f"exactly {time!r}. For interval-censored data that fit is wrong. If the intervals are "
+        f"bins of one width, leave out {entry!r}, give each event its upper end and each censored "
+        'row its last visit, and pass resolution= with rounding="up"; other intervals need a '
+        "model for interval censoring. If this is delayed entry, rename the columns, say to entry "
+        "and exit.",
+        CenselWarning,
+    )
 
 
 def names_censoring(name: str) -> bool:
     """Whether a column's name says that it is true where the time is censored."""
-    words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
+    words = _words(name)
     flagged = any(_CENSORING_WORD.fullmatch(word) or word.endswith("cnsr") for word in words)
     return flagged and not _NEGATIONS.intersection(words)
 
@@ -78,8 +121,11 @@ def as_indicator(column: Column, comparison: str, *, flag: bool = False) -> Colu
         )
     if len(found) > 12:
         remedy = "Check that time and event are not swapped."
-    elif column.incomplete() is not None and not comparison.startswith("Surv("):
-        remedy += " Drop the rows where it is missing first, or they will count as censored."
+    else:
+        if column.incomplete() is not None and not comparison.startswith("Surv("):
+            remedy += " Drop the rows where it is missing first, or they will count as censored."
+        if len(found) > 2:
+            remedy += _COMPETING_EVENTS
     raise ValueError(
         f"The event indicator must be 0/1, true/false or yes/no, but {column.name!r} has the "
         f"values {listing(found)}, with another code in {column.where(offending)}. {remedy}"

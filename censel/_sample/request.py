@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,13 @@ from censel._formula.expression import Expression
 from censel._formula.formula import Formula
 from censel._input.column import Column
 from censel._input.groups import as_labels
-from censel._input.outcome import as_indicator, names_censoring, warn_of_censoring_flag
+from censel._input.outcome import (
+    as_indicator,
+    names_censoring,
+    names_interval,
+    warn_of_censoring_flag,
+    warn_of_interval,
+)
 from censel._input.reading import as_array, is_pandas, read_column
 from censel._input.tables import Table, as_records, as_table, read_columns, read_one
 from censel._input.text import as_numbers, interpret
@@ -89,7 +96,22 @@ def read_request(
             raise TypeError(f"The formula gives {what} already, so leave out {what}=.")
         request.parts[what] = list(given)
     request.strata_named = bool(sources.get("strata", True))
+    if "entry" in request.parts and "subject" not in request.parts:
+        _check_not_interval(request.parts["entry"][0], request.parts["time"][0], _name_of(time))
     return request
+
+
+def _check_not_interval(entry: Part, time: Part, time_name: str) -> None:
+    """`time_name` is that of a series, whose column is only called "time"."""
+    exits = [time_name] if time_name else _column_names(time)
+    for first, second in product(_column_names(entry), exits):
+        if first != second and names_interval(first, second):
+            warn_of_interval(first, second)
+            return
+
+
+def _column_names(part: Part) -> list[str]:
+    return [part.name] if isinstance(part, Column) else list(part.columns.values())
 
 
 def _read_outcome(time: Any, event: Any, table: Table | None, data: Any) -> dict[str, list[Part]]:
