@@ -71,17 +71,19 @@ def cluster_codes(columns: Sequence[Column]) -> np.ndarray:
     return codes
 
 
-def subject_codes(
+def check_subjects(
     columns: Sequence[Column],
+    codes: np.ndarray,
+    *,
     time: np.ndarray,
     entry: np.ndarray | None,
     cluster: np.ndarray | None,
     counts: np.ndarray | None,
-) -> np.ndarray:
-    """Number the subjects, each of whom must be in one place at a time."""
-    codes, size = number_groups([column.values for column in columns])
+) -> None:
+    """Each of the subjects that `codes` numbers must be in one place at a time."""
+    size = int(codes.max()) + 1
     if size == len(codes):
-        return codes
+        return
     subject = _joined(columns)
     if entry is None:
         raise ValueError(
@@ -92,8 +94,8 @@ def subject_codes(
     if (overlaps := _overlaps(codes, entry, time)) is not None:
         raise ValueError(
             f"Episodes of one subject overlap: {subject.name!r} starts an episode before its last "
-            f"has stopped in {subject.where(overlaps)}. Remove repeated rows, and start each "
-            "episode at or after the stop of the one before."
+            f"has stopped in {subject.where(overlaps)}. "
+            + _overlap_remedy(codes, entry, time, clustered=cluster is not None)
         )
     for values, fault, remedy in (
         (cluster, "is in more than one cluster", "Put all of a subject's rows in one cluster"),
@@ -107,7 +109,28 @@ def subject_codes(
                 f"{subject.where(np.isin(codes, codes[odd]))}. {remedy} or, if labels are reused, "
                 "give each subject its own."
             )
-    return codes
+
+
+def _overlap_remedy(
+    subject: np.ndarray, entry: np.ndarray, time: np.ndarray, *, clustered: bool
+) -> str:
+    """Tell repeated rows from gap times, whose clock starts again, and from misplaced starts."""
+    unjoin = "leave out subject=" if clustered else "pass it as cluster= in place of subject="
+    rows = np.unique(np.column_stack([subject, entry, time]), axis=0)
+    subject, entry, time = rows[:, 0].astype(np.intp), rows[:, 1], rows[:, 2]
+    if _overlaps(subject, entry, time) is None:
+        return f"Remove repeated rows or, if they are separate spells of equal length, {unjoin}."
+    restarts = np.bincount(subject[entry == entry.min()]).max() > 1
+    if restarts:
+        return (
+            f"Several rows of one subject start at {entry.min():g}, as gap times do. If each row "
+            f"is timed from its own start, {unjoin}. Otherwise put a subject's episodes on one "
+            "clock, each starting at or after the stop of the one before."
+        )
+    return (
+        "Start each episode at or after the stop of the one before or, if each row is a separate "
+        f"spell with its own clock, {unjoin}."
+    )
 
 
 def _joined(columns: Sequence[Column]) -> Column:

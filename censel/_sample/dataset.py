@@ -18,8 +18,9 @@ from censel._input.reading import as_float64
 from censel._input.spelling import respellings, warn_of_respellings
 from censel._input.text import as_numbers
 from censel._input.transforms import TRANSFORMS, apply_transform
-from censel._sample.collection import checked_entry, checked_weights, cluster_codes, subject_codes
+from censel._sample.collection import check_subjects, checked_entry, checked_weights, cluster_codes
 from censel._sample.dropping import rows_to_fit
+from censel._sample.precision import aligned_starts
 from censel._sample.request import Request, read_request
 
 
@@ -139,13 +140,22 @@ def _collection(
         for what in ("counts", "weights")
         for column in request.evaluate(what, kept)
     }
-    for column in request.evaluate("entry", kept):
-        found["entry"] = checked_entry(as_numbers(column), times, transform, rounded)
+    if subjects := request.evaluate("subject", kept):
+        found["subject"] = number_groups([column.values for column in subjects])[0]
+    for column in map(as_numbers, request.evaluate("entry", kept)):
+        entry = aligned_starts(column, times, found.get("subject"), rounded=rounded)
+        found["entry"] = checked_entry(entry, times, transform, rounded)
     if columns := request.evaluate("cluster", kept):
         found["cluster"] = cluster_codes(columns)
-    if columns := request.evaluate("subject", kept):
-        others = map(found.get, ("entry", "cluster", "counts"))
-        found["subject"] = subject_codes(columns, times.values, *others)
+    if subjects:
+        check_subjects(
+            subjects,
+            found["subject"],
+            time=times.values,
+            entry=found.get("entry"),
+            cluster=found.get("cluster"),
+            counts=found.get("counts"),
+        )
     return found
 
 
