@@ -19,10 +19,10 @@ _NEGATIONS = {"not", "no", "non", "un", "event", "dead", "death", "died"}
 _LOGARITHM = re.compile(r"(\w+\.)*log(2|10|1p)?\(")
 # What the two ends of a censoring interval are called. Start, stop, entry and exit are absent,
 # since they name a period at risk.
-_LOWER_ENDS = ("lower", "low", "lo", "lwr", "lb", "ll", "left", "min", "earliest")
-_LOWER_ENDS += ("negative", "neg")
-_UPPER_ENDS = ("upper", "up", "high", "hi", "upr", "ub", "ul", "right", "max", "latest")
-_UPPER_ENDS += ("positive", "pos")
+_LOWER_ENDS = {"lower", "low", "lo", "lwr", "lb", "ll", "left", "min", "earliest"}
+_LOWER_ENDS |= {"negative", "neg"}  # The last negative test, and below the first positive one.
+_UPPER_ENDS = {"upper", "up", "high", "hi", "upr", "ub", "ul", "right", "max", "latest"}
+_UPPER_ENDS |= {"positive", "pos"}
 _COMPETING_EVENTS = (
     " If another code is a competing event, those rows then count as censored and the fit is "
     "cause-specific: one minus its survival is not a cumulative incidence, and overstates it. For "
@@ -36,7 +36,8 @@ def _words(name: str) -> list[str]:
 
 def names_interval(first: str, second: str) -> bool:
     """Whether two columns are named like the lower and upper ends of a censoring interval."""
-    if set(_words(first)) & set(_LOWER_ENDS) and set(_words(second)) & set(_UPPER_ENDS):
+    # "Up" alone is too often part of follow-up.
+    if set(_words(first)) & _LOWER_ENDS and set(_words(second)) & (_UPPER_ENDS - {"up"}):
         return True
     # A single letter, or part of a word as in ltime and rtime, counts only if the rest is alike.
     first, second = first.lower(), second.lower()
