@@ -22,6 +22,7 @@ class Table:
     names: list[str]
     n_rows: int
     fetch: Callable[[int], Any]
+    has_header: bool = False  # Whether the names are known not to be a file's title line.
 
     def column(self, name: str) -> Column:
         if name not in self.names:
@@ -44,7 +45,8 @@ class Table:
         blank = sum(
             label.startswith(("Unnamed: ", "_duplicated_")) or not label for label in self.names
         )
-        if not hint and (len(self.names) == 1 or 2 * blank >= len(self.names)):
+        untitled = len(self.names) == 1 or 2 * blank >= len(self.names)
+        if untitled and not hint and not self.has_header:
             hint = (
                 " If the file has lines above its header, skip them with skiprows= (pandas) or "
                 "skip_rows= (polars)."
@@ -70,7 +72,7 @@ def as_table(value: Any, what: str) -> Table | None:
     if isinstance(value, Mapping):
         items = list(value.values())
         n_rows = next((len(item) for item in items if not is_scalar(item)), 1)
-        return Table(what, list(map(str, value)), n_rows, items.__getitem__)
+        return Table(what, list(map(str, value)), n_rows, items.__getitem__, has_header=True)
     if isinstance(value, np.ndarray | np.void) and (labels := value.dtype.names):
         records = np.atleast_1d(value)
         return Table(what, list(labels), len(records), lambda j: records[labels[j]])
