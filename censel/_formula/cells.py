@@ -16,6 +16,7 @@ def check_cells(
     terms: Mapping[tuple[str, ...], Sequence[int]],
     variables: Mapping[str, Sequence[Column]],
     x: np.ndarray,
+    strata: np.ndarray | None,
 ) -> None:
     """Raise if no row has some combination of levels, and that makes a term's columns redundant."""
     for term, places in terms.items():
@@ -27,13 +28,23 @@ def check_cells(
             continue
         cells = np.ravel_multi_index([factor.values for factor in factors], shape)
         empty = np.flatnonzero(np.bincount(cells, minlength=math.prod(shape)) == 0)
-        if len(empty) and _rank(x[:, : places[-1] + 1]) < _rank(x[:, : places[0]]) + len(places):
+        if not len(empty):
+            continue
+        if _rank(x[:, : places[-1] + 1], strata) < _rank(x[:, : places[0]], strata) + len(places):
             first = zip(factors, np.unravel_index(empty[0], shape), strict=True)
             cell = " and ".join(f"{factor.name} = {factor.levels[k]!r}" for factor, k in first)
+            remedy = (
+                "Merge levels, leave the interaction out, or make one factor of the combinations "
+                "that occur."
+            )
+            if strata is not None:  # The strata could absorb part of such a factor too.
+                remedy = (
+                    "Merge levels, leave the interaction out, or leave out the rows of a level "
+                    "that has nothing to be compared with."
+                )
             raise ValueError(
                 f"The interaction {':'.join(term)!r} has {count(len(empty), 'empty cell')}: no row "
-                f"has {cell}. So its columns are constant or collinear. Merge levels, leave the "
-                "interaction out, or make one factor of the combinations that occur."
+                f"has {cell}. So its columns are constant or collinear. {remedy}"
             )
 
 
@@ -46,10 +57,14 @@ def _is_discrete(columns: Sequence[Column]) -> bool:
     return bool(low != high and ((values == low) | (values == high)).all())
 
 
-def _rank(x: np.ndarray) -> int:
-    """The rank of the columns beside a constant."""
+def _rank(x: np.ndarray, strata: np.ndarray | None) -> int:
+    """The rank of the columns beside a constant, or beside a constant for each stratum."""
     x = x[:, np.ptp(x, axis=0) > 0]
     x = x / np.abs(x).max(axis=0)
     x -= x.mean(axis=0)
     x /= np.linalg.norm(x, axis=0)
+    if strata is not None:
+        sizes = np.bincount(strata)
+        for column in x.T:
+            column -= (np.bincount(strata, column) / sizes)[strata]
     return int(np.count_nonzero(np.linalg.eigvalsh(x.T @ x) > 1e-12))

@@ -4,27 +4,27 @@ import copy
 import functools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from censel._formula.cells import check_cells
 from censel._formula.evaluation import own_series
 from censel._formula.expression import Expression
+from censel._formula.quantiles import Quantiles
 from censel._formula.strata import Strata
-from censel._formula.terms import Recipe, Variable, assemble, lay_out
+from censel._formula.terms import Recipe, Variable, assemble
 from censel._input.choices import count, listing
 from censel._input.column import Column, Level, check_alignment, find_incomplete, plain_level
 from censel._input.reading import as_array, is_pandas, read_column
-from censel._input.spelling import respellings, warn_of_respellings
 from censel._input.tables import as_records, as_table, held, is_scalar, is_series, split_matrix
 from censel._input.text import as_digits, as_factor, as_numbers, match_levels
 
-_STATE_VERSION = 2
+_STATE_VERSION = 3
 # Version 1 has no "integer", "duration", "digits" or "date in <zone>". It showed expressions
 # those columns as "number" and as "date", in UTC, and those kinds still mean that.
+# Versions 1 and 2 have no "quantiles", "stratum_level" or "interacting_strata".
 _NUMERIC = ("number", "boolean", "integer", "duration")
 _ZONED = "date in "
 
@@ -53,9 +53,15 @@ class Design:
     _named: bool = field(repr=False)  # Whether the inputs came with names.
     strata: Strata | None = field(default=None, repr=False)
     _stratifiers: "Design | None" = field(default=None, repr=False)  # Of strata(age > 50).
+    # Of the numeric inputs that are not themselves columns of the model.
+    _quantiles: Mapping[str, Quantiles] = field(default_factory=dict, repr=False)
+    # The variables of interactions that are constant within every stratum.
+    _stratum_level: tuple[str, ...] = field(default=(), repr=False)
+    # For each strata() in an interaction, the combinations of its factors that occur.
+    _interacting_strata: tuple[Strata, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("terms", "baselines", "_inputs", "_levels"):
+        for name in ("terms", "baselines", "_inputs", "_levels", "_quantiles"):
             object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
 
     def encode(self, new: Any) -> np.ndarray:
@@ -84,18 +90,26 @@ class Design:
         check_alignment([*given, *columns])
         return self.strata.codes(columns)
 
+    def strata_inputs(self) -> list[str]:
+        """The columns of new rows from which their strata are found."""
+        if self.strata is None or not self.strata.named:
+            return []
+        if (coder := self._stratifiers) is None:
+            return list(self.strata.variables)
+        computed = [expression.label for expression in coder._expressions]
+        plain = [name for name in self.strata.variables if name not in computed]
+        return list(dict.fromkeys([*plain, *coder._inputs]))
+
     def _find_strata(self, new: Any, strata: Strata) -> list[Column]:
-        coder = self._stratifiers
-        computed = [] if coder is None else [expression.label for expression in coder._expressions]
-        needed = [name for name in strata.variables if name not in computed]
-        needed += [] if coder is None else coder._inputs
+        coder, needed = self._stratifiers, self.strata_inputs()
         table = as_table(_broadcast(new), "The new data")
         if table is None or not strata.named or not set(needed) <= set(table.names):
-            column = f"give the new data {listing(dict.fromkeys(needed))} or " * strata.named
+            column = f"give the new data {listing(needed)} or " if strata.named else ""
             label = strata.label(0)
             raise ValueError(
-                "The fit has strata, each with its own law of errors, so each new row needs one: "
-                f"{column}pass strata=, such as strata={label if len(label) > 1 else label[0]!r}."
+                "The fit has strata, each with its own error distribution, so each new row needs "
+                f"one: {column}pass strata=, such as "
+                f"strata={label if len(label) > 1 else label[0]!r}."
             )
         found = {}
         if coder is not None and table.n_rows:
@@ -115,7 +129,7 @@ class Design:
             "Fill them in, or leave those rows out of the prediction.",
             gaps,
         )
-        variables = {name: _as_term(inputs[name]).columns for name in bare}
+        variables = {name: as_term(inputs[name]).columns for name in bare}
         for expression in self._expressions:
             values = expression.replay(inputs).columns
             variables[expression.label] = (
@@ -182,6 +196,8 @@ class Design:
         names, what, new = list(self._inputs), "The new data", self._by_name(new)
         if (table := as_table(_broadcast(new), what)) is not None:
             if self._named or set(names) <= set(table.names):
+                if not {*names, *self.strata_inputs()}.isdisjoint(table.names):
+                    table = replace(table, has_header=True)
                 return [table.column(name) for name in names]
             columns, shape = table.columns(), (table.n_rows, len(table.names))
             if self.strata is not None and len(columns) > len(names):
@@ -274,6 +290,9 @@ class Design:
             "named": self._named,
             "strata": None if self.strata is None else self.strata.to_state(),
             "stratifiers": None if self._stratifiers is None else self._stratifiers.to_state(),
+            "quantiles": {name: asdict(kept) for name, kept in self._quantiles.items()},
+            "stratum_level": self._stratum_level,
+            "interacting_strata": [strata.to_state() for strata in self._interacting_strata],
         }
 
     @classmethod
@@ -293,6 +312,13 @@ class Design:
             state["named"],
             Strata(**copy.deepcopy(state["strata"])) if state.get("strata") else None,
             cls.from_state(state["stratifiers"]) if state.get("stratifiers") else None,
+            _quantiles={
+                name: Quantiles(**saved) for name, saved in state.get("quantiles", {}).items()
+            },
+            _stratum_level=tuple(state.get("stratum_level", ())),
+            _interacting_strata=tuple(
+                Strata(**copy.deepcopy(saved)) for saved in state.get("interacting_strata", ())
+            ),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -310,14 +336,14 @@ def _broadcast(new: Any) -> Any:
     return {k: [v] * n_rows if is_scalar(v) else v for k, v in new.items()}
 
 
-def _as_term(column: Column) -> Variable:
+def as_term(column: Column) -> Variable:
     """A column that stands alone in a model."""
     return Variable(
         [as_numbers(column) if column.form == "digits" or column.kind == "date" else column]
     )
 
 
-def _kind_of(column: Column) -> str:
+def kind_of(column: Column) -> str:
     if column.kind == "date":
         return _ZONED + column.zone
     if column.values.dtype.kind == "b":
@@ -326,84 +352,18 @@ def _kind_of(column: Column) -> str:
     return column.kind if has_blanks else column.form or column.kind
 
 
-def learn_design(
-    inputs: Mapping[str, Column],
-    terms: Sequence[tuple[str, ...]],
-    expressions: Sequence[Expression] = (),
-    *,
-    formula: str | None = None,
-    named: bool = True,
-    counts: np.ndarray | None = None,
-) -> tuple[Design, dict[str, Sequence[Column]]]:
-    """Learn a design from the rows of a fit; also return the variables that its terms use."""
-    inputs = {name: column.without_unused_levels() for name, column in inputs.items()}
-    bare = {name for term in terms for name in term}
-    variables = {name: _as_term(column) for name, column in inputs.items() if name in bare}
-    for variable in variables.values():
-        warn_of_respellings(variable.columns[0], respellings(variable.columns[0]))
-    learnt = []
-    for expression in expressions:
-        if expression.label in inputs:
-            raise ValueError(f"{expression.label!r} is both a column and an expression. Rename it.")
-        fitted, variables[expression.label] = expression.learn(inputs, counts)
-        learnt.append(fitted)
-    layout = lay_out(terms, variables)
-    design = Design(
-        tuple(layout.names),
-        layout.terms,
-        layout.baselines,
-        formula,
-        {name: _kind_of(column) for name, column in inputs.items()},
-        {name: v.columns[0].levels for name, v in variables.items() if v.is_factor}
-        | {name: column.levels for name, column in inputs.items() if column.is_factor},
-        tuple(learnt),
-        tuple(layout.recipes),
-        named,
-    )
-    return design, {name: variable.columns for name, variable in variables.items()}
-
-
-def stratify(
-    design: Design,
-    parts: Sequence[Column | Expression],
-    inputs: Mapping[str, Column],
-    *,
-    named: bool,
-    counts: np.ndarray | None = None,
-) -> tuple[Design, np.ndarray]:
-    """`design` with the strata that complete columns, or expressions of `inputs`, make.
-
-    Also return the code of each row.
-    """
-    coder = None
-    variables: dict[str, Sequence[Column]] = {}
-    if expressions := [part for part in parts if isinstance(part, Expression)]:
-        coder, variables = learn_design(inputs, [], expressions, counts=counts)
-    columns = []
-    for part in parts:
-        if isinstance(part, Column):
-            warn_of_respellings(part, respellings(part))
-        elif len(variables[part.label]) > 1:
-            raise ValueError(f"{part.label!r} gives several columns. List each in strata().")
-        columns.append(part if isinstance(part, Column) else variables[part.label][0])
-    strata, codes = Strata.learn(columns, named)
-    return replace(design, strata=strata, _stratifiers=coder), codes
-
-
-def model_matrix(
-    design: Design,
-    terms: Sequence[tuple[str, ...]],
-    variables: Mapping[str, Sequence[Column]],
-    n_rows: int,
-) -> np.ndarray:
-    """The matrix of the rows from which `design` was learnt."""
-    x = assemble(design._recipes, variables, n_rows)
-    check_cells({term: design.terms[":".join(term)] for term in terms}, variables, x)
-    return x
-
-
 @functools.lru_cache(maxsize=64)
 def array_design(n_columns: int) -> Design:
     """The design of a bare numeric array."""
-    inputs = {f"x{j}": Column(f"x{j}", np.empty(0)) for j in range(n_columns)}
-    return learn_design(inputs, [(name,) for name in inputs], named=False)[0]
+    names = tuple(f"x{j}" for j in range(n_columns))
+    return Design(
+        names=names,
+        terms={name: (j,) for j, name in enumerate(names)},
+        baselines={},
+        formula=None,
+        _inputs=dict.fromkeys(names, "number"),
+        _levels={},
+        _expressions=(),
+        _recipes=tuple(((name, 0),) for name in names),
+        _named=False,
+    )

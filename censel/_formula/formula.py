@@ -73,6 +73,8 @@ class Formula:
         self.variables: dict[str, str | Expression] = {}
         self.terms: list[tuple[str, ...]] = []
         self.groupings: dict[str, dict[str, str | Expression]] = {}  # In strata() and cluster().
+        # Each strata() in an interaction, and the factors among the variables that make it up.
+        self.interacting_strata: dict[str, tuple[str, ...]] = {}
 
         left, right = self._split(_TOKEN.sub(self._protect, text))
         self.outcome = self._parse_outcome(left) if left.strip() else None
@@ -261,29 +263,44 @@ class Formula:
         for term in parsed:
             if str(term) == "1":
                 continue
-            if found := [g for factor in term.factors if (g := self._grouping(factor.expr))]:
-                if len(found) < len(term.factors):
+            sources = [factor.expr for factor in term.factors]
+            found = {source: g for source in sources if (g := self._grouping(source))}
+            has_covariates = len(found) < len(sources)
+            for name, variables in found.values():
+                if name == "cluster" and has_covariates:
                     raise self._malformed(
-                        f"{found[0][0]}() cannot be in an interaction (for a slope in each group, "
-                        f"write x:C(group) + {found[0][0]}(group))"
+                        "cluster() cannot be in an interaction (make it a term of its own, and for "
+                        "a slope in each group write x:C(group))"
                     )
-                for name, variables in found:
-                    if name == "cluster" and name in self.groupings:
-                        raise self._malformed(
-                            "it can have only one cluster() (if the groups are nested, keep the "
-                            "larger; for their combinations, write cluster(a, b))"
-                        )
-                    self.groupings.setdefault(name, {}).update(variables)
+                if name == "cluster" and name in self.groupings:
+                    raise self._malformed(
+                        "it can have only one cluster() (if the groups are nested, keep the "
+                        "larger; for their combinations, write cluster(a, b))"
+                    )
+                self.groupings.setdefault(name, {}).update(variables)
+            if not has_covariates:
                 continue
-            labels = []
-            for factor in term.factors:
-                try:
-                    node = ast.parse(factor.expr, mode="eval").body
-                except SyntaxError:
-                    raise self._data.absent(self._spell(factor.expr)) from None
-                label, self.variables[label] = self._variable(node)
-                labels.append(label)
+            labels = [self._strata_factor(s) if s in found else self._factor(s) for s in sources]
             self.terms.append(tuple(labels))
+
+    def _factor(self, source: str) -> str:
+        """Record one variable of a term, and return its label."""
+        try:
+            node = ast.parse(source, mode="eval").body
+        except SyntaxError:
+            raise self._data.absent(self._spell(source)) from None
+        label, self.variables[label] = self._variable(node)
+        return label
+
+    def _strata_factor(self, source: str) -> str:
+        """Record a strata() that is in an interaction, and return its label."""
+        call = ast.parse(source, mode="eval").body
+        assert isinstance(call, ast.Call)
+        label = self._spell(ast.unparse(call))
+        members = [ast.unparse(argument) for argument in call.args]
+        factors = [member if member.startswith("C(") else f"C({member})" for member in members]
+        self.interacting_strata[label] = tuple(map(self._factor, factors))
+        return label
 
     def _variable(self, node: ast.expr) -> tuple[str, str | Expression]:
         source = ast.unparse(node)

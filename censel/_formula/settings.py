@@ -1,7 +1,7 @@
 """The user's variables, as far as a design and its model matrix show them.
 
-A fit keeps its model matrix and not the frame that it came from. So a variable's values are read
-back from the columns that depend on it alone.
+A fit keeps its model matrix and not the frame that it came from. So a variable's value in each row
+is read back from the columns that depend on it alone.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from censel._formula.design import Design, _broadcast
+from censel._input.choices import nearest
 from censel._input.column import Level
-from censel._input.tables import as_table
+from censel._input.tables import Table, as_table
 from censel._types import Floats
 
 
@@ -64,6 +65,17 @@ class Settings:
                     return design._levels[expression.label]
         return None if design._inputs[name] == "digits" else design._levels.get(name)
 
+    def transformed_inputs(self) -> list[str]:
+        """The numeric inputs that are not themselves columns of the model."""
+        design = self._design
+        return [
+            name
+            for name, kind in design._inputs.items()
+            if ((name, 0),) not in design._recipes
+            and not kind.startswith("date")
+            and self.levels(name) is None
+        ]
+
     def baseline(self, name: str) -> Level:
         """Of a factor: the level that the coefficients are against, or else its first."""
         design, levels = self._design, self.levels(name)
@@ -103,12 +115,26 @@ class Settings:
             for column in self._design._find_inputs(new)
         }
 
+    def table(self, new: Any) -> Table | None:
+        """Some rows as a table, or None if their columns have no names."""
+        return as_table(_broadcast(self._design._by_name(new)), "The new data")
+
     def named(self, new: Any) -> dict[str, Any] | None:
-        """The inputs that some rows give by name, if they give some but not all."""
-        table = as_table(_broadcast(self._design._by_name(new)), "The new data")
+        """The columns of some rows by name, if they give some of the inputs but not all."""
+        table = self.table(new)
         if table is None or not 0 < len(set(table.names) & set(self.inputs)) < len(self.inputs):
             return None
         return {name: table.fetch(k) for k, name in enumerate(table.names)}
+
+    def misspellings(self, new: Any) -> dict[str, str]:
+        """Each variable of the fit that some rows lack, with the unused name that is near it."""
+        if (table := self.table(new)) is None:
+            return {}
+        known = [*self.inputs, *self._design.strata_inputs()]
+        absent = [name for name in known if name not in table.names]
+        unused = [name for name in table.names if name not in known]
+        near = {name: nearest(name, absent) for name in unused}
+        return {meant: name for name, meant in near.items() if meant is not None}
 
     def read_back(self, name: str, x: Floats, shift: Floats, scale: Floats) -> Floats | None:
         """A numeric input's value in each row of ``x / scale + shift``; None if that is unclear.

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from censel._input.choices import count, listing
+from censel._input.choices import count, listing, nearest, suggestion
 from censel._input.column import Column, Level, check_alignment, find_incomplete, plain_level
 from censel._input.groups import number_groups, one_row_each
 from censel._input.reading import is_pandas, read_column
 from censel._input.tables import as_table, is_scalar, read_columns
 from censel._input.text import as_numbers, match_levels
+from censel._warnings import CenselWarning, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class Strata:
             columns = [table.column(name) for name in self.variables]
         else:
             columns = read_columns(labels, "strata", None, "strata column ")[0]
+            if table is not None and len(columns) == width:
+                self._check_order(table.names)
         if len(columns) != width or not all(len(c) in (1, n_rows) for c in columns):
             raise ValueError(
                 f"strata has {count(len(columns[0]) if columns else 0, 'row')} of "
@@ -71,6 +74,28 @@ class Strata:
             for c in columns
         ]
         return [replace(c, name=name) for c, name in zip(columns, self.variables, strict=True)]
+
+    def _check_order(self, names: Sequence[str]) -> None:
+        """Warn if labels that are read by position are named like another position's variable."""
+        for name, variable in zip(names, self.variables, strict=True):
+            if nearest(name, self.variables) not in (None, variable):
+                warn(
+                    f"strata has the names {listing(names)}, and not {listing(self.variables)}, "
+                    f"so it is read by position, and {name!r} is taken as {variable!r}."
+                    f"{suggestion(name, self.variables)} Spell each name as in the fit.",
+                    CenselWarning,
+                )
+                return
+
+    def differ(self, variable: str, first: Column, second: Column) -> bool:
+        """Whether any pair of rows has different labels of one variable. Missing ones do not."""
+        k = self.variables.index(variable)
+        a, b = (_like(column, self._values[k], self._levels[k]) for column in (first, second))
+        different = a != b
+        for column in (first, second):
+            if (missing := column.incomplete()) is not None:
+                different &= ~missing
+        return bool(different.any())
 
     def codes(self, columns: Sequence[Column]) -> np.ndarray:
         """The stratum of each new row."""
@@ -89,8 +114,8 @@ class Strata:
             where = "; ".join(f"{column.name!r} in {column.where(unseen)}" for column in columns)
             names = [self.name(code) for code in range(min(len(self), 12))]
             raise ValueError(
-                f"The fit did not see the stratum of {where}. Each stratum has its own law of "
-                f"errors, so choose one of its {len(self):,}: {listing(names)}"
+                f"The fit did not see the stratum of {where}. Each stratum has its own error "
+                f"distribution, so choose one of its {len(self):,}: {listing(names)}"
                 f"{' and more' if len(self) > len(names) else ''}."
             )
         return codes

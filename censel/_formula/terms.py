@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Variable:
     columns: Sequence[Column]
     contrasts: Any = None  # A formulaic Contrasts; the default is to drop the first level.
     spans_constant: bool = False  # Numeric columns that sum to one, as a full basis does.
+    # For a factor whose levels are combinations of other factors': each level's indicator.
+    indicators: Sequence[Recipe] = ()
 
     @property
     def is_factor(self) -> bool:
@@ -41,13 +43,25 @@ class Layout:
     baselines: dict[str, str]
 
 
-def lay_out(terms: Sequence[tuple[str, ...]], variables: Mapping[str, Variable]) -> Layout:
-    """Code each term, a tuple of variables, without repeating the constant or an earlier term."""
+def lay_out(
+    terms: Sequence[tuple[str, ...]],
+    variables: Mapping[str, Variable],
+    stratum_level: Collection[str] = (),
+) -> Layout:
+    """Code each term, a tuple of variables, without repeating the constant or an earlier term.
+
+    The `stratum_level` variables are constant within every stratum. Where they interact with one
+    that is not, the strata absorb their own effects, which get no columns.
+    """
     layout = Layout([], [], {}, {})
     spanned: set[frozenset[str]] = {frozenset()}
+    constant = frozenset(stratum_level)
+    absorbed = {constant.intersection(term) for term in terms if not constant.issuperset(term)}
     for term in terms:
+        if any(margin.issuperset(term) for margin in absorbed):
+            continue
         start = len(layout.names)
-        for piece in _new_pieces(term, variables, spanned):
+        for piece in _new_pieces(term, variables, spanned, absorbed):
             codings = [
                 _coding(name, variables[name], piece[name], layout.baselines)
                 for name in term
@@ -57,7 +71,7 @@ def lay_out(terms: Sequence[tuple[str, ...]], variables: Mapping[str, Variable])
             for backwards in product(*reversed(codings)):
                 labels, parts = zip(*reversed(backwards), strict=True)
                 layout.names.append(":".join(labels))
-                layout.recipes.append(parts)
+                layout.recipes.append(tuple(chain.from_iterable(parts)))
         layout.terms[":".join(term)] = tuple(range(start, len(layout.names)))
     if "Intercept" in layout.names or "Intercept" in layout.terms:
         raise ValueError(
@@ -70,13 +84,17 @@ def lay_out(terms: Sequence[tuple[str, ...]], variables: Mapping[str, Variable])
 
 
 def _new_pieces(
-    term: tuple[str, ...], variables: Mapping[str, Variable], spanned: set[frozenset[str]]
+    term: tuple[str, ...],
+    variables: Mapping[str, Variable],
+    spanned: set[frozenset[str]],
+    absorbed: Collection[frozenset[str]],
 ) -> list[dict[str, bool]]:
     """The products that `term` adds, each saying which variables keep all their columns.
 
     A factor spans the constant and its contrasts, so a term spans one product of contrasts for
     each subset of its factors. Those not yet spanned are new, and two that differ only by one
-    factor's contrasts merge into a product with that factor's full set of dummies.
+    factor's contrasts merge into a product with that factor's full set of dummies. The strata
+    span every product within one of the `absorbed` sets of variables.
     """
     factors = [v for v in term if variables[v].is_factor or variables[v].spans_constant]
     numeric = {name: True for name in term if name not in factors}
@@ -85,7 +103,7 @@ def _new_pieces(
     for size in range(len(factors) + 1):
         for subset in combinations(factors, size):
             piece = numeric | dict.fromkeys(subset, False)
-            if frozenset(piece) in spanned:
+            if frozenset(piece) in spanned or any(margin.issuperset(piece) for margin in absorbed):
                 continue
             spanned.add(frozenset(piece))
             for name in reversed(subset):
@@ -99,11 +117,11 @@ def _new_pieces(
 
 def _coding(
     name: str, variable: Variable, full: bool, baselines: dict[str, str]
-) -> list[tuple[str, Part]]:
+) -> list[tuple[str, Recipe]]:
     """The labelled parts of one variable; a factor's baseline is noted in `baselines`."""
     if not variable.is_factor:
-        parts: list[tuple[str, Part]] = [
-            (column.name, (name, j)) for j, column in enumerate(variable.columns)
+        parts: list[tuple[str, Recipe]] = [
+            (column.name, ((name, j),)) for j, column in enumerate(variable.columns)
         ]
         return parts if full else parts[1:]
     levels = list(variable.columns[0].levels)
@@ -131,7 +149,10 @@ def _coding(
             raise ValueError(f"The contrasts of {name!r} must be finite numbers.")
     if len(zero_rows := np.flatnonzero(~matrix.any(axis=1))) == 1:
         baselines[name] = str(levels[zero_rows[0]])
-    return [(label, (name, tuple(matrix[:, j].tolist()))) for j, label in enumerate(labels)]
+    if variable.indicators:
+        indicators = variable.indicators if full else variable.indicators[1:]
+        return list(zip(labels, indicators, strict=True))
+    return [(label, ((name, tuple(matrix[:, j].tolist())),)) for j, label in enumerate(labels)]
 
 
 def assemble(

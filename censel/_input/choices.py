@@ -21,15 +21,21 @@ def choose(value: T, choices: Collection[Any], what: str) -> T:
     )
 
 
-def suggestion(value: object, choices: Iterable[Any]) -> str:
-    """A sentence that names the choice nearest to a mistyped `value`, or nothing."""
+def nearest(value: object, choices: Iterable[Any]) -> str | None:
+    """The choice that a mistyped `value` is nearest to, if it is near any."""
     if not isinstance(value, str):
-        return ""
+        return None
     spelling = {choice.casefold(): choice for choice in choices if isinstance(choice, str)}
     typed = value.casefold()
     close = difflib.get_close_matches(typed, spelling, n=1)
     close = close or [choice for choice in spelling if len(typed) > 2 and typed in choice]
-    return f" Did you mean {spelling[close[0]]!r}?" if close else ""
+    return spelling[close[0]] if close else None
+
+
+def suggestion(value: object, choices: Iterable[Any]) -> str:
+    """A sentence that names the choice nearest to a mistyped `value`, or nothing."""
+    meant = nearest(value, choices)
+    return "" if meant is None else f" Did you mean {meant!r}?"
 
 
 def listing(values: Collection[Any], most: int = 12) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from censel._formula.quantiles import quantiles_of
 from censel._formula.settings import Settings
 from censel._inference.linear import mean_at
 from censel._input.arguments import as_count, as_seed
@@ -29,6 +30,7 @@ FAILS_AT = 0.05
 LINK = "linear predictor"
 _FLAT = 0.01  # standard deviations that U moves in a standard error, where it should move one
 _FEW_UNITS = 20
+_READ_BACK_ERROR = 0.02  # of a variable's range; the values are read from a grid of 100 or more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,15 +127,24 @@ def _variables(fit: Fit) -> tuple[dict[str, Floats], set[str]]:
         used = frozenset().union(*(settings.uses[j] for j in columns))
         if len(columns) > 1 and len(used) == 1:
             (name,) = used
-            if (
-                values := settings.read_back(name, sample.x, sample.shift, sample.scale)
-            ) is not None:
+            values = settings.read_back(name, sample.x, sample.shift, sample.scale)
+            if values is not None and not _is_folded(fit, name, values):
                 variables[name] = values
                 curved.add(name)
                 continue
         for j in columns:
             variables[design.names[j]] = sample.x[:, j] / sample.scale[j] + sample.shift[j]
     return variables, curved
+
+
+def _is_folded(fit: Fit, name: str, values: Floats) -> bool:
+    """Whether values read back from a term, such as a spline in abs(x), are not the variable's."""
+    kept = fit._design._quantiles.get(name)
+    found = quantiles_of(values, fit._model.sample.study.mass)
+    if kept is None or found is None:
+        return False
+    errors = [found.low - kept.low, found.median - kept.median, found.high - kept.high]
+    return max(map(abs, errors)) > _READ_BACK_ERROR * (kept.maximum - kept.minimum)
 
 
 def _has_more_values(values: Floats, than: int) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from censel._formula.same_stratum import check_coded_strata, check_named_strata
 from censel._formula.settings import Settings
 from censel._input.choices import count, listing
 from censel._input.tables import held
@@ -13,6 +14,7 @@ from censel._results.contrasts import Contrasts, infer
 from censel._results.inference import Inference
 from censel._results.table import Table
 from censel._types import Floats
+from censel._warnings import CenselWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,27 +89,28 @@ def _complete(settings: Settings, a: Any, b: Any) -> tuple[Any, Any, list[str]]:
     if first is None or second is None:
         return a, b, []
     if lone := [name for name in settings.inputs if (name in first) != (name in second)]:
-        raise ValueError(f"Only one of a and b gives {listing(lone)}. Give both the same columns.")
+        raise ValueError(
+            f"Only one of a and b gives {listing(lone)}.{_misspelt(settings, a, b)} Give both the "
+            "same columns."
+        )
     absent = [name for name in settings.inputs if name not in first]
     return settings.filled(first), settings.filled(second), absent
 
 
-def _refuse_other_strata(fit: Fit, a: Any, b: Any) -> None:
-    try:
-        first, second = (fit._design.strata_of(side) for side in (a, b))
-    except ValueError:  # no strata are named, so the comparison is within any one
-        return
-    if first is not None and (first != second).any():
-        raise ValueError(
-            "a and b are in different strata, whose laws are unrelated, so no one ratio compares "
-            "their times. Compare within a stratum, or use estimate for each."
-        )
+def _misspelt(settings: Settings, a: Any, b: Any) -> str:
+    """Sentences on the unused names that are near an absent variable's, or nothing."""
+    near = settings.misspellings(a) | settings.misspellings(b)
+    return "".join(
+        f" The model has no variable {name!r}. Did you mean {meant!r}?"
+        for meant, name in near.items()
+    )
 
 
 def make_comparison(
     fit: Fit, inference: Inference, a: Any, b: Any, labels: Sequence[str] | None, level: float
 ) -> Comparison:
     design, settings, given = fit._design, Settings(fit._design), (held(a), held(b))
+    check_named_strata(design, *given, "a and b")
     a, b, absent = _complete(settings, *given)
     sides: list[Floats] = [design.encode(a), design.encode(b)]
     sizes = [len(side) for side in sides]
@@ -123,11 +126,19 @@ def make_comparison(
         for side in (a, b)
     )
     changed = [name for name in first if first[name] != second[name]]
+    misspelt = _misspelt(settings, *given)
     if needed := [name for name in settings.partners(changed) if name in absent]:
         raise ValueError(
-            f"The effect of {listing(changed)} depends on {listing(needed)}. Give that in a and b."
+            f"The effect of {listing(changed)} depends on {listing(needed)}.{misspelt} Give that "
+            "in a and b."
         )
-    _refuse_other_strata(fit, a, b)
+    check_coded_strata(design, a, b, changed, "a and b")
+    if misspelt:
+        warn(
+            f"A name in a or b is ignored.{misspelt} Correct it or, if it is another variable, "
+            "leave it out.",
+            CenselWarning,
+        )
     subject, found = _labels(first, second)
     indexes = (design.index_of(side) for side in given)
     index = next((index for index in indexes if index is not None and len(index) == n_rows), None)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._formula.quantiles import FEW_VALUES, Quantiles, quantiles_of
+from censel._formula.same_stratum import check_coded_strata, check_named_strata, different_strata
 from censel._formula.settings import Settings, in_words
 from censel._input.choices import choose, listing
 from censel._input.tables import is_scalar
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from censel._results.fit import Fit
 
 _POINTS = 25
-_TAIL = 0.025  # of the data on each side, where a curve is left undrawn
+_DIGITS = 12  # kept of a value, whose last few are lost in standardising its column
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,24 +86,30 @@ class Effect(Contrasts):
         return Table(f"{title} ({self._method_note()})", cells)
 
 
-def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Floats:
-    """A numeric variable's middle and two tails; or, if it has few, its values and their middle."""
+def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Quantiles:
+    """Those of a numeric variable in the rows of the fit."""
+    if name in fit._design._quantiles:
+        return fit._design._quantiles[name]
+    # It is a column of the model, or else the fit was saved by a release that kept no quantiles.
     sample = fit._model.sample
     values = settings.read_back(name, sample.x, sample.shift, sample.scale)
-    if values is None:
+    if values is None or (quantiles := quantiles_of(values, sample.study.mass)) is None:
         raise ValueError(
             f"The fit keeps the model's columns, and these do not show the values of {name!r}. "
             f"Pass {remedy}."
         )
-    order, mass = np.argsort(values), sample.study.mass
-    shares = np.cumsum(np.ones(sample.n) if mass is None else mass[order])
-    fractions = np.array([0.5, _TAIL, 1 - _TAIL]) - 1e-9
-    middle, low, high = values[order[shares.searchsorted(fractions * shares[-1])]]
-    ordered = values[order]
-    distinct = ordered[np.r_[True, np.diff(ordered) > 0]]
-    if len(distinct) <= 6:
-        return np.r_[middle, distinct].round(11 - math.floor(math.log10(np.abs(distinct).max())))
-    low, high = (low, high) if low < high else distinct[[0, -1]]
+    return quantiles
+
+
+def _default_values(quantiles: Quantiles) -> Floats:
+    """A variable's median, and then its values if it has few, or else points across its middle."""
+    middle, low, high = quantiles.median, quantiles.low, quantiles.high
+    if quantiles.few_values:
+        largest = max(abs(quantiles.minimum), abs(quantiles.maximum)) or 1.0
+        digits = _DIGITS - 1 - math.floor(math.log10(largest))
+        return np.r_[middle, quantiles.few_values].round(digits)
+    if low == high:
+        low, high = quantiles.minimum, quantiles.maximum
     # Round numbers, which stay within the data, as a spline needs.
     decimals = 2 - math.floor(math.log10(high - low))
     grid = np.linspace(low, high, _POINTS)
@@ -111,20 +119,31 @@ def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Floats:
         decimals = max(decimals, -math.floor(math.log10(grid[1] - grid[0])))
     points = np.r_[middle, grid]
     rounded = points.round(decimals)
-    return np.where((distinct[0] <= rounded) & (rounded <= distinct[-1]), rounded, points)
+    within = (quantiles.minimum <= rounded) & (rounded <= quantiles.maximum)
+    return np.where(within, rounded, points)
 
 
 def _variable(fit: Fit, settings: Settings, name: Any) -> str:
     """A term of one variable stands for that variable."""
     columns = fit._design.terms.get(name, ()) if isinstance(name, str) else ()
     used = frozenset().union(*(settings.uses[j] for j in columns))
-    return next(iter(used)) if len(used) == 1 else choose(name, list(settings.inputs), "variable")
+    if len(used) == 1:
+        return next(iter(used))
+    stratifying = [*fit._design.strata_inputs(), *fit._design._stratum_level]
+    if isinstance(name, str) and name in stratifying and name not in settings.inputs:
+        raise different_strata(name, f"The values of {name!r}")
+    return choose(name, list(settings.inputs), "variable")
 
 
 def make_effect(
-    fit: Fit, inference: Inference, name: str, values: Any, reference: Any,
-    at: Mapping[str, Any] | None, level: float,
-) -> Effect:  # fmt: skip
+    fit: Fit,
+    inference: Inference,
+    name: str,
+    values: Any,
+    reference: Any,
+    at: Mapping[str, Any] | None,
+    level: float,
+) -> Effect:
     settings = Settings(fit._design)
     name = _variable(fit, settings, name)
     if at is not None and not (isinstance(at, Mapping) and all(map(is_scalar, at.values()))):
@@ -142,22 +161,28 @@ def make_effect(
         elif settings.levels(other) is not None:
             setting[other] = settings.baseline(other)
         else:
-            setting[other] = float(_quantiles(fit, settings, other, f"at={{{other!r}: ...}}")[0])
+            quantiles = _quantiles(fit, settings, other, f"at={{{other!r}: ...}}")
+            setting[other] = float(_default_values(quantiles)[0])
 
     levels, index = settings.levels(name), fit._design.index_of({name: values})
     if levels is not None:
         reference = settings.baseline(name) if reference is None else reference
         values = np.array(levels, object) if values is None else values
     elif values is None or reference is None:
-        middle, *grid = _quantiles(fit, settings, name, "values= and reference=").tolist()
+        quantiles = _quantiles(fit, settings, name, "values= and reference=")
+        middle, *grid = _default_values(quantiles).tolist()
         if reference is None:
             reference = grid[0] if len(grid) == 2 else middle
         if values is None:
-            values = np.unique([*grid, reference] if len(grid) > 6 else grid)
+            values = np.unique([*grid, reference] if len(grid) > FEW_VALUES else grid)
     values = np.array(values, ndmin=1)
     if values.ndim != 1 or not len(values):
         raise ValueError(f"values must be a list of one or more values of {listing([name])}.")
-    x, base = (settings.encode(setting | {name: side}) for side in (values, [reference]))
+    a, b = setting | {name: values}, setting | {name: [reference]}
+    x, base = settings.encode(a), settings.encode(b)
+    compared = f"The values of {name!r} and its reference"
+    check_named_strata(fit._design, given | a, given | b, compared)
+    check_coded_strata(fit._design, settings.filled(a), settings.filled(b), [name], compared)
     # The same value can be rounded differently in a longer array.
     differences = np.where(np.abs(x - base) > 1e-14 * np.abs(base), x - base, 0.0)
     labels = [f"{name} = {in_words(value)}" for value in values]

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from censel._formula.design import Design, array_design, learn_design, model_matrix, stratify
+from censel._formula.design import Design, array_design
 from censel._formula.expression import Expression
+from censel._formula.learning import learn_design, learn_strata, model_matrix
+from censel._formula.quantiles import quantiles_of
+from censel._formula.settings import Settings
 from censel._formula.terms import assemble
 from censel._input.choices import choose, count
 from censel._input.column import Column, check_alignment, shared_index
@@ -20,8 +23,10 @@ from censel._input.text import as_numbers
 from censel._input.transforms import TRANSFORMS, apply_transform
 from censel._sample.collection import check_subjects, checked_entry, checked_weights, cluster_codes
 from censel._sample.dropping import rows_to_fit
+from censel._sample.episodes import needless_cuts
 from censel._sample.precision import aligned_starts
 from censel._sample.request import Request, read_request
+from censel._sample.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,19 +110,28 @@ def prepare(
     recorded, seen = checked_times(times, transform, zeros), _events(request, kept, times)
     collected = _collection(request, kept, replace(times, values=recorded), transform, rounded)
     inputs = {name: column.take(kept) for name, column in request.inputs.items()}
+    stratification = None
+    if "strata" in request.parts:
+        stratification = learn_strata(
+            *request.take("strata", kept),
+            named=request.strata_named,
+            counts=collected.get("counts"),
+        )
+        collected["strata"] = stratification.codes
     design, variables = learn_design(
-        inputs, request.terms, request.expressions,
-        formula=request.formula, named=request.named, counts=collected.get("counts"),
-    )  # fmt: skip
+        inputs,
+        request.terms,
+        request.expressions,
+        formula=request.formula,
+        named=request.named,
+        counts=collected.get("counts"),
+        stratification=stratification,
+        interacting_strata=request.interacting_strata,
+    )
     if kept is None and _is_numeric_array(X):
         x = as_float64(X).reshape(n_rows, -1)
     else:
-        x = model_matrix(design, request.terms, variables, n_rows)
-    if "strata" in request.parts:
-        design, collected["strata"] = stratify(
-            design, *request.take("strata", kept),
-            named=request.strata_named, counts=collected.get("counts"),
-        )  # fmt: skip
+        x = model_matrix(design, request.terms, variables, n_rows, collected.get("strata"))
     if groups := request.evaluate("censoring_strata", kept):
         for column in groups:
             warn_of_respellings(column, respellings(column))
@@ -125,10 +139,43 @@ def prepare(
     if known := request.evaluate("auxiliary", kept):
         recipes = [(("", j),) for j in range(len(known))]
         collected["auxiliary"] = assemble(recipes, {"": known}, n_rows)
-    return Dataset(
-        x, recorded, seen, transform, design, n_given - n_rows - n_left_out, kept,
-        index=shared_index(used, kept), n_left_out=n_left_out, **collected,
-    )  # fmt: skip
+    dataset = Dataset(
+        x=x,
+        time=recorded,
+        event=seen,
+        transform=transform,
+        design=design,
+        n_dropped=n_given - n_rows - n_left_out,
+        kept=kept,
+        index=shared_index(used, kept),
+        n_left_out=n_left_out,
+        **collected,
+    )
+    return dataset if request.formula is None else _with_quantiles(dataset, inputs)
+
+
+def _with_quantiles(dataset: Dataset, inputs: Mapping[str, Column]) -> Dataset:
+    """Keep in the design the quantiles of the inputs that the model's columns do not show."""
+    if not (names := Settings(dataset.design).transformed_inputs()):
+        return dataset
+    study = Study(
+        counts=dataset.counts,
+        weights=dataset.weights,
+        entry=dataset.entry,
+        stratum=dataset.strata,
+        subject=dataset.subject,
+    )
+    # Cutting an episode in two must not make it count twice.
+    cuts = needless_cuts(dataset.x, dataset.time, dataset.event, study)
+    rows, mass = None if cuts is None else cuts[0], study.mass
+    if mass is not None and rows is not None:
+        mass = mass[rows]
+    quantiles = {}
+    for name in names:
+        values = as_float64(as_numbers(inputs[name].take(rows)).values)
+        if (found := quantiles_of(values, mass)) is not None:
+            quantiles[name] = found
+    return replace(dataset, design=replace(dataset.design, _quantiles=quantiles))
 
 
 def _collection(

@@ -40,6 +40,8 @@ class Request:
     formula: str | None = None
     named: bool = True
     strata_named: bool = True  # Whether the strata are columns that new rows can have too.
+    # Each strata() in an interaction, and the labels of the expressions that make it up.
+    interacting_strata: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def columns(self) -> list[Column]:
         """Every column that was read."""
@@ -193,6 +195,7 @@ def _read_formula(
         formula.columns(computed),
         [part for part in formula.variables.values() if isinstance(part, Expression)],
         text,
+        interacting_strata=formula.interacting_strata,
     )
 
 

@@ -162,7 +162,7 @@ def test_bad_designs(options, message):
         ("Surv(stop) ~ age + strata(site)", {"strata": "site"}, "leave out strata="),
         ("Surv(stop) ~ age + cluster(id)", {"cluster": "id"}, "leave out cluster="),
         ("Surv(start, stop, dead) ~ age", {"entry": "start"}, "leave out entry="),
-        ("Surv(stop) ~ age * strata(site)", {}, "cannot be in an interaction"),
+        ("Surv(stop) ~ age * cluster(id)", {}, "cannot be in an interaction"),
         ("Surv(stop) ~ age + strata()", {}, "one or more columns"),
         ("Surv(start, stop, n) ~ age", {}, r"Surv\(start, stop, n == 3\)"),
     ],

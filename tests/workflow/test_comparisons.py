@@ -62,7 +62,7 @@ def test_effect_is_compare_point_by_point(data, terms):
     "term",
     ["wait", "log(wait)", "bs(wait, df=5)", "cr(log(wait), df=3)", "poly(wait, 2)", "scale(wait)"],
 )
-def test_the_default_values_are_read_back_from_the_columns(data, term):
+def test_the_default_values_span_the_middle_of_the_data(data, term):
     effect = fitted(data, f"{term} + fab").effect("wait", **WALD)
     expected = np.quantile(data.wait, [0.5, 0.025, 0.975], method="inverted_cdf")
     assert_allclose([effect.reference, *effect.values[[0, -1]]], expected, atol=0.06)
@@ -103,8 +103,9 @@ def test_what_cannot_be_compared(fit, data):
         fitted(data, "fab + strata(site)").compare(data[:1], data[1:2])
     with pytest.raises(ValueError, match="wait"):
         fit.effect("wiat")
+    dated = data.assign(day=pd.to_datetime(data.index, unit="D"))
     with pytest.raises(ValueError, match="Pass values= and reference="):
-        fitted(data, "I(wait > 2)").effect("wait")
+        fitted(dated, "I(day.dt.month)").effect("day")
 
 
 def test_plots_show_the_numbers(fit):
