@@ -450,7 +450,11 @@ class Fit:
         return Residuals(values, source.event.copy(), martingale, rows, n_given, source.index, risk)
 
     def influence(self) -> Floats:
-        """An (n_obs, p) array: to first order, ``coef`` less its value without that row."""
+        """To first order, ``coef`` less its value without each row.
+
+        There is one row for each input row that was fitted, and one column for each slope. With
+        ``counts`` that is fewer than ``n_obs``, and a row gives the effect of one of its subjects.
+        """
         return self._source.by_row((self._model.uncut or self._model).influence())
 
     def synthetic_responses(self) -> Floats:

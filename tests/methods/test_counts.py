@@ -173,3 +173,17 @@ def test_a_table_that_counts_a_billion_subjects(method):
     assert_allclose(
         (ends - fit.coef[:, None]) / fit.std_err[:, None], [[-1.96, 1.96]] * 2, atol=0.5
     )
+
+
+@pytest.mark.parametrize("unused", [[], [3]])
+def test_influence_has_a_row_for_each_fitted_input_row_and_is_that_of_one_subject(unused):
+    motors = censel.datasets.load_motors(as_frame=True)
+    motors.loc[unused, "count"] = 0
+    arguments = "celsius", "hours", "event"
+    counted = censel.fit(*arguments, data=motors, counts="count", resolution=0)
+    repeated = censel.fit(
+        *arguments, data=motors.loc[motors.index.repeat(motors["count"])], resolution=0
+    )
+    counts = motors["count"].drop(unused)
+    assert len(counted.influence()) == len(counts) < counted.n_obs
+    assert_allclose(counted.influence().repeat(counts, axis=0), repeated.influence())
