@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,22 @@ from censel._inference.tasks import progress
 from censel._input.arguments import as_fraction, as_workers
 from censel._input.choices import choose
 from censel._methods import METHODS, Method, Options
+from censel._methods.assumptions import missing_subject
 from censel._methods.base import DESIGNS
 from censel._methods.model import Model
-from censel._methods.preparation import describe, joined, make_sample, study_of
+from censel._methods.other_reading import shift_in_slopes
+from censel._methods.preparation import Preparation, checked_rows, describe, period_starts
 from censel._results.cautions import caution
 from censel._results.fit import Fit
 from censel._results.source import Source
+from censel._sample.continuation import (
+    changing_columns,
+    consecutive_rows,
+    has_recurrent_events,
+    join_rows,
+)
 from censel._sample.dataset import Dataset, prepare
-from censel._sample.rounding import check_options
+from censel._sample.rounding import RoundingOptions, check_options
 
 
 def fit(
@@ -34,6 +41,7 @@ def fit(
     missing: str = "raise",
     resolution: float | str = "auto",
     rounding: str | None = None,
+    censored_at: str | None = None,
     counts: Any = None,
     weights: Any = None,
     strata: Any = None,
@@ -71,6 +79,10 @@ def fit(
         one, and uses it if taking the times as exact would visibly move an answer.
     rounding : {"up", "down", "nearest"}, optional
         By default it is inferred. A time of zero is valid with ``"down"`` and ``"nearest"``.
+    censored_at : {"end", "within", "start"}, optional
+        Where in its bin a censored row's follow-up ends: at the end, as with billing cycles;
+        within it, if follow-up was rounded like the events; or at the start, if only completed
+        units were counted. By default it is inferred, and is ``"end"`` if the data cannot tell.
     counts : array or column name
         How many identical subjects each row stands for. Every method takes it; the next five
         are for ``"gehan"``, ``"kendall"``, ``"logrank"`` and ``"buckley-james"``.
@@ -134,7 +146,7 @@ def fit(
         ties[0] if censoring_ties is None else choose(censoring_ties, ties, "censoring_ties"),
         as_workers(workers),
     )
-    unit = check_options(resolution, rounding)
+    recording = check_options(resolution, rounding, censored_at)
     context = None
     if isinstance(X, str):
         caller = sys._getframe(1)
@@ -143,7 +155,7 @@ def fit(
         X, time, event, data=data, transform=transform, missing=missing, context=context,
         censoring_strata=censoring_strata, auxiliary=auxiliary,
         counts=counts, weights=weights, strata=strata, cluster=cluster, entry=entry,
-        subject=subject, zeros=rounding in ("down", "nearest"), rounded=bool(unit or rounding),
+        subject=subject, zeros=rounding in ("down", "nearest"), rounded=recording.says_rounded,
     )  # fmt: skip
     designs = {name: getattr(dataset, name) for name in DESIGNS}  # a formula can give these too
     _check_honoured(kind, designs)
@@ -153,7 +165,7 @@ def fit(
             f"with {', '.join(used)}. Leave it out."
         )
     with progress(f"Fitting {method}"):
-        result = _solve(kind, dataset, unit, rounding, options)
+        result = _solve(kind, dataset, recording, options)
     caution(result)
     return result
 
@@ -168,32 +180,48 @@ def _check_honoured(kind: type[Method], given: dict[str, Any]) -> None:
 
 
 def _solve(
-    kind: type[Method],
-    dataset: Dataset,
-    unit: float | None,
-    direction: str | None,
-    options: Options,
+    kind: type[Method], dataset: Dataset, recording: RoundingOptions, options: Options
 ) -> Fit:
-    study, design = study_of(dataset), dataset.design
-    sample, record, rounding = make_sample(kind, dataset, study, unit, direction, options)
-    counts, event = dataset.counts, dataset.event
-    totals = (
-        (len(event), np.count_nonzero(event)) if counts is None else (counts.sum(), counts @ event)
+    rows, names = checked_rows(dataset), dataset.design.names
+    pairs = consecutive_rows(rows.time, rows.event, rows.study)
+    joined = join_rows(rows, pairs)
+    preparation = Preparation(
+        kind, options, dataset.transform, names, given=recording, starts=period_starts(rows)
     )
+    sample, record, rounding, grid = preparation.prepare(rows if joined is None else joined)
+    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
+    built = [sample]
+    del sample
+    model = Model.solve(kind, built, options, names)
+    in_words = describe(dataset, model.sample, joined)
+    if joined is not None and model.separation is None:
+        pieces, record = preparation.prepare_pieces(rows, rounding, grid, model.method.slopes)
+        model = model.with_uncut(pieces)
+    elif joined is not None:  # a separation is a set of rows, so it needs them as they were given
+        pieces, record = preparation.prepare_pieces(rows, rounding, grid, slopes=None)
+        model = Model.solve(kind, [pieces], options, names)
+
+    doubts, shift = [], 0.0
+    if rows.study.subject is None and (changing := changing_columns(rows, pairs)):
+        doubts = [missing_subject([names[j] for j in changing], dataset.transform)]
+    elif model.solution.exists:
+        doubts = model.method.doubts(names)
+    if rounding.other_reading is not None and model.solution.converged:
+        shift = shift_in_slopes(model.method, rounding.other_reading)
+    counts, event = dataset.counts, dataset.event
     source = Source(
-        event.copy(), int(totals[0]), int(totals[1]), dataset.n_dropped, dataset.n_left_out,
-        dataset.kept, record, dataset.index, rounding, describe(dataset, sample),
-    )  # fmt: skip
-    model = None
-    if (fewer := joined(dataset, study)) is not None:  # so that cutting an episode changes nothing
-        whole, _, assumed = make_sample(kind, *fewer, unit, direction, options)
-        model = Model.solve(kind, [whole], options, design.names).with_uncut(sample)
-        source = replace(source, rounding=assumed)
-    if model is None or model.separation is not None:
-        # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
-        built = [sample]
-        del sample
-        model = Model.solve(kind, built, options, design.names)
-    if model.solution.exists:
-        source = replace(source, doubts=tuple(model.method.doubts(design.names)))
-    return Fit._assemble(model, design, source)
+        event=event.copy(),
+        n_obs=len(event) if counts is None else int(counts.sum()),
+        n_events=int(np.count_nonzero(event) if counts is None else counts @ event),
+        n_dropped=dataset.n_dropped,
+        n_left_out=dataset.n_left_out,
+        kept=dataset.kept,
+        record=record,
+        index=dataset.index,
+        rounding=rounding,
+        study=in_words,
+        doubts=tuple(doubts),
+        recurrent=has_recurrent_events(rows, pairs),
+        other_reading_shift=shift,
+    )
+    return Fit._assemble(model, dataset.design, source)

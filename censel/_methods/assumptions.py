@@ -72,6 +72,18 @@ def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str
     )
 
 
+def missing_subject(names: Sequence[str], transform: str) -> str:
+    """For covariates that change between the consecutive rows of a cluster."""
+    remedy = "pass that column as subject="
+    if transform == "identity":
+        remedy += ', with transform="log"'
+    return (
+        f"The rows of each cluster follow one another in time, and {', '.join(map(repr, names))} "
+        "changes between them. Each row is taken as a subject of its own, who has had those "
+        f"covariates since time zero. If they are episodes of one subject, {remedy}."
+    )
+
+
 def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
     """For each covariate, the least share of the log-rank information that delayed entry leaves
     at some slopes.

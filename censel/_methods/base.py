@@ -12,12 +12,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from censel._core.equations.base import Equations
+from censel._core.order.few_at_risk import steadied_mean
 from censel._inference import effort
 from censel._inference.linear import Linear
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
 from censel._methods.assumptions import POOR_OVERLAP, overlap
-from censel._sample.sample import Sample
+from censel._sample.sample import PLENTY, Sample
 from censel._types import Floats
 
 Kernel = Callable[[Sample], Equations]
@@ -122,6 +123,8 @@ class Method(ABC):
             return float(point[0])
         ordering = self.sample.ordering()
         ordering.sort(point)
+        if self.sample.study.entry is not None and self.sample.steadied:
+            return steadied_mean(ordering, PLENTY)
         return ordering.mean()
 
     def influence(self) -> Floats:

@@ -58,7 +58,7 @@ class Iterative(Method):
             "variance there and the standard errors mean nothing. Try fewer covariates or strata"
             f"{', or keep to the times at which all groups are observed' * parted}."
         )
-        return replace(solution, converged=False, exists=not parted, note=note)
+        return replace(solution, converged=False, exists=solution.exists and not parted, note=note)
 
     def solve(self) -> Solution:
         pilot = self._pilot_from_subsample()
@@ -123,17 +123,22 @@ class Iterative(Method):
 
 
 def _subsample(sample: Sample) -> Sample | None:
-    """A third of the rows or fewer, if they are enough for a pilot estimate."""
-    least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(sample.event)
-    kinds = np.array([events, sample.n - events])
+    """A third of the subjects or fewer, if they are enough for a pilot estimate."""
+    struck = sample.event > 0  # whether each subject has an event
+    if (subject := sample.study.subject) is not None:  # thinning keeps a subject's rows together
+        struck = np.bincount(subject, sample.event)[np.bincount(subject) > 0] > 0
+    least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(struck)
+    kinds = np.array([events, len(struck) - events])
     gaps = np.maximum(kinds // [least, np.clip(events, CENSORED_KEPT, least)], 1)
     gaps[0] = min(gaps[0], PILOT_GAP)
     gaps[1] = min(gaps[1], PILOT_GAP * max(kinds[1] // max(events, 1), 1))
     gaps[1] = max(gaps[1] // gaps[0], 1) * gaps[0]
-    if 3 * (kinds / gaps).sum() > sample.n:
+    if 3 * (kinds / gaps).sum() > len(struck):
         return None
     stratum = sample.study.stratum
-    if stratum is not None and sample.n < 50 * gaps.max() * len(sample.design["scale"]):
-        whole = np.flatnonzero(stratum % gaps[0] == 0)  # thinning would leave strata few pairs
-        return sample.take(whole) if 2 * len(whole) < sample.n else None
-    return sample.with_study(cluster=None).thinned(*gaps * int(sample.n_counted / sample.n))
+    if stratum is not None and len(struck) < 50 * gaps.max() * len(sample.design["scale"]):
+        few = sample.take(np.flatnonzero(stratum % gaps[0] == 0))  # thinning would leave few pairs
+    else:
+        few = sample.with_study(cluster=None).thinned(*gaps * int(sample.n_counted / sample.n))
+    # A pilot has its own pilot, so each must be much smaller than the last.
+    return few if 0 < 2 * few.n < sample.n else None

@@ -31,7 +31,7 @@ class Model:
     limit: Model | None = None
     columns: NDArray[np.intp] | None = None
     uncut: Model | None = None
-    """If episodes were joined for the fit: its solution, on the rows as they were given."""
+    """If rows were joined for the fit: its solution, on the rows as they were given."""
 
     @classmethod
     def solve(
@@ -61,6 +61,12 @@ class Model:
         return cls(method, separation, cls.solve(kind, [rest], options, names), columns)
 
     def with_uncut(self, sample: Sample) -> Model:
+        """Add the rows as they were given, with the weights that their subjects have here."""
+        whole = self.sample
+        if sample.study.weights is not None:
+            factor = whole.event_mass / sample.event_mass
+            sample = sample.with_study(weights=sample.study.weights * factor)
+        sample = replace(sample, stratum_totals=whole.n_units / whole.design["scale"])
         method = type(self.method)(sample, self.method.options)
         method.solution = self.method.solution
         return replace(self, uncut=Model(method))

@@ -2,90 +2,170 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from censel._methods.base import Method, Options
-from censel._methods.rounded import place_in_bins
+from censel._methods.rounded import move_events
+from censel._sample.bins import BinnedRows, bin_rows
 from censel._sample.checks import check_auxiliary, check_counts, check_times_vary
+from censel._sample.continuation import Rows
 from censel._sample.dataset import Dataset
-from censel._sample.episodes import needless_cuts
-from censel._sample.records import canonical
-from censel._sample.rounding import POSITIONS, Rounding, decide
+from censel._sample.follow_up import FollowUp, expected_positions, read_follow_up
+from censel._sample.grid import Grid
+from censel._sample.records import Records, canonical
+from censel._sample.rounding import (
+    POSITIONS,
+    VISIBLE,
+    Rounding,
+    RoundingOptions,
+    are_periods,
+    decide,
+)
 from censel._sample.sample import Sample
-from censel._sample.study import Study
-from censel._types import Index
+from censel._sample.spreading import spread
+from censel._types import Floats, Index
+
+_STARTS_LOOKED_AT = 4096  # enough to see whether nine in ten lie on a grid
 
 
-def study_of(dataset: Dataset) -> Study:
-    entry = dataset.entry
-    if entry is not None and entry.min() >= 0:  # an entry at zero is no delay
-        entry = np.where(entry > 0, entry, -np.inf)
+def checked_rows(dataset: Dataset) -> Rows:
     if dataset.auxiliary is not None:
         check_auxiliary(dataset.auxiliary)
-    study = Study(
-        dataset.counts, dataset.weights, entry, dataset.strata, dataset.cluster, dataset.subject,
-        dataset.censoring_strata, dataset.auxiliary,
-    ).simplified()  # fmt: skip
-    if study.subject is not None and dataset.transform == "identity":
+    rows = dataset.rows()
+    if rows.study.subject is not None and dataset.transform == "identity":
         raise ValueError(
             "Covariates that change act on the rate at which time is used up, so subject= needs "
             'transform="log" or "log10". For repeated times of one subject, use cluster=.'
         )
-    return study
+    return rows
 
 
-def joined(dataset: Dataset, study: Study) -> tuple[Dataset, Study] | None:
-    """The data with episodes joined where nothing changes between them, if there are any such."""
-    cuts = needless_cuts(dataset.x, dataset.time, dataset.event, study)
-    if cuts is None:
+def period_starts(rows: Rows) -> Floats | None:
+    """What `are_periods` needs of the rows as they were given."""
+    entry = rows.study.entry
+    if entry is None or (entry >= rows.time).any():
         return None
-    rows, entry = cuts
-    study = replace(study.take(rows.astype(np.uint32)), entry=entry).simplified()
-    return replace(
-        dataset, x=dataset.x[rows], time=dataset.time[rows], event=dataset.event[rows]
-    ), study
+    late = entry[np.isfinite(entry) & (entry != 0)]
+    if not len(late):
+        return None
+    return np.sort(late)[:: 1 + len(late) // _STARTS_LOOKED_AT]
 
 
-def make_sample(
-    kind: type[Method],
-    dataset: Dataset,
-    study: Study,
-    resolution: float | None,
-    direction: str | None,
-    options: Options,
-) -> tuple[Sample, Index | None, Rounding]:
-    """The sample, each row's record in it, and what was assumed of the times."""
-    records, record = canonical(dataset.x, dataset.time, dataset.event, study)
-    check_counts(records)
-    check_times_vary(records)
-    transform, names = dataset.transform, dataset.design.names
-    rounding, grid = decide(records, transform, resolution, direction)
-    if grid is None or rounding.direction is None:
-        records = records.by_stratum().transformed(transform)
-        return Sample.build(records, transform, names), record, rounding
-    recorded, rows = POSITIONS[rounding.direction], kind.parts(records.n_counted)
-    return place_in_bins(records, grid, recorded, transform, names, options, rows), record, rounding
+class Prepared(NamedTuple):
+    sample: Sample
+    record: Index | None
+    """Each row's record in the sample, unless row i is record i."""
+    rounding: Rounding
+    grid: Grid | None
 
 
-def describe(dataset: Dataset, sample: Sample) -> str:
+@dataclass(frozen=True)
+class Preparation:
+    """The choices of one call to `censel.fit` that decide how rows become a sample."""
+
+    kind: type[Method]
+    options: Options
+    transform: str
+    names: tuple[str, ...]
+    given: RoundingOptions
+    starts: Floats | None
+
+    def prepare(self, rows: Rows) -> Prepared:
+        records, record = canonical(rows.x, rows.time, rows.event, rows.study)
+        check_counts(records)
+        check_times_vary(records)
+        rounding, grid = decide(records, self.transform, self.given, self.starts)
+        sample, rounding = self._sample(records, rounding, grid, pieces=False, slopes=None)
+        return Prepared(sample, record, rounding, grid)
+
+    def prepare_pieces(
+        self, rows: Rows, rounding: Rounding, grid: Grid | None, slopes: Floats | None
+    ) -> tuple[Sample, Index | None]:
+        """The sample and records of rows that were joined, under what was decided for those."""
+        records, record = canonical(rows.x, rows.time, rows.event, rows.study)
+        sample, _ = self._sample(records, rounding, grid, pieces=True, slopes=slopes)
+        return sample, record
+
+    def _sample(
+        self,
+        records: Records,
+        rounding: Rounding,
+        grid: Grid | None,
+        *,
+        pieces: bool,
+        slopes: Floats | None,
+    ) -> tuple[Sample, Rounding]:
+        if grid is None or rounding.direction is None:
+            return self._standardised(records.by_stratum()), rounding
+        records, recorded = records.whatever_the_labels(), POSITIONS[rounding.direction]
+        binned = bin_rows(records, grid, recorded, pieces=pieces)
+        expected = expected_positions(rounding.direction, periods=are_periods(grid, self.starts))
+        follow_up = read_follow_up(binned.table, self.given.censored_at, expected)
+        placed = spread(records, binned, follow_up, self.kind.parts(records.n_counted))
+        rounding = replace(
+            rounding,
+            censored_at=follow_up.censored_at,
+            censored_at_inferred=self.given.censored_at is None,
+            unused_in_last_bin=round(placed.unused_in_last_bin),
+            unused_at_entry=round(placed.unused_at_entry),
+            other_reading=_other_reading(binned, follow_up),
+        )
+        del records, binned  # their memory is free for the pilot fit
+        sample = move_events(
+            self._standardised(placed.records),
+            placed.events,
+            first_edge=grid.unit * ((grid.offset - recorded) % 1 or 1),
+            unit=grid.unit,
+            options=self.options,
+            slopes=slopes,
+        )
+        return sample, rounding
+
+    def _standardised(self, records: Records) -> Sample:
+        return Sample.build(records.transformed(self.transform), self.transform, self.names)
+
+
+def _other_reading(binned: BinnedRows, follow_up: FollowUp) -> Floats | None:
+    """`Rounding.other_reading`."""
+    table = binned.table
+    change = follow_up.doubt / np.maximum(table.exposure(follow_up.doubt), 1e-300)
+    # No sum of the bins' hazards moves by more standard errors than this, by Cauchy and Schwarz.
+    if np.sqrt(table.events @ np.minimum(change, 1.0) ** 2) <= VISIBLE:
+        return None
+    shift = table.share_of_censored(follow_up.doubt) * (table.upper - table.lower)
+    return np.array([table.upper, shift])
+
+
+def describe(dataset: Dataset, sample: Sample, joined: Rows | None) -> str:
     """The study's design in words; empty for independent subjects followed from the start."""
     counts, parts = dataset.counts, []
     opens = np.broadcast_to(1.0, dataset.time.shape)  # a row's share of its subject
+    weights, entry = dataset.weights, sample.study.entry
     if dataset.subject is not None:
         opens = 1 / np.bincount(dataset.subject)[dataset.subject]
-    if dataset.subject is not None or counts is not None:
+    elif joined is not None:
+        counts, weights = joined.study.counts, joined.study.weights
+        opens = np.ones(len(joined.time))
+    if dataset.subject is not None or counts is not None or joined is not None:
         subjects = opens.sum() if counts is None else opens @ counts
         parts.append(f"{subjects:.0f} subjects in {len(dataset.time)} rows")
     if dataset.cluster is not None:
         parts.append(f"{dataset.cluster.max() + 1} clusters")
     if dataset.strata is not None:
-        units = ", which are the independent units" * sample.study.strata_are_units
-        parts.append(f"{dataset.strata.max() + 1} strata{units}")
-    if dataset.weights is not None:
-        total = dataset.weights @ (opens if counts is None else opens * counts)
+        parts.append(f"{dataset.strata.max() + 1} strata")
+        if sample.study.strata_are_units:
+            parts[-1] += ", which are the independent units"
+    if weights is not None:
+        total = weights @ (opens if counts is None else opens * counts)
         parts.append(f"total weight {total:.6g}")
-    if dataset.entry is not None and sample.study.entry is not None and dataset.subject is None:
-        parts.append(f"{np.count_nonzero(dataset.entry > 0)} rows enter late")
+    if dataset.entry is not None and entry is not None and dataset.subject is None:
+        recorded = dataset.entry if joined is None else joined.study.entry
+        assert recorded is not None
+        late = np.isfinite(recorded) if dataset.transform == "identity" else recorded > 0
+        parts.append(
+            f"{np.count_nonzero(late)} {'rows' if joined is None else 'of them'} enter late"
+        )
     return "; ".join(parts)

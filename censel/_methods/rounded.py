@@ -1,25 +1,21 @@
-"""Placing rounded events where the fitted law of the residuals expects them, within their bins."""
+"""Placing rounded events where the residuals' distribution expects them, within their bins."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from censel._core.order.ordering import Ordering
-from censel._core.order.sorting import canonical_order
 from censel._core.order.steps import interpolate
 from censel._inference.roots import settle
 from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.base import Options
 from censel._methods.rank import Gehan
-from censel._sample.bins import Bins, spread
-from censel._sample.grid import Grid
-from censel._sample.records import Records
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
+from censel._sample.spreading import EventBins
 from censel._types import Floats
 
 _ROUNDS = 2
@@ -27,31 +23,36 @@ _KNOTS = 32
 _EVENTS_A_KNOT = 20
 
 
-def place_in_bins(
-    records: Records, grid: Grid, recorded: float, transform: str, names: Sequence[str],
-    options: Options, rows: float,
-) -> Sample:  # fmt: skip
-    """The sample that every method fits. Gehan's estimate gives the residuals for all of them."""
-    records, bins = spread(records, grid, recorded, rows)
-    sample = Sample.build(records.transformed(transform), transform, names)
+def move_events(
+    sample: Sample,
+    bins: EventBins,
+    first_edge: float,
+    unit: float,
+    options: Options,
+    slopes: Floats | None,
+) -> Sample:
+    """The sample that every method fits, from one whose events are spread evenly.
+
+    Gehan's estimate gives the residuals for all methods, unless ``slopes`` are known already.
+    ``first_edge`` is the end of the bin that starts at time zero.
+    """
     if len(bins.rows) >= 3 * _EVENTS_A_KNOT and events_span(sample):
-        first = grid.unit * ((grid.offset - recorded) % 1 or 1)
-        first_span = float(
-            np.diff(apply_transform(np.array([first, first + grid.unit]), transform))[0]
-        )
+        second_bin = apply_transform(np.array([first_edge, first_edge + unit]), sample.transform)
+        first_span = float(second_bin[1] - second_bin[0])
         with np.errstate(divide="ignore"):
-            lower, upper = (apply_transform(end, transform) for end in (bins.lower, bins.upper))
-        bins, pilot = replace(bins, lower=lower, upper=upper), Gehan(sample, options).approximate()
-        slopes = pilot.point
+            lower, upper = (apply_transform(t, sample.transform) for t in (bins.lower, bins.upper))
+        bins, pilot = replace(bins, lower=lower, upper=upper), None
+        if slopes is None:
+            pilot = Gehan(sample, options).approximate()
+            slopes = pilot.point
         for done in range(_ROUNDS):
-            if done:
+            if done and pilot is not None:
                 slopes, _ = settle(Gehan(sample, options).equations(), pilot, slopes.copy(), 0.2, 2)
             sample = replace(sample, y=_moved_events(sample, bins, slopes, first_span))
-    no_columns = np.empty((sample.n, 0))
-    return sample.take(canonical_order(sample.y, sample.event, no_columns)[0]).by_stratum()
+    return sample.in_order_of_time()
 
 
-def _moved_events(sample: Sample, bins: Bins, slopes: Floats, first_span: float) -> Floats:
+def _moved_events(sample: Sample, bins: EventBins, slopes: Floats, first_span: float) -> Floats:
     """New times. A stratum with too few events to show its own law takes the pooled one."""
     ordering, strata = sample.ordering(), sample.design["bounds"]
     ordering.sort(slopes)

@@ -94,12 +94,16 @@ class Bands:
         self._pool = Workers(sample.ordering, influence.workers, sample.n, sample.p)
         ordering = self._pool.state()
         self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, ordering)
-        self._hazards = HazardError(influence, ordering, law, intercept)
+        self._hazards = HazardError(influence, ordering, law)
         self._after = law.step_at(rows.given - rows.fitted, rows.stratum)
         self._first, self._last = law.first[rows.stratum], law.last(rows.stratum)
 
-    def _gradient(self, quantity: Callable[[ResidualLaw, Floats], Floats]) -> Floats:
-        """Of a function of the law and the fitted values, for each standard error of the slopes."""
+    def _displaced(self, quantity: Callable[[ResidualLaw, Floats], Floats], size: int) -> Floats:
+        """A function of the distribution and the fitted values, with the slopes moved by `REACH`.
+
+        It gives ``size`` numbers for each row. The result's axes are that number, the side (plus
+        and then minus), the row, and the direction.
+        """
         influence, rows = self._influence, self._rows
 
         def at(ordering: Ordering, step: Floats) -> Floats:
@@ -109,8 +113,13 @@ class Bands:
             return quantity(law, rows.fitted + rows.x @ step)
 
         steps = [sign * REACH * step for sign in (1, -1) for step in influence.steps.T]
-        plus, minus = np.reshape(self._pool.map(at, steps, 2), (2, -1, len(rows.fitted)))
-        return (plus - minus).T / (2 * REACH)
+        values = np.reshape(self._pool.map(at, steps, 2), (2, -1, size, len(rows.fitted)))
+        return values.transpose(2, 0, 3, 1)
+
+    def _gradient(self, quantity: Callable[[ResidualLaw, Floats], Floats]) -> Floats:
+        """Of such a function with one number a row, for each standard error of the slopes."""
+        plus, minus = self._displaced(quantity, size=1)[0]
+        return (plus - minus) / (2 * REACH)
 
     def _errors(self, until: Steps, height: Floats, drop: Floats | None = None) -> _Errors:
         """Of each row's hazards from ``given`` on, weighted as in `StratumError.of_sums`."""
@@ -155,13 +164,23 @@ class Bands:
         half = critical * np.sqrt(self._errors(until, np.ones(len(y))).variance.clip(0)) / hazard
         return np.exp(-hazard * np.exp(np.minimum(half, 50)))
 
-    def _reaches(self, y: Floats, critical: Floats) -> tuple[Flags, Flags]:
-        """Whether the slopes' error can carry a time to before the first event, or past the
-        largest residual while some survive."""
-        law, residuals, shift = self._law, y - self._rows.fitted, self._shift(critical)
-        below = residuals - shift + law.roundoff < law.values[self._first + 1]
-        beyond = residuals + shift - law.roundoff > law.values[self._last]
-        return below, beyond & (law.survival[self._last] > 0)
+    def _reaches_below(self, y: Floats, critical: Floats) -> Flags:
+        """Whether the slopes' error can carry a time to before the first event."""
+        law, residuals = self._law, y - self._rows.fitted
+        return residuals - self._shift(critical) + law.roundoff < law.values[self._first + 1]
+
+    def _reaches_beyond(self, y: Floats, critical: Floats, displaced: Floats) -> Flags:
+        """Whether it can carry a time past the largest residual, while some survive there.
+
+        ``displaced`` is the time's residual less the largest, as `_displaced` gives it. That does
+        not rise if the largest belongs to subjects like the row, who move with it.
+        """
+        law = self._law
+        excess = y - self._rows.fitted - law.values[self._last]
+        with np.errstate(invalid="ignore"):  # time zero has no logarithm
+            rises = np.fmax(displaced.max(axis=0) - excess[:, None], 0.0) / REACH
+        rise = np.minimum(critical * np.linalg.norm(rises, axis=1), self._shift(critical))
+        return (excess + rise > law.roundoff) & (law.survival[self._last] > 0)
 
     def quantile(self, fraction: float) -> Band:
         """On the scale of the model.
@@ -224,16 +243,19 @@ class Bands:
         at = np.where(step == until, y, np.maximum(rows.fitted + law.values[until], rows.given))
         at = np.where(step < until, np.maximum(at, y), at)
 
-        def log_hazard(law: ResidualLaw, fitted: Floats) -> Floats:
+        def log_hazard_and_excess(law: ResidualLaw, fitted: Floats) -> Floats:
             steps = (law.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
             start, end = (law.survival[law.alive(k, rows.stratum)] for k in steps)
-            return np.log(np.log(start / end) + offset)
+            excess = y - fitted - law.values[law.last(rows.stratum)]
+            return np.array([np.log(np.log(start / end) + offset), excess])
 
-        half = errors.total(self._gradient(log_hazard) * (hazard + offset)[:, None]) / hazard
+        (plus, minus), excess = self._displaced(log_hazard_and_excess, size=2)
+        gradient = (plus - minus) / (2 * REACH)
+        half = errors.total(gradient * (hazard + offset)[:, None]) / hazard
         lower, upper = (np.exp(-hazard * np.exp(s * np.minimum(half, 50))) for s in (1, -1))
         value, certain = law.survival[step] / law.survival[after], y <= rows.given
-        below, beyond = self._reaches(y, errors.critical)
-        below, beyond = below | (value == 1), beyond | (value == 0) | blind
+        below = self._reaches_below(y, errors.critical) | (value == 1)
+        beyond = self._reaches_beyond(y, errors.critical, excess) | (value == 0) | blind
         if (early := below & (rows.given == -np.inf)).any():
             lower = np.maximum(lower, early * self._least_survival(y, errors.critical))
         lower, upper = np.where(beyond, 0.0, lower), np.where(below | blind, 1.0, upper)
@@ -273,7 +295,7 @@ class Bands:
         odds = np.exp(np.minimum(errors.total(gradient) / (value * (1 - share)), 50))
         most, least = (value * k / (1 - share + share * k) for k in (odds, 1 / odds))
 
-        early = self._reaches(y, errors.critical)[0]
+        early = self._reaches_below(y, errors.critical)
         if below.any():  # no more is lost than if all who fail by the horizon did so at once
             failing = np.maximum(1 - self.survival(y).lower, 1e-300)
             most = np.where(below, span * failing, most)

@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.ordering import Ordering
+from censel._residuals.few_at_risk import counted_at_risk, negligible_mass
 from censel._residuals.influence import Influence
-from censel._residuals.law import ResidualLaw, Steps, negligible_mass
+from censel._residuals.law import ResidualLaw, Steps
 from censel._types import Floats
 
 SPANS = 64
@@ -65,35 +66,35 @@ class StratumError:
 class HazardError:
     """Holds the places of an ordering that is sorted at the estimate, where ``law`` was taken."""
 
-    def __init__(
-        self, influence: Influence, ordering: Ordering, law: ResidualLaw, level: float
-    ) -> None:
-        self._influence, self._begins = influence, law.begins + level - law.roundoff
+    def __init__(self, influence: Influence, ordering: Ordering, law: ResidualLaw) -> None:
+        self._influence = influence
         self._sizes, self._nobody = np.diff(law.first), negligible_mass(influence.sample)
         self._order, self._factors = ordering.order(), ordering.factors()
         self._starts, self._groups = (
             ordering.group_starts().astype(np.intp),
             ordering.first_groups(),
         )
-        self._table = ordering.risk_table()
+        _, at_risk, self._events = ordering.risk_table()
+        counted = counted_at_risk(influence.sample, ordering, law.roundoff)
+        self._at_risk = at_risk if counted is None else counted
 
     def stratum(self, s: int) -> StratumError:
         groups = slice(*self._groups[s : s + 2])
-        values, at_risk, events = (column[groups] for column in self._table)
+        at_risk, events = self._at_risk[groups], self._events[groups]
         starts = self._starts[groups.start : groups.stop + 1]
         places, sizes = slice(starts[0], starts[-1]), np.diff(starts)
         rows = self._order[places]
         unit = self._influence.unit[rows]
         factor = np.ones(len(rows)) if self._factors is None else self._factors[places]
 
-        struck = (events > 0) & (values >= self._begins[s])
+        struck = (events > 0) & np.isfinite(at_risk)
         left = at_risk - events
         share = struck / np.where(left > self._nobody, left, np.inf)  # none where survival ends
         compensator = np.cumsum(share * events / at_risk)
         jumps = np.repeat(share, sizes) * (self._influence.sample.event[rows] & (factor > 0))
         squares = self._influence.copies[unit] * (factor * jumps) ** 2
         greenwood, n_events = np.zeros(self._sizes[s]), int(struck.sum())
-        by_group = np.add.reduceat(squares, starts[:-1] - starts[0]) * left / at_risk
+        by_group = np.add.reduceat(squares, starts[:-1] - starts[0]) * (1 - events / at_risk)
         greenwood[1 : n_events + 1] = by_group[struck]
 
         edges = np.unique(np.linspace(0, max(n_events, 1), SPANS + 1).round().astype(np.intp))

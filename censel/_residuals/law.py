@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._core.order.few_at_risk import steadied_risk
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import law_steps, locate
-from censel._sample.sample import Sample
+from censel._residuals.few_at_risk import counted_at_risk, negligible_mass
+from censel._sample.sample import PLENTY, Sample
 from censel._types import Floats
 
 Steps = NDArray[np.intp]
@@ -27,11 +29,6 @@ class ResidualLaw:
     values: Floats
     survival: Floats
     first: Steps
-    begins: Floats
-    """Each law is that of those who outlast this residual. It is finite if delayed entry left
-    the risk set empty early on."""
-    opens: Floats
-    """The earliest entry, if nobody was followed from the start."""
     roundoff: float
 
     @classmethod
@@ -46,7 +43,8 @@ class ResidualLaw:
             residuals[:, None], residuals, flags, np.zeros(2), roundoff, weight=mass, entry=entry
         )
         ordering.sort(np.zeros(1))
-        return cls(*law_steps(ordering, roundoff, 0.0), roundoff)
+        counted = steadied_risk(ordering, PLENTY) if np.isfinite(entry).any() else None
+        return cls(*law_steps(ordering, 0.0, counted), roundoff)
 
     @classmethod
     def of_sample(
@@ -56,10 +54,9 @@ class ResidualLaw:
         ordering = sample.ordering() if ordering is None else ordering
         ordering.sort(slopes)
         roundoff = 10 * (sample.slack + float(sample.roundoff @ np.abs(np.r_[slopes, 1.0])))
-        values, survival, first, begins, opens = law_steps(
-            ordering, roundoff, negligible_mass(sample)
-        )
-        return cls(values - level, survival, first, begins - level, opens - level, roundoff)
+        counted = counted_at_risk(sample, ordering, roundoff)
+        values, survival, first = law_steps(ordering, negligible_mass(sample), counted)
+        return cls(values - level, survival, first, roundoff)
 
     def last(self, stratum: Any) -> Steps:
         """The step at the largest residual."""
@@ -93,11 +90,3 @@ class ResidualLaw:
         last = self.last(stratum)
         step, within = np.minimum(step, last), step <= last
         return step, within & (self.survival[step] < self.survival[after])
-
-
-def negligible_mass(sample: Sample) -> float:
-    """What rounding can leave of a risk set that everybody has left."""
-    if sample.study.entry is None:
-        return 0.0
-    mass = sample.study.mass
-    return 1e-6 * (1.0 if mass is None else float(mass.min()))

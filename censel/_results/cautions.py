@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from censel._results.fit import Fit
+from censel._results.prediction_warnings import CENSORED_AT_REMEDY
 from censel._sample.rounding import VISIBLE
 from censel._warnings import (
     AssumptionWarning,
@@ -58,5 +59,13 @@ def caution(fit: Fit) -> None:
             f"were rounded. rounding={rounding.direction!r} was assumed, and another direction "
             f"could move a coefficient by about {shift:.1f} standard errors. Pass "
             'rounding="up", "down" or "nearest".',
+            RoundingWarning,
+        )
+    if fit._source.other_reading_shift > VISIBLE:
+        warn(
+            "The data do not show where in its bin a censored row's follow-up ends. "
+            f"censored_at={rounding.censored_at!r} was assumed, and another reading could move a "
+            f"coefficient by about {fit._source.other_reading_shift:.1f} standard errors. "
+            f"{CENSORED_AT_REMEDY}",
             RoundingWarning,
         )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from censel._input.arguments import as_fraction
 from censel._input.choices import count
 from censel._input.limits import check_memory
-from censel._input.transforms import forward_transform, inverse_transform
+from censel._input.transforms import apply_transform, forward_transform, inverse_transform
 from censel._methods.model import Model
 from censel._optional import require
 from censel._residuals.bands import Band, Bands, Targets, restricted_means
@@ -24,6 +24,7 @@ from censel._results.prediction import (
     outlasted,
     quantiles,
     row_times,
+    warn_if_all_past,
     warn_of_outlasting,
 )
 from censel._results.table import Table, Tabular, abridged
@@ -42,6 +43,7 @@ _NOTES = {
     "both": "the data bound neither end, so the interval is the widest possible",
     "unknown": "there is no interval, for want of a finite estimate or of subjects to learn from",
 }
+_FEW_AT_RISK = "it rests on a time when few or none were at risk, so survival may be too high"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +58,8 @@ class Estimate(Tabular):
     flag : ndarray of str
         Empty for an ordinary interval. ``"below"``, ``"beyond"`` or ``"both"`` if it reaches to
         before the earliest event or past the follow-up; that end is then the widest possible, such
-        as infinity. ``"unknown"`` if there is no interval.
+        as infinity. ``"unknown"`` if there is no interval. ``"few"`` if it rests on a time when
+        delayed entry left few or none at risk.
     level : float
     """
 
@@ -90,7 +93,8 @@ class Estimate(Tabular):
             return [str(self._labels[k]), *own, value, f"({lower}, {upper})", str(self.flag[k])]
 
         heading = ["", *self._times, self._name, f"{100 * self.level:g}% interval", ""]
-        notes = [f"{flag}: {note}." for flag, note in _NOTES.items() if flag in self.flag]
+        meanings = _NOTES | {"few": _FEW_AT_RISK}
+        notes = [f"{flag}: {note}." for flag, note in meanings.items() if flag in self.flag]
         return Table(self._title, abridged(heading, len(self), row), notes + self._remarks)
 
 
@@ -180,11 +184,15 @@ def make_estimate(fit: Fit, rows: NewRows, asked: dict[str, Any], level: float) 
             "or covariates that the follow-up covers better.",
             IntervalWarning,
         )
+    until = times.get(kind, band.value)
+    with np.errstate(divide="ignore"):
+        few = fit._checks.warn(rows, apply_transform(until, fit.transform)[:, None])
+    flag[few & (flag == "")] = "few"
     labels: Sequence[Any] = range(len(flag)) if rows.index is None else rows.index
     if 0 < len(flag) <= _DESCRIBED and not (words := describe_rows(fit, rows))[0].startswith("row"):
         labels = words
     ends = np.column_stack([band.lower, band.upper])
-    remarks = _past_the_data(fit, times.get(kind, band.value)[flag == ""])
+    remarks = _past_the_data(fit, until[flag == ""])
     own = {what: time for what, time in times.items() if (time != time[:1]).any()}
     return Estimate(band.value, ends, flag, level, title, name, labels, rows.index, own, remarks)
 
@@ -225,6 +233,7 @@ def _at_time(
             f"{count(int(early.sum()), 'row')}. It counts from zero too: for the next 12 units of "
             "time, pass mean_to=given + 12."
         )
+    warn_if_all_past(rows, y[:, None], kind)
     band = find_band(fit, rows, kind, y, level)
     endless = rows.fitted == np.inf
     band.value[endless] = times[endless] if kind == "mean_to" else 1.0
@@ -243,4 +252,6 @@ def _at_time(
         )
     if kind == "mean_to":
         return band, f"Mean time, counted up to {_one(times)}", "mean"
+    if fit._source.recurrent:
+        return band, f"exp(-mean count of events) by {_one(times)}", "value"
     return band, f"Probability of surviving {_one(times)}", "survival"

@@ -24,6 +24,7 @@ from censel._results.effect import Effect, make_effect
 from censel._results.estimate import Estimate, make_estimate
 from censel._results.inference import N_RESAMPLES, Inference
 from censel._results.prediction import predict_curves, predict_times, read_rows
+from censel._results.prediction_warnings import PredictionChecks
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residuals import Residuals
@@ -76,6 +77,8 @@ class Fit:
         The unit to which the times were taken to be rounded; 0 if they were taken as exact.
     rounding : str or None
         The direction of that rounding.
+    censored_at : str or None
+        Where in its bin a censored row's follow-up was taken to end; None for exact times.
     """
 
     coef: Floats
@@ -91,6 +94,7 @@ class Fit:
     transform: str
     resolution: float
     rounding: str | None
+    censored_at: str | None
     _model: Model
     _design: Design
     _source: Source
@@ -125,6 +129,7 @@ class Fit:
             transform=model.sample.transform,
             resolution=source.rounding.resolution,
             rounding=source.rounding.direction,
+            censored_at=source.rounding.censored_at,
             _model=model,
             _design=design,
             _source=source,
@@ -345,6 +350,10 @@ class Fit:
         return ResidualLaw.of_sample(*self._model.finite_part())
 
     @cached_property
+    def _checks(self) -> PredictionChecks:
+        return PredictionChecks.of_model(self._model, self._source)
+
+    @cached_property
     def _strata_with_laws(self) -> NDArray[np.int32]:
         """Their codes. A separation can take all of a stratum's rows."""
         codes = self._model.finite_part()[0].study.stratum
@@ -376,7 +385,8 @@ class Fit:
         -----
         PredictionWarning
             If a quantile lies beyond the data, and is NaN; if it lies below them, and is the
-            earliest event; or if delayed entry leaves the law known only conditionally.
+            earliest event; if it rests on a time when few were at risk; if another ``censored_at``
+            that the data allow would move it; or if subjects have several events.
         """
         return predict_times(self, read_rows(self, new, strata, given), quantile)
 

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from censel._results.fit import Fit
 
 Flags = NDArray[np.bool_]
-_SELDOM_FAILED = 0.95
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def residuals_of(y: Floats, fitted: Floats) -> Floats:
 
 
 def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewRows:
-    """Read the arguments that all predictions share, and warn of a law known only in part."""
+    """Read the arguments that all predictions share."""
     new, design = held(new), fit._design
     x, codes, index = design.encode(new), design.strata_of(new, strata), design.index_of(new)
     fitted, stratum = fit._model.fitted(x), np.zeros(len(x), np.intp)
@@ -64,36 +63,7 @@ def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewR
     lasted = np.full(len(x), -np.inf)
     if given is not None:
         lasted = forward_transform(row_times(fit, given, "given", new, len(x)), fit.transform)
-    rows = NewRows(new, index, x, fitted, codes, stratum, lasted)
-    if fit._model.sample.study.entry is not None:
-        _warn_of_unseen_failures(fit, rows)
-    return rows
-
-
-def _warn_of_unseen_failures(fit: Fit, rows: NewRows) -> None:
-    """Failures before the earliest entry matter if they are common in as long again after it."""
-    law, known = fit._law, np.isfinite(rows.fitted)
-    fitted, stratum, given = rows.fitted[known], rows.stratum[known], rows.given[known]
-    begins, opens = fitted + law.begins[stratum], fitted + law.opens[stratum]
-    twice = forward_transform(2 * inverse_transform(opens, fit.transform), fit.transform)
-    unseen = (given < opens) & (law.survival_at(twice - fitted, stratum) < _SELDOM_FAILED)
-    if (early := given < begins).any():
-        times = inverse_transform(begins[early], fit.transform)
-        warn(
-            "With delayed entry the risk set empties early, so the law of time is known only "
-            f"conditionally. The answers for {count(len(times), 'row')} are for subjects who "
-            f"outlast that gap, which ends by time {times.max():.4g}. Pass given= with a later "
-            "time.",
-            PredictionWarning,
-        )
-    elif unseen.any():
-        times = inverse_transform(opens[unseen], fit.transform)
-        warn(
-            "Nobody was followed from time zero, so failures before the earliest entry are "
-            f"unseen. The answers for {count(len(times), 'row')} are for subjects who last until "
-            f"then, which is by time {times.max():.4g}. Pass given= with a later time.",
-            PredictionWarning,
-        )
+    return NewRows(new, index, x, fitted, codes, stratum, lasted)
 
 
 def row_times(fit: Fit, value: Any, what: str, new: Any, n_rows: int) -> Floats:
@@ -153,6 +123,19 @@ def warn_of_outlasting(lost: Flags) -> None:
         )
 
 
+def warn_if_all_past(rows: NewRows, y: Floats, what: str) -> None:
+    """For times that all lie before ``given``: they were probably meant to count from it.
+
+    ``y`` has one row of times for each new row, or one for all.
+    """
+    if y.size and len(rows.given) and (y.max(axis=1) < rows.given).all():
+        warn(
+            f"Every time in {what} is before given, so survival is 1. Times count from zero, and "
+            f"not from given: for the next 12 units of time, ask for given + 12.",
+            PredictionWarning,
+        )
+
+
 def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, Flags]:
     """Each row's quantiles on the scale of the model, and which lie below the data."""
     law, method = fit._law, fit._model.method
@@ -202,7 +185,9 @@ def predict_times(fit: Fit, rows: NewRows, quantile: Any) -> Floats:
     asked = fit._model.method.options.quantile if quantile is None else quantile
     fractions = [as_fraction(q, "quantile", 0.5) for q in np.ravel(asked).tolist()]
     check_memory(20.0 * len(rows.fitted) * len(fractions), "These predictions")
-    times = inverse_transform(quantiles(fit, rows, fractions)[0], fit.transform)
+    y = quantiles(fit, rows, fractions)[0]
+    fit._checks.warn(rows, y)
+    times = inverse_transform(y, fit.transform)
     return times if np.ndim(asked) else times[:, 0]
 
 
@@ -214,6 +199,8 @@ def predict_curves(fit: Fit, rows: NewRows, times: Any) -> Floats:
     check_memory(8.0 * n_rows * len(y), f"{n_rows} curves at {len(y)} times")
     after, lost = outlasted(law, rows)
     warn_of_outlasting(lost)
+    warn_if_all_past(rows, y[None], "times")
+    fit._checks.warn(rows, y[None])
     so_far = np.where(lost, np.nan, law.survival[after])
     result = np.empty((n_rows, len(y)))
     block = max(1, 2**19 // max(len(y), 1))

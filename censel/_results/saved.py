@@ -21,7 +21,7 @@ from censel._sample.sample import Sample
 from censel._sample.separation import Separation
 from censel._sample.study import Study
 
-VERSION = 2
+VERSION = 3
 State = dict[str, Any]
 
 
@@ -39,7 +39,9 @@ def from_state(state: State) -> tuple[Model, Design, Source]:
     if state["version"] > VERSION:
         raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
     if state["version"] == 1:
-        state = _from_version_1(state)
+        state = _from_version_1(state) | {"version": 2}
+    if state["version"] == 2:
+        state = _from_version_2(state)
     source = state["source"]
     parts = {"rounding": Rounding(**source["rounding"]), "index": _index(source["index"])}
     return _model(state["model"]), Design.from_state(state["design"]), Source(**source | parts)
@@ -82,6 +84,24 @@ def _model(state: State) -> Model:
         None if state[part] is None else _model(state[part]) for part in ("limit", "uncut")
     )
     return Model(method, separation, limit, state["columns"], uncut)
+
+
+def _from_version_2(state: State) -> State:
+    """Version 2 did not shrink the hazard where few are at risk, and so keeps its predictions.
+
+    Its rounded times were stored as they had been placed, so they need nothing.
+    """
+
+    def migrate(model: State | None) -> State | None:
+        if model is None:
+            return None
+        return model | {
+            "sample": model["sample"] | {"steadied": False},
+            "limit": migrate(model["limit"]),
+            "uncut": migrate(model["uncut"]),
+        }
+
+    return state | {"model": migrate(state["model"])}
 
 
 def _from_version_1(state: State) -> State:

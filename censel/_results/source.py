@@ -32,6 +32,10 @@ class Source:
     """The design, in words."""
     doubts: tuple[str, ...] = ()
     """The method's assumptions that the data visibly break."""
+    recurrent: bool = False
+    """Whether subjects stay at risk after an event."""
+    other_reading_shift: float = 0.0
+    """The most standard errors by which `Rounding.other_reading` moves a slope."""
 
     def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
         """From one value, or one row of them, for each record."""

@@ -190,6 +190,10 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         ("Statistic", f"{inference.statistic}, {calibration}"),
         ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
     ]  # fmt: skip
+    if unused := fit._source.rounding.describe_unused():
+        facts.insert(1, ("Not used", unused))
+    if fit.n_events < fit.n_obs and (follow_up := fit._source.rounding.describe_follow_up()):
+        facts.insert(1, ("Follow-up", follow_up))
     if times := fit._source.rounding.describe():
         facts.insert(1, ("Times", times))
     if fit._source.study:

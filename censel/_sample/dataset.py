@@ -22,8 +22,8 @@ from censel._input.spelling import respellings, warn_of_respellings
 from censel._input.text import as_numbers
 from censel._input.transforms import TRANSFORMS, apply_transform
 from censel._sample.collection import check_subjects, checked_entry, checked_weights, cluster_codes
+from censel._sample.continuation import Rows, consecutive_rows, join_rows
 from censel._sample.dropping import rows_to_fit
-from censel._sample.episodes import needless_cuts
 from censel._sample.precision import aligned_starts
 from censel._sample.request import Request, read_request
 from censel._sample.study import Study
@@ -55,6 +55,23 @@ class Dataset:
     def y(self) -> np.ndarray:
         """The times on the scale of the model."""
         return apply_transform(self.time, self.transform)
+
+    def rows(self) -> Rows:
+        """The numbers alone, without the options that make no difference to them."""
+        entry = self.entry
+        if entry is not None and self.transform != "identity":  # an entry at zero is no delay
+            entry = np.where(entry > 0, entry, -np.inf)
+        study = Study(
+            counts=self.counts,
+            weights=self.weights,
+            entry=entry,
+            stratum=self.strata,
+            cluster=self.cluster,
+            subject=self.subject,
+            censoring_stratum=self.censoring_strata,
+            auxiliary=self.auxiliary,
+        )
+        return Rows(self.x, self.time, self.event, study.simplified())
 
 
 def prepare(
@@ -158,22 +175,13 @@ def _with_quantiles(dataset: Dataset, inputs: Mapping[str, Column]) -> Dataset:
     """Keep in the design the quantiles of the inputs that the model's columns do not show."""
     if not (names := Settings(dataset.design).transformed_inputs()):
         return dataset
-    study = Study(
-        counts=dataset.counts,
-        weights=dataset.weights,
-        entry=dataset.entry,
-        stratum=dataset.strata,
-        subject=dataset.subject,
-    )
-    # Cutting an episode in two must not make it count twice.
-    cuts = needless_cuts(dataset.x, dataset.time, dataset.event, study)
-    rows, mass = None if cuts is None else cuts[0], study.mass
-    if mass is not None and rows is not None:
-        mass = mass[rows]
+    # Cutting a subject's row in two must not make it count twice.
+    rows = dataset.rows()
+    rows = join_rows(rows, consecutive_rows(rows.time, rows.event, rows.study)) or rows
     quantiles = {}
     for name in names:
-        values = as_float64(as_numbers(inputs[name].take(rows)).values)
-        if (found := quantiles_of(values, mass)) is not None:
+        values = as_float64(as_numbers(inputs[name].take(rows.source)).values)
+        if (found := quantiles_of(values, rows.study.mass)) is not None:
             quantiles[name] = found
     return replace(dataset, design=replace(dataset.design, _quantiles=quantiles))
 

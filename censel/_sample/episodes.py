@@ -12,7 +12,7 @@ from censel._core.order.episodes import Episodes
 from censel._core.order.sorting import canonical_order, group_rows
 from censel._input.transforms import inverse_transform
 from censel._sample.records import SAME_TIME
-from censel._sample.study import Study, nested
+from censel._sample.study import nested
 from censel._types import Codes, Floats, Index
 
 if TYPE_CHECKING:
@@ -56,23 +56,3 @@ def chain_episodes(sample: Sample) -> tuple[Episodes, Floats]:
     duration = np.maximum(stop - continues * start, 0.0)
     log_base = math.log(10) if sample.transform == "log10" else 1.0
     return Episodes(order, (~continues).view(np.uint8), duration, gap, log_base), opens
-
-
-def needless_cuts(
-    x: Floats, time: Floats, event: NDArray[Any], study: Study
-) -> tuple[NDArray[np.intp], Floats] | None:
-    """If some episodes only carry on unchanged in the next: the other rows, and their entry times
-    once those are joined to them."""
-    if study.subject is None or study.entry is None:
-        return None
-    order, joins = in_sequence(study.subject, study.entry, time, event)
-    later = np.flatnonzero(joins)
-    before, after = order[later - 1], order[later]
-    same = ~event[before] & (np.abs(study.entry[after] - time[before]) <= SAME_TIME * time[before])
-    for column in (study.weights, study.stratum, *x.T):
-        if column is not None:
-            same[same] = column[before[same]] == column[after[same]]
-    if not same.any():
-        return None
-    joins[later] = same
-    return order[~np.r_[joins[1:], False]].astype(np.intp), study.entry[order[~joins]]

@@ -43,6 +43,12 @@ class Records:
         return float(np.count_nonzero(self.event) if counts is None else counts @ self.event)
 
     @property
+    def event_mass(self) -> float:
+        """The events, each as many times as it is counted and weighted."""
+        mass = self.study.mass
+        return self.n_events if mass is None else float(mass @ self.event)
+
+    @property
     def n_counted(self) -> float:
         """The rows, each as many times as it is counted."""
         return float(self.n if self.study.counts is None else self.study.counts.sum())
@@ -71,6 +77,11 @@ class Records:
     def by_stratum(self) -> Self:
         order = self.stratum_order()
         return self if order is None else self.take(order)
+
+    def in_order_of_time(self) -> Self:
+        """Within each stratum, and with events before the censored at one time."""
+        no_columns = np.empty((self.n, 0))
+        return self.take(canonical_order(self.y, self.event, no_columns)[0]).by_stratum()
 
     def whatever_the_labels(self) -> Self:
         """Rows that differ only in their groups are ordered by what those hold, not by name."""

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from censel._core.dense import weighted_moments
-from censel._input.choices import choose
+from censel._input.choices import choose, count
+from censel._sample.follow_up import CENSORED_AT
 from censel._sample.grid import ON_GRID, Grid, find_grid, has_holes, match
 from censel._sample.records import Records
 from censel._types import Floats
@@ -21,6 +22,19 @@ POSITIONS = {"up": 1.0, "down": 0.0, "nearest": 0.5}
 VISIBLE = 0.4  # standard errors by which rounding must be able to move an answer
 _FIRST_BIN = 7.0  # its share times the root of the events, at which a bias shows in those designs
 _LOOKED_AT = 4096  # events, evenly spaced in order of time, that show the grid
+
+
+@dataclass(frozen=True)
+class RoundingOptions:
+    """What the user said of the recorded times. None leaves a point to be inferred."""
+
+    resolution: float | None
+    direction: str | None
+    censored_at: str | None
+
+    @property
+    def says_rounded(self) -> bool:
+        return bool(self.resolution or self.direction or self.censored_at)
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,15 @@ class Rounding:
     """Whether the times are heavily tied, on no grid."""
     too_coarse: bool = False
     """Whether so many events lie in the first bin that a design leaves their places unknown."""
+    censored_at: str | None = None
+    """None for exact times, and for a fit that was saved before this could be chosen."""
+    censored_at_inferred: bool = False
+    unused_in_last_bin: int = 0
+    unused_at_entry: int = 0
+    """The events that count as censored, because the time at risk in their bin is unknown."""
+    other_reading: Floats | None = None
+    """If the data allow another ``censored_at`` that might matter: a row with the end of each bin,
+    and a row with the time by which that reading would move the bin's censored."""
 
     def describe(self) -> str | None:
         """One line for the summary."""
@@ -52,11 +75,46 @@ class Rounding:
             return f"{text} (inferred; override with resolution= and rounding=)"
         return f"{text} (direction inferred; override with rounding=)" if self.inferred else text
 
+    def describe_follow_up(self) -> str | None:
+        """The summary's line on where censored subjects left their bins."""
+        if self.censored_at is None:
+            return None
+        where = {"end": "the end of", "within": "some time within", "start": "the start of"}
+        text = f"censored rows were observed to {where[self.censored_at]} their bin"
+        if self.censored_at_inferred:
+            return f"{text} (inferred; override with censored_at=)"
+        return text
 
-def check_options(resolution: Any, rounding: Any) -> float | None:
+    def describe_unused(self) -> str | None:
+        """The summary's line on the events that the fit could not use."""
+        parts = []
+        if self.unused_in_last_bin:
+            events = count(self.unused_in_last_bin, "event")
+            parts.append(f"{events} in the last bin, whose time at risk is unknown")
+        if self.unused_at_entry:
+            parts.append(f"{count(self.unused_at_entry, 'event')} in the bin of the row's entry")
+        return "; ".join(parts) or None
+
+
+def check_options(resolution: Any, rounding: Any, censored_at: Any) -> RoundingOptions:
+    unit = _checked_resolution(resolution)
+    for name, value, choices in (
+        ("rounding", rounding, POSITIONS),
+        ("censored_at", censored_at, CENSORED_AT),
+    ):
+        if value is None:
+            continue
+        choose(value, list(choices), name)
+        if unit == 0:
+            raise ValueError(
+                f"{name}={value!r} contradicts resolution=0, which takes the times as exact. "
+                "Leave one of them out."
+            )
+    return RoundingOptions(unit, rounding, censored_at)
+
+
+def _checked_resolution(resolution: Any) -> float | None:
     """The resolution as a number, with a duration in days; None for "auto"."""
-    if rounding is not None:
-        choose(rounding, list(POSITIONS), "rounding")
     if isinstance(resolution, str) and resolution == "auto":
         return None
     if hasattr(resolution, "total_seconds"):
@@ -69,25 +127,26 @@ def check_options(resolution: Any, rounding: Any) -> float | None:
         raise kind(f"{wanted}, such as 1 or 30.4375, not {resolution!r}.")
     if not 0 <= float(resolution) < math.inf:
         raise ValueError(f"{wanted}, not {resolution}.")
-    if resolution == 0 and rounding is not None:
-        raise ValueError(
-            f"rounding={rounding!r} contradicts resolution=0, which takes the times as exact. "
-            "Leave one of them out."
-        )
     return float(resolution)
 
 
 def decide(
-    records: Records, transform: str, resolution: float | None, direction: str | None
+    records: Records, transform: str, given: RoundingOptions, starts: Floats | None
 ) -> tuple[Rounding, Grid | None]:
-    """What to assume of some records in order of time, and their grid if it is to be used."""
+    """What to assume of some records in order of time, and their grid if it is to be used.
+
+    ``starts`` is as for `are_periods`.
+    """
+    resolution, direction, asked = given.resolution, given.direction, given.says_rounded
     if resolution == 0:
         return Rounding(), None
-    asked = resolution is not None or direction is not None
     same = records.y[1:] == records.y[:-1]
     shared = np.count_nonzero(same)  # by rows that are not identical
-    copies = records.n_events - np.count_nonzero(records.event)
-    ties = np.count_nonzero(same & records.event[1:].view(bool)) + copies  # events come first
+    if records.study.entry is None:
+        copies = records.n_events - np.count_nonzero(records.event)
+        ties = np.count_nonzero(same & records.event[1:].view(bool)) + copies  # events come first
+    else:  # ties among the censored can then matter as much; see _turnover
+        ties = shared + records.n_counted - records.n
     if not asked and ties < max(VISIBLE * records.n_events**0.5, 2):
         return Rounding(), None
     values, counts = _event_times(records)
@@ -105,19 +164,20 @@ def decide(
     if grid is None and not asked:
         return Rounding(unexplained=crowded and jump > VISIBLE), None
     if grid is None:
+        name, value = ("rounding", direction) if direction else ("censored_at", given.censored_at)
         raise ValueError(
-            f"rounding={direction!r} needs the unit to which the times were rounded, and they lie "
-            "on no regular grid that shows it. Pass it as resolution=, or leave out rounding."
+            f"{name}={value!r} needs the unit to which the times were rounded, and they lie "
+            f"on no regular grid that shows it. Pass it as resolution=, or leave out {name}."
         )
     # Half a unit, on the log scale, shrinks the slopes by about this share.
     shrinkage = 0.0
     if transform != "identity":
         shrinkage = float(np.average(0.5 / np.maximum(values / grid.unit, 1.0), weights=counts))
-    if not asked and jump <= VISIBLE:
+    if not asked and max(jump, _turnover(records, grid) * records.n_events**0.5) <= VISIBLE:
         bias = shrinkage * records.n_events**0.5
         if bias <= VISIBLE or bias * _signal(records) <= VISIBLE:
             return Rounding(), None
-    way, chance = (direction, 0.0) if direction else _infer_direction(records, grid)
+    way, chance = (direction, 0.0) if direction else _infer_direction(records, grid, starts)
     doubt = chance * shrinkage
     first = counts[values < (0.5 + (way == "up")) * grid.unit].sum() / counts.sum()
     lawless = records.study.strata_are_units or records.study.subject is not None
@@ -145,6 +205,27 @@ def _jump(counts: Floats, n_events: float) -> float:
     return float(counts @ (counts - 1) / counts.sum() ** 2 * n_events**0.5)
 
 
+def _turnover(records: Records, grid: Grid) -> float:
+    """With delayed entry, the share of a risk set that is replaced from one bin to the next.
+
+    Taken as exact, those rows all change sides at a slope of zero, as tied events do.
+    """
+    entry = records.study.entry
+    if entry is None:
+        return 0.0
+    durations = records.y - np.where(np.isfinite(entry), entry, 0.0)
+    return grid.unit / max(float(np.average(durations, weights=records.study.counts)), grid.unit)
+
+
+def are_periods(grid: Grid, starts: Floats | None) -> bool:
+    """Whether the rows are whole periods, (start, stop], with both ends on the grid.
+
+    ``starts`` holds some late entry times, from before any rows were joined. It is None if there
+    are none, or if some row stops as it starts, which shows that the starts were rounded too.
+    """
+    return starts is not None and not grid.offset and grid.locate(starts)[1].mean() >= ON_GRID
+
+
 def _signal(records: Records) -> float:
     """The spread of the fitted log times over that of the errors, ignoring censoring."""
     y, x = np.log(records.y), records.x - records.x[0]
@@ -170,7 +251,7 @@ def _given_grid(records: Records, values: Floats, counts: Floats, resolution: fl
     return grid
 
 
-def _infer_direction(records: Records, grid: Grid) -> tuple[str, float]:
+def _infer_direction(records: Records, grid: Grid, starts: Floats | None) -> tuple[str, float]:
     """The direction, and the chance that another one would leave times like these.
 
     Only rounding up gives no zeros, but their absence tells nothing if none would be expected.
@@ -181,6 +262,10 @@ def _infer_direction(records: Records, grid: Grid) -> tuple[str, float]:
     index, on = grid.locate(records.y[:stop])
     counts = np.ones(stop) if records.study.counts is None else records.study.counts[:stop]
     zeros, ones, twos = (float(counts[on & (index == k)].sum()) for k in range(3))
-    if zeros or not ones or grid.recoded_zeros(records.y).any():
+    if zeros or grid.recoded_zeros(records.y).any():
+        return "nearest", 1.0
+    if are_periods(grid, starts):
+        return "up", 0.0
+    if not ones:
         return "nearest", 1.0
     return "up", math.exp(-ones * min(ones / max(twos, 1.0), 1.0))

@@ -20,6 +20,10 @@ from censel._sample.records import Records
 from censel._sample.study import bounds_of, nested
 from censel._types import Floats, Index
 
+PLENTY = 30.0
+"""Under delayed entry, so many at risk are enough in a sample of any size, since an event then
+moves the Kaplan-Meier curve by about 3%. `benchmarks/run_entry.py` measures the rule."""
+
 
 @dataclass(frozen=True)
 class Sample(Records):
@@ -42,6 +46,11 @@ class Sample(Records):
     """A rough scale of the errors."""
     roundoff: Floats
     """The rounding error of a residual: per unit of each slope, and then that of ``y``."""
+    steadied: bool = True
+    """Whether predictions shrink the hazard where few are at risk. It is false only for a fit that
+    was saved before they did, so that it keeps its predictions."""
+    stratum_totals: Floats | None = None
+    """The mass of each stratum's subjects, where the rows are pieces that do not show it."""
 
     @classmethod
     def build(cls, records: Records, transform: str, names: Sequence[str]) -> Sample:
@@ -112,7 +121,9 @@ class Sample(Records):
         mass = study.mass
         if opens is not None:  # a subject counts once in each stratum that it visits
             mass = opens if mass is None else mass * opens
-        if bounds is None:
+        if self.stratum_totals is not None:
+            totals = self.stratum_totals
+        elif bounds is None:
             totals = np.array([self.n if mass is None else mass.sum()])
         else:
             totals = np.diff(bounds) if mass is None else np.add.reduceat(mass, bounds[:-1])

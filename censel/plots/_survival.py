@@ -85,6 +85,7 @@ def survival(
     far = 1.5 * soonest if longest < soonest < 1e100 else longest  # so that some curve falls
     stop = far + 0.1 * (far - start)
     grid = np.linspace(start, stop, _BAND_POINTS + 1)[1:]
+    fit._checks.warn(rows, forward_transform(grid[None], fit.transform))
     bands = None if level is None or refusal(fit) else _bands(fit, rows, grid, level)
     for k, (residuals, heights) in enumerate(steps):
         centre, label = fitted[k], labels[k]

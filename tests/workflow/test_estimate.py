@@ -39,7 +39,7 @@ def test_the_hazards_variance_is_the_infinitesimal_jackknifes(
     ordering = sample.ordering()
     law = ResidualLaw.of_sample(sample, slopes, 0.0, ordering)
     influence = Influence.of_rows(sample, slopes, fit._model.method.influence())
-    error = HazardError(influence, ordering, law, 0.0).stratum(0)
+    error = HazardError(influence, ordering, law).stratum(0)
     steps = law.values[: law.first[1]]
     after, until, drop = len(steps) // 5, 3 * len(steps) // 4, np.linspace(0, 1, len(steps))
 

@@ -7,8 +7,8 @@ from censel._types import Floats
 _Places = NDArray[np.intp]
 
 def law_steps(
-    ordering: Ordering, roundoff: float, nobody: float
-) -> tuple[Floats, Floats, _Places, Floats, Floats]: ...
+    ordering: Ordering, nobody: float, counted: Floats | None = None
+) -> tuple[Floats, Floats, _Places]: ...
 def locate(
     table: Floats, first: _Places, stratum: _Places, keys: Floats, falling: bool = False
 ) -> _Places: ...

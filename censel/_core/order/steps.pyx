@@ -10,60 +10,39 @@ from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in
 import numpy as np
 
 
-cdef Py_ssize_t first_usable(const Groups *groups, const double *value, double roundoff,
-                             double nobody) noexcept nogil:
-    """The group at which the risk set last fills again, after some events but before half."""
-    cdef Py_ssize_t g, usable = 0
-    cdef double total = 0.0, seen = 0.0, events
-    for g in range(groups.count):
-        total += events_in(groups, g)
-    for g in range(1, groups.count):
-        events = events_in(groups, g - 1)
-        seen += events
-        if 2 * seen > total:
-            break
-        # The instant between two episodes of one subject is no gap.
-        if seen > 0 and at_risk(groups, g) <= nobody and (
-                events > 0 or value[groups.start[g]] - value[groups.start[g - 1]] > roundoff):
-            usable = g
-    return usable
+def law_steps(Ordering ordering, double nobody, const double[::1] counted=None):
+    """The steps' residuals, the survival beyond each, and `first`.
 
-
-def law_steps(Ordering ordering, double roundoff, double nobody):
-    """The steps' residuals, the survival beyond each, `first`, `begins` and `opens`.
-
-    A law has a step at minus infinity, one at each event, and one at its largest residual. It
-    begins at minus infinity, unless delayed entry lets the mass at risk fall to `nobody` early on.
-    It is then the law of those who outlast that gap. If all enter late, it opens at the first.
+    There is a step at minus infinity, one at each event, and one at the largest residual. Survival
+    ends where no more mass than `nobody` is left. If given, `counted` stands in for each tie
+    group's mass at risk, and a group is left out where that is infinite.
     """
     ordering.require_sorted()
-    cdef Py_ssize_t strata = ordering.n_strata, size = 0, s, g, usable
+    cdef bint replaced = counted is not None
+    if replaced and counted.shape[0] != ordering.n_groups:
+        raise ValueError("counted needs one entry for each tie group")
+    cdef Py_ssize_t strata = ordering.n_strata, size = 0, s, g
     table = np.empty((2, ordering.n_groups + strata))
-    firsts, edges = np.zeros(strata + 1, np.intp), np.full((2, strata), -np.inf)
-    cdef double[::1] values = table[0], survival = table[1], begins = edges[0], opens = edges[1]
+    firsts = np.zeros(strata + 1, np.intp)
+    cdef double[::1] values = table[0], survival = table[1]
     cdef Py_ssize_t[::1] first = firsts
     cdef const double *value = &ordering.value[0]
-    cdef double surviving, events, left
+    cdef double surviving, events, risk
     cdef Groups groups
     with nogil:
         for s in range(strata):
             groups = ordering.groups(s)
-            usable = first_usable(&groups, value, roundoff, nobody) if ordering.truncated else 0
-            if usable:
-                begins[s] = value[groups.start[usable]]
-            if ordering.truncated and at_risk(&groups, 0) <= nobody:
-                opens[s] = value[groups.first]
             values[size], survival[size], surviving = -INFINITY, 1.0, 1.0
             size += 1
-            for g in range(usable, groups.count):
-                events = events_in(&groups, g)
+            for g in range(groups.count):
+                risk = counted[ordering.first_group[s] + g] if replaced else at_risk(&groups, g)
+                events = events_in(&groups, g) if risk < INFINITY else 0.0
                 if events > 0:
-                    left = at_risk(&groups, g) - events
-                    surviving *= left / at_risk(&groups, g) if left > nobody else 0.0
+                    surviving *= (risk - events) / risk if risk - events > nobody else 0.0
                 values[size], survival[size] = value[groups.start[g]], surviving
                 size += events > 0 or g == groups.count - 1
             first[s + 1] = size
-    return table[0, :size].copy(), table[1, :size].copy(), firsts, edges[0], edges[1]
+    return table[0, :size].copy(), table[1, :size].copy(), firsts
 
 
 def locate(const double[::1] table, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stratum,

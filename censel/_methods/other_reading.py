@@ -1,0 +1,45 @@
+"""The fit as it would be if the censored had left their bins at another point."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from censel._inference.linear import invert, mean_at
+from censel._input.transforms import apply_transform, inverse_transform
+from censel._methods.base import Method
+from censel._sample.sample import Sample
+from censel._types import Floats
+
+_INSIDE = 1e-9  # of a time: enough to keep one at the end of a bin in that bin
+
+
+def under_other_reading(sample: Sample, other_reading: Floats) -> Sample:
+    """The sample with its censored moved earlier, by the times in `Rounding.other_reading`.
+
+    Only the size of the change is of interest, and to first order that is the same either way.
+    """
+    ends, shifts = other_reading
+    rows = np.flatnonzero(sample.event == 0)
+    times = inverse_transform(sample.y[rows], sample.transform)
+    bins = np.minimum(ends.searchsorted(times - _INSIDE * np.abs(times)), len(ends) - 1)
+    moved = times - shifts[bins]
+    if sample.transform != "identity":
+        moved = np.maximum(moved, _INSIDE * times)
+    y = sample.y.copy()
+    y[rows] = np.minimum(apply_transform(moved, sample.transform), y[rows])
+    if sample.study.entry is not None:
+        y = np.maximum(y, sample.study.entry)
+    return replace(sample, y=y)
+
+
+def shift_in_slopes(method: Method, other_reading: Floats) -> float:
+    """The most standard errors by which that reading moves a slope, by one Newton step."""
+    linear, p = method.solution.linear, method.sample.p
+    other = under_other_reading(method.sample, other_reading)
+    if "entry" not in method.accepts:  # only the methods that take designs sort for themselves
+        other = other.in_order_of_time()
+    step = invert(linear.slope) @ (mean_at(method.kernel(other), linear.point) - linear.mean)
+    errors = np.sqrt(np.maximum(linear.reported_cov.diagonal(), 1e-300))
+    return float(np.abs(step / errors)[-p:].max())

@@ -1,0 +1,122 @@
+"""Whether what the data leave open could visibly move a prediction.
+
+Two things are left open: the hazard where few were at risk, and where in their bins the censored
+left. Each is turned into a change in the cumulative hazard that a prediction rests on, and set
+beside a rough standard error. That one ignores clusters, and costs no more than the prediction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from censel._core.order.ordering import Ordering
+from censel._core.order.steps import running_sums
+from censel._input.transforms import apply_transform
+from censel._residuals.few_at_risk import ThinStretches, counted_at_risk
+from censel._residuals.law import ResidualLaw, Steps
+from censel._sample.rounding import VISIBLE
+from censel._sample.sample import Sample
+from censel._types import Floats
+
+Flags = NDArray[np.bool_]
+_EVENTS_FOR_A_RATE = 10  # they give the hazard after a stretch to about a third
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The range of residuals that each of some predictions rests on."""
+
+    since: Floats
+    until: Floats
+    stratum: Steps
+    slope_error: Floats
+    """The standard error of the row's fitted value, less that of the typical event."""
+
+    def take(self, rows: Steps) -> Spans:
+        return Spans(self.since[rows], self.until[rows], self.stratum[rows], self.slope_error[rows])
+
+
+class Doubts:
+    """For one fit. ``other`` is its sample under another reading of the censored times, if any."""
+
+    def __init__(self, sample: Sample, slopes: Floats, level: float, other: Sample | None) -> None:
+        ordering = sample.ordering()
+        self._law = law = ResidualLaw.of_sample(sample, slopes, level, ordering)
+        self._variance = running_sums(_step_variances(sample, ordering, law), law.first)
+        self._other = None if other is None else ResidualLaw.of_sample(other, slopes, level)
+        self.stretches: ThinStretches | None = None
+        if sample.study.entry is not None:
+            self.stretches = ThinStretches.find(sample, ordering, level, law.roundoff)
+
+    def moved_by_reading(self, spans: Spans) -> Flags:
+        """Which predictions the other reading of the censored times moves visibly."""
+        if self._other is None:
+            return np.zeros(len(spans.since), bool)
+        other, own = (
+            _hazard(law, spans.since, spans.until, spans.stratum)
+            for law in (self._other, self._law)
+        )
+        return np.abs(other - own) > VISIBLE * self._error(spans)
+
+    def resting_on_few(self, spans: Spans) -> Floats:
+        """For each prediction that visibly rests on a thin stretch, the residual at which that
+        ends; NaN for the others.
+
+        The hazard that may have been missed is judged by the rate just after the stretch.
+        """
+        result = np.full(len(spans.since), np.nan)
+        if (stretches := self.stretches) is None:
+            return result
+        law = self._law
+        length, end_time = stretches.crossed(spans.since, spans.until, spans.stratum)
+        rows = np.flatnonzero(length > 0)
+        spans, length, end_time = spans.take(rows), length[rows], end_time[rows]
+        end = apply_transform(end_time, stretches.transform)
+        last = law.last(spans.stratum)
+        tenth_event = np.minimum(law.step_at(end, spans.stratum) + _EVENTS_FOR_A_RATE, last)
+        stop_time = np.maximum(end_time + length, stretches.times(law.values[tenth_event]))
+        stop_time = np.minimum(stop_time, stretches.times(law.values[last]))
+        stop = apply_transform(stop_time, stretches.transform)
+        hazard = _hazard(law, end, stop, spans.stratum)
+        visible = hazard * length > VISIBLE * self._error(spans) * (stop_time - end_time)
+        visible |= hazard == 0  # nothing shows that the rate is low
+        result[rows[visible]] = end[visible]
+        return result
+
+    def _error(self, spans: Spans) -> Floats:
+        """Of the cumulative hazard. One more event is allowed for, so that it is never zero."""
+        law, stratum, shift = self._law, spans.stratum, spans.slope_error
+        after = law.step_at(spans.since, stratum)
+        until = np.minimum(law.step_at(spans.until, stratum) + 1, law.last(stratum))
+        later = _hazard(law, spans.since + shift, spans.until + shift, stratum)
+        earlier = _hazard(law, spans.since - shift, spans.until - shift, stratum)
+        own = np.maximum(self._variance[until] - self._variance[after], 0.0)
+        return np.sqrt(own + ((later - earlier) / 2) ** 2)
+
+
+def _hazard(law: ResidualLaw, since: Floats, until: Floats, stratum: Steps) -> Floats:
+    """The cumulative hazard between two residuals, short of a last step that nobody outlasts."""
+    start, stop = (law.alive(law.step_at(end, stratum), stratum) for end in (since, until))
+    return np.maximum(np.log(law.survival[start] / law.survival[stop]), 0.0)
+
+
+def _step_variances(sample: Sample, ordering: Ordering, law: ResidualLaw) -> Floats:
+    """Aalen's variance of the hazard at each step of the distribution."""
+    _, at_risk, events = ordering.risk_table()
+    if (counted := counted_at_risk(sample, ordering, law.roundoff)) is not None:
+        at_risk = counted
+    squares = events
+    factors, mass, weights = ordering.factors(), sample.study.mass, sample.study.weights
+    if factors is not None and mass is not None and weights is not None:
+        by_row = sample.event * mass * weights
+        by_place = by_row[ordering.order()] * (factors > 0)
+        squares = np.add.reduceat(by_place, ordering.group_starts()[:-1].astype(np.intp))
+    # The steps are the groups with events, each stratum's last group, and one before its first.
+    is_step = (events > 0) & np.isfinite(at_risk)
+    is_step[ordering.first_groups()[1:] - 1] = True
+    variances = np.zeros(len(law.values))
+    variances[law.values > -np.inf] = (squares / at_risk / at_risk)[is_step]
+    return variances

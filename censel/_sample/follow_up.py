@@ -1,0 +1,120 @@
+"""Where in its bin a censored subject's follow-up ends.
+
+A censored time of 6 months can mean that the subject was observed to the end of that bin, to some
+time within it, or to its start. These readings give each bin a different time at risk, and a smooth
+hazard fits some of them better than others. The first of `_READINGS` that the data do not rule
+out is taken. That is Kaplan and Meier's wherever the data cannot tell.
+
+`benchmarks/run_follow_up.py` measures the result.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from censel._sample.life_table import LifeTable
+from censel._sample.smooth_hazard import shortfalls
+from censel._types import Floats
+
+CENSORED_AT = {"end": 1.0, "within": 0.5, "start": 0.0}
+"""Where a censored subject leaves its bin, on average: 0 is the bin's start, and 1 its end."""
+
+_RULED_OUT = 3.0
+"""The shortfall in log likelihood that rules a reading out: odds of 20 to 1. A true reading falls
+so far behind in about 1% of the samples in which the data can tell anything."""
+
+
+class _Reading(NamedTuple):
+    censored_at: str
+    lump_position: float
+    """Where those who are censored together on one date leave their bin."""
+
+
+# A lump's date can fall anywhere in its bin. Quarters are as fine as the hazard can place it.
+_LUMP_POSITIONS = (1.0, 0.5, 0.0, 0.75, 0.25)
+_READINGS = (
+    _Reading("end", 1.0),
+    *(_Reading("within", position) for position in _LUMP_POSITIONS),
+    _Reading("start", 0.0),
+    *(_Reading("end", position) for position in _LUMP_POSITIONS[1:]),
+)
+_READINGS_IF_GIVEN = {
+    "end": (_Reading("end", 1.0),),
+    "within": tuple(_Reading("within", position) for position in (0.5, 1.0, 0.0, 0.75, 0.25)),
+    "start": (_Reading("start", 0.0),),
+}
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The reading that was taken. Arrays have an entry for each bin of the life table."""
+
+    censored_at: str
+    lump_positions: Floats
+    doubt: Floats
+    """By how much another reading, which the data allow, would change the time at risk."""
+
+
+def expected_positions(direction: str, *, periods: bool) -> tuple[float, ...]:
+    """Where follow-up commonly ends, for times that were recorded in some way.
+
+    Whole periods, written as (start, stop], say that each row was observed to its stop. Otherwise a
+    censored time was rounded or is exact, and only rounding down leaves it at the start of a bin.
+    """
+    if direction == "down":
+        return (1.0, 0.5, 0.0)
+    return (1.0,) if periods and direction == "up" else (1.0, 0.5)
+
+
+def read_follow_up(
+    table: LifeTable, censored_at: str | None, expected: tuple[float, ...]
+) -> FollowUp:
+    """Choose among the readings that the user's ``censored_at`` leaves open.
+
+    Another leaves doubt if the data allow it and its positions are ``expected``. So does
+    ``"start"`` if it fits better than the one taken, unless the rows state their ends.
+    """
+    readings = _READINGS if censored_at is None else _READINGS_IF_GIVEN[censored_at]
+    unseen = np.array([table.time_unseen(CENSORED_AT[name], lumps) for name, lumps in readings])
+    shortfall = shortfalls(table, unseen)
+    taken = int((shortfall <= _RULED_OUT).argmax())
+    name, lump_position = readings[taken]
+    positions = np.full(len(table.events), lump_position)
+    if len(readings) > 1:
+        positions = _place_lumps(table, CENSORED_AT[name], lump_position)
+    doubt = np.zeros(len(positions))
+    if censored_at is not None:
+        return FollowUp(censored_at, positions, doubt)
+
+    for other, time_unseen, behind in zip(readings, unseen, shortfall, strict=True):
+        common = CENSORED_AT[other.censored_at] in expected and other.lump_position in expected
+        favoured = other.censored_at == "start" and behind < shortfall[taken]
+        if (common or (favoured and len(expected) > 1)) and behind <= _RULED_OUT:
+            doubt = np.maximum(doubt, np.abs(time_unseen - unseen[taken]))
+    if lump_position == 0 and np.array_equal(table.lumps, table.censored):
+        name = "start"  # nobody is left to lie within a bin
+    return FollowUp(name, positions, doubt)
+
+
+def _place_lumps(table: LifeTable, ordinary_position: float, shared_position: float) -> Floats:
+    """Cohorts can end on different days of the month. So each large lump, the largest first, leaves
+    the position that all share if the data rule it out there."""
+    positions = np.full(len(table.events), shared_position)
+    others = [position for position in _LUMP_POSITIONS if position != shared_position]
+    exposure = table.exposure(table.time_unseen(ordinary_position, positions))
+    # To first order, moving a lump across its whole bin changes the log likelihood by this.
+    at_stake = table.events * (table.lumps / np.maximum(exposure, 1e-300)) ** 2 / 2
+    large = np.flatnonzero(at_stake > _RULED_OUT)
+    if len(large) < 2:
+        return positions
+    for k in large[np.argsort(-at_stake[large], kind="stable")]:
+        choices = np.tile(positions, (1 + len(others), 1))
+        choices[1:, k] = others
+        unseen = np.array([table.time_unseen(ordinary_position, choice) for choice in choices])
+        shortfall = shortfalls(table, unseen)
+        if shortfall[0] > _RULED_OUT:
+            positions = choices[shortfall.argmin()]
+    return positions
