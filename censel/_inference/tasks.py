@@ -131,8 +131,17 @@ class Workers(Generic[State]):
         """The task for each item, which takes about so many ``evaluations``."""
         worthwhile = self._cost * evaluations * len(items) >= THREADS_FROM
         workers = min(self._workers, len(items)) if worthwhile else 1
-        if workers <= 1:
-            return [task(self.state(), item) for item in items]
+        if workers > 1:
+            try:
+                return self._map_in_threads(task, items, workers)
+            except MemoryError:  # the workspaces were larger than foreseen, but one may still fit
+                self._workers = 1
+                self._states.clear()
+        return [task(self.state(), item) for item in items]
+
+    def _map_in_threads(
+        self, task: Callable[[State, Item], Result], items: Sequence[Item], workers: int
+    ) -> list[Result]:
         from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
         results: list[Any] = [None] * len(items)
@@ -149,16 +158,20 @@ class Workers(Generic[State]):
         # A pool for each call leaves no thread behind for a fork to lose.
         pool = ThreadPoolExecutor(workers - 1, "censel", _current.set, (_current.get(),))
         try:
-            pending = {pool.submit(work, worker) for worker in range(1, workers)}
+            try:
+                pending = {pool.submit(work, worker) for worker in range(1, workers)}
+            except RuntimeError as error:
+                raise MemoryError("The system cannot start another thread.") from error
             work(0)  # a new thread's allocator would not reuse the memory that the fit freed
             while pending:  # with a timeout, since Windows cannot interrupt an endless wait
                 finished, pending = wait(pending, 0.2, FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
                 checkpoint(0)  # to show the others' steps
-        except BaseException:
+        except BaseException as error:
             queue.clear()
-            pool.shutdown(wait=False)
+            # The caller tries again after a MemoryError, and needs the others' memory for that.
+            pool.shutdown(wait=isinstance(error, MemoryError))
             raise
         pool.shutdown()
         return results

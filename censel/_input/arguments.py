@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import os
 from typing import Any
 
 import numpy as np
 
+from censel._input.cgroups import cpu_quota
 from censel._input.choices import brief
 from censel._types import Floats
+
+_DEFAULT_WORKERS = 2  # Each worker has a workspace the size of the data.
 
 
 def as_fraction(value: Any, what: str, example: float) -> float:
@@ -36,11 +40,26 @@ def as_count(value: Any, what: str, least: int) -> int:
 
 
 def as_workers(workers: Any) -> int:
-    """Each worker has a workspace the size of the data, so the default stops at two."""
-    if workers is not None and workers != -1:
-        return as_count(workers, "workers (or -1 for every core)", 1)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, 2) if workers is None else cores or 1
+    """The number of threads: as given, every usable core for -1, or the default for None."""
+    if workers is None:
+        return min(_usable_cores(_first_cpu_quota()), _DEFAULT_WORKERS)
+    if workers == -1:
+        return _usable_cores(cpu_quota())
+    return as_count(workers, "workers (or -1 for every core)", 1)
+
+
+@functools.cache
+def _first_cpu_quota() -> int | None:
+    """Reading the quota again at every fit would slow the small ones."""
+    return cpu_quota()
+
+
+def _usable_cores(quota: int | None) -> int:
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    return cores if quota is None else min(cores, quota)
 
 
 def as_seed(rng: Any) -> int:

@@ -6,12 +6,21 @@ import os
 import re
 import sys
 from pathlib import Path
+from typing import NamedTuple
+
+from censel._input import cgroups
 
 MAX_ROWS = 2**31 - 1
 MAX_COLUMNS = 500
 
-_ALWAYS_FITS = 2**26
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 2**26  # Bytes. It is less than Python, NumPy and SciPy took to start.
+_USABLE_SHARE = 0.9  # Of the free memory. The rest is for results and temporary arrays.
+
+# What a thread maps beside its stack and its workspace. Little of it is ever touched, so it counts
+# against limits on virtual memory and not against the others.
+_BLAS_BUFFER = 2**25  # OpenBLAS maps one for each thread that calls it.
+_MALLOC_ARENA = 2**27  # glibc reserves 64 MiB for each thread, and twice that while aligning it.
+_USUAL_STACK = 2**23  # For a thread, unless RLIMIT_STACK asks for more.
 
 
 class TooLargeError(ValueError, MemoryError):
@@ -44,31 +53,67 @@ def check_shape(n_rows: int, n_columns: int, what: str) -> None:
 
 
 def memory_limit() -> int:
-    """The least of the physical memory, the container's limit and the address-space limit."""
-    limits = [sys.maxsize]
-    if sys.platform == "win32":
-        kilobytes = ctypes.c_ulonglong()
-        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
-            limits.append(1024 * kilobytes.value)
-    else:
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        for path in _CONTAINER_LIMITS:
-            with contextlib.suppress(OSError, ValueError):
-                limits.append(int(Path(path).read_text()))
-    return min(limit for limit in limits if limit > 0)
+    """The least of the physical memory, the control groups' limits and the process's own."""
+    limits = [_physical_memory()]
+    limits += [limit for limit, _ in cgroups.memory_limits()]
+    limits += [limit.size for limit in _virtual_limits()]
+    return min(limits)
 
 
 def affordable_workers(workers: int, workspace: float) -> int:
-    """How many workspaces of so many bytes fit in the free memory; at least one."""
-    if workers * workspace < _ALWAYS_FITS:
-        return workers
-    free = memory_limit() - (_reported("self/status", "VmRSS") or 0)
-    free = min(free, _reported("meminfo", "MemAvailable") or free)
-    return max(1, min(workers, int(0.9 * free / workspace)))
+    """How many threads, each with a workspace of so many bytes, fit in memory; at least one."""
+    if workers == 1:
+        return 1
+    for limit in _virtual_limits():
+        free = _USABLE_SHARE * (limit.size - (_reported("self/status", limit.usage) or 0))
+        others = (free - workspace) / (workspace + limit.per_thread)  # The caller's thread exists.
+        workers = min(workers, 1 + int(others))
+    if workers * workspace >= _ALWAYS_FITS:
+        workers = min(workers, int(_USABLE_SHARE * _free_memory() / workspace))
+    return max(1, workers)
+
+
+def _physical_memory() -> int:
+    size = 0
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_ulonglong()
+        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
+            size = 1024 * kilobytes.value
+    else:
+        with contextlib.suppress(OSError, ValueError):
+            size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return size if size > 0 else sys.maxsize
+
+
+def _free_memory() -> int:
+    """The bytes by which the resident memory of this process can still grow."""
+    resident = _reported("self/status", "VmRSS") or 0
+    free = [memory_limit() - resident]
+    free += [limit - held for limit, held in cgroups.memory_limits()]
+    if (available := _reported("meminfo", "MemAvailable")) is not None:
+        free.append(available)
+    return min(free)
+
+
+class _VirtualLimit(NamedTuple):
+    size: int
+    usage: str  # The line of /proc/self/status that counts against it.
+    per_thread: int
+
+
+def _virtual_limits() -> list[_VirtualLimit]:
+    """Those set by ``ulimit -v`` and, where it covers large arrays, by ``ulimit -d``."""
+    limits: list[_VirtualLimit] = []
+    if sys.platform != "win32":
+        import resource
+
+        writable = max(resource.getrlimit(resource.RLIMIT_STACK)[0], _USUAL_STACK) + _BLAS_BUFFER
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        limits.append(_VirtualLimit(address_space, "VmSize", writable + _MALLOC_ARENA))
+        if sys.platform == "linux":
+            data = resource.getrlimit(resource.RLIMIT_DATA)[0]
+            limits.append(_VirtualLimit(data, "VmData", writable))
+    return [limit for limit in limits if 0 < limit.size < sys.maxsize]
 
 
 def _reported(file: str, name: str) -> int | None:
