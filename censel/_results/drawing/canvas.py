@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from censel._optional import require
+from censel._results.latex import definitions, escape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +25,10 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.6)) -> Axes:
 
 def literal(name: object) -> str:
     """A label that shows as it is spelt, also in a legend that the caller redraws."""
-    text = str(name)
-    if require("matplotlib", "plot").rcParams["text.parse_math"]:
+    text, settings = str(name), require("matplotlib", "plot").rcParams
+    if settings["text.usetex"]:  # matplotlib hands each line to LaTeX on its own
+        return "\n".join(definitions(line) + line for line in map(escape, text.split("\n")))
+    if settings["text.parse_math"]:
         text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text  # legends skip a leading underscore
 
