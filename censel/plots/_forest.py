@@ -103,7 +103,7 @@ def forest(
     ax.tick_params(axis="y", length=0)
     what = "Time ratio" if time_ratio else f"Effect on {SCALES[transforms.pop()]}"
     levels = " or ".join(map(percent, sorted({one.level for one in series})))
-    ax.set_xlabel(f"{what}, with {levels} interval")
+    ax.set_xlabel(literal(f"{what}, with {levels} interval"))
     legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=3,
            handletextpad=0.1, columnspacing=1.0)  # fmt: skip
     return ax

@@ -105,7 +105,7 @@ def survival(
     what = "Predicted survival"
     if level is not None and bands is not None:
         what += f", with {percent(level)} band"
-    ax.set(xlim=(start, stop), ylim=(0, 1.02), xlabel="Time", ylabel=what)
+    ax.set(xlim=(start, stop), ylim=(0, 1.02), xlabel="Time", ylabel=literal(what))
     legend(ax, loc="best", bbox_to_anchor=(0, 0, 0.9, 1))
     return ax
 

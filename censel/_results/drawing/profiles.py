@@ -36,7 +36,7 @@ def draw_profile(curve: ProfileCurve, ax: Axes | None, style: dict[str, Any]) ->
         ax.axhline(curve.cutoff, color=color, linewidth=0.8, linestyle="--")
         if first:
             ax.annotate(
-                f"{percent(curve.level)} cut-off", (0.5, curve.cutoff),
+                literal(f"{percent(curve.level)} cut-off"), (0.5, curve.cutoff),
                 xycoords=("axes fraction", "data"), ha="center", va="center", color="0.25",
                 bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 2},
             )  # fmt: skip
