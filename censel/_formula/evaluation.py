@@ -4,7 +4,6 @@ A step is what pandas makes of it, except where that is an error or a silent sli
 overflow, booleans added by logical or, and digits or durations that meet a number.
 """
 
-import ast
 import contextlib
 import copy
 import datetime
@@ -19,94 +18,90 @@ from typing import Any
 import numpy as np
 
 from censel._formula.scope import Categorical, is_stateful, vocabulary
+from censel._formula.steps import OPERATOR_NAMES
 from censel._input.column import Column, Level
+from censel._input.dates import from_days, pandas_unit
+from censel._input.precision import is_narrow
 from censel._input.reading import is_pandas
 from censel._input.text import match_levels, parse_number
 from censel._optional import require
 
-_OPERATORS: dict[type, str] = {
-    **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
-    **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.USub: "neg", ast.Invert: "invert"},
-    **{ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"},
-    **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
-}
-_NAMES = tuple(_OPERATORS.values())
 _LOGICAL = ("invert", "and_", "or_", "xor")
 _ARITHMETIC_METHODS = ("min", "max", "sum", "cumsum", "rank", "round")
 _FILLING_METHODS = ("fillna", "where", "mask", "replace")
+_ORDERINGS = ("lt", "le", "gt", "ge", "between")
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
 _NOT_NUMBERS = (str, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
-def parse(source: str) -> ast.expr:
-    """The syntax tree, with the calls numbered so that each can have a state of its own."""
-    calls: list[ast.Call] = []
-
-    def number(node: ast.AST) -> None:
-        for part in ast.iter_child_nodes(node):
-            number(part)
-        if isinstance(node, ast.Call):
-            calls.append(node)
-            vars(node)["number"] = len(calls)
-
-    number(root := ast.parse(source, mode="eval").body)
-    return root
+def own_type(column: Column) -> str | None:
+    """The precision of floats, or the unit of dates or durations, as the name of a NumPy type."""
+    if column.kind == "date":
+        return f"datetime64[{pandas_unit(column.values.dtype)}]"
+    if column.form == "duration":
+        return f"timedelta64[{column.unit}]"
+    return column.values.dtype.name if column.values.dtype.kind == "f" else None
 
 
-class _Steps(ast.NodeTransformer):
-    """Rewrite each call and operator as a step of an `Evaluation`."""
+def own_series(column: Column, dtype: str | None = None) -> Any:
+    """A private pandas copy of a column.
 
-    def visit(self, node: Any) -> Any:
-        self.generic_visit(node)
-        options = []
-        if isinstance(node, ast.Call):
-            step, parts, options = vars(node)["number"], [node.func, *node.args], node.keywords
-        elif isinstance(node, ast.BinOp):
-            step, parts = _OPERATORS.get(type(node.op)), [node.left, node.right]
-        elif isinstance(node, ast.UnaryOp) and not isinstance(node.operand, ast.Constant):
-            step, parts = _OPERATORS.get(type(node.op)), [node.operand]
-        elif isinstance(node, ast.Compare) and len(node.ops) == 1:
-            step, parts = _OPERATORS.get(type(node.ops[0])), [node.left, *node.comparators]
-        else:
-            return node
-        name = ast.Name("__call" if isinstance(node, ast.Call) else "__operate", ast.Load())
-        if isinstance(step, str):  # As text it would count among the constants of a lambda.
-            step = _NAMES.index(step)
-        return node if step is None else ast.Call(name, [ast.Constant(step), *parts], options)
-
-
-def compile_steps(node: ast.expr) -> Any:
-    """The code of a tree from `parse`, or of a part of one."""
-    tree = ast.Expression(_Steps().visit(copy.deepcopy(node)))
-    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-
-
-def own_series(column: Column) -> Any:
-    """A private pandas copy of a column, of the type that the user gave it."""
+    `dtype` is the `own_type` that the column had in the fit. Without it, floats are in double
+    precision, and dates and durations in microseconds.
+    """
     pandas, values = require("pandas", "formula"), column.values
     if column.kind == "category":
         return pandas.Series(pandas.Categorical.from_codes(values, column.levels, ordered=True))
     if column.kind == "text":
         return pandas.Series(np.array([*column.levels, np.nan], dtype=object)[values], dtype=object)
-    if column.kind == "date":
-        dates = pandas.Series(values.astype("datetime64[us]"))
+    if column.kind == "date" or column.form == "duration":
+        unit = "us" if dtype is None else np.datetime_data(dtype)[0]
+        if column.form == "duration":
+            return pandas.Series(from_days(values, unit))
+        # pandas refuses a date that the unit cannot hold, where NumPy would wrap it around.
+        dates = pandas.Series(values.astype(own_type(column))).dt.as_unit(unit)
         return dates.dt.tz_localize("UTC").dt.tz_convert(column.zone) if column.zone else dates
-    if column.form == "duration":
-        return pandas.Series(np.rint(values * 86_400e6).astype("timedelta64[us]"))
     if column.form == "integer" and np.array_equal(whole := values.astype(np.int64), values):
         return pandas.Series(whole, copy=False)
-    return pandas.Series(values.astype(bool if values.dtype.kind == "b" else float), copy=False)
+    if values.dtype.kind == "b":
+        return pandas.Series(values.copy(), copy=False)
+    return pandas.Series(values.astype(_precision(values, dtype)), copy=False)
+
+
+def _precision(values: np.ndarray, dtype: str | None) -> np.dtype:
+    """The coarser of the precisions of some numbers and of the fit, in which both have one 0.3."""
+    if dtype is None:
+        return np.dtype(np.float64)
+    fitted = np.dtype(dtype)
+    if is_narrow(values.dtype) and values.itemsize <= fitted.itemsize:
+        return np.dtype(values.dtype.name)
+    if is_narrow(fitted) and (np.abs(values) > float(np.finfo(fitted).max)).any():
+        return np.dtype(np.float64)
+    return fitted
 
 
 class Evaluation:
-    """One run of an expression. What its calls learn from the rows is kept in `learnt`."""
+    """One run of an expression. What its calls learn from the rows is kept in `learnt`.
+
+    `dtypes` has each column's `own_type` in the fit, and `orders` each category's declared levels.
+    """
 
     def __init__(
-        self, source: str, columns: Mapping[str, Column], learnt: dict[int, Any], learning: bool
+        self,
+        source: str,
+        columns: Mapping[str, Column],
+        learnt: dict[int, Any],
+        *,
+        learning: bool,
+        dtypes: Mapping[str, str],
+        orders: Mapping[str, tuple[Level, ...]],
     ) -> None:
         self._learnt, self._learning = learnt, learning
         self._n_rows = len(next(iter(columns.values())))
-        self._series = {alias: own_series(column) for alias, column in columns.items()}
+        self._series = {
+            alias: own_series(column, dtypes.get(alias)) for alias, column in columns.items()
+        }
+        self._orders = {id(self._series[alias]): order for alias, order in orders.items()}
         # Digits and durations, which also stand for numbers. Holding them keeps their ids apart.
         self._numeric: dict[int, tuple[Any, tuple[Level, ...]]] = {
             id(self._series[alias]): (self._series[alias], column.levels)
@@ -119,7 +114,7 @@ class Evaluation:
         self.row_wise = True  # Whether every step is known to treat each row alone.
 
     def run(self, code: Any, scope: Mapping[str, Any]) -> Any:
-        steps = {"__call": self._call, "__operate": self._operate}
+        steps = {"__call": self._call, "__operate": self._operate, "__widen": _widened}
         return self._as_number(eval(code, {**scope, **self._series, **steps}))
 
     def _as_number(self, value: Any) -> Any:
@@ -141,7 +136,7 @@ class Evaluation:
         levels = self._numeric.get(id(column), (None, ()))[1]
         if not levels and _kind(column) not in tuple("biuf"):
             return value
-        if isinstance(value, list | tuple | set):
+        if isinstance(value, list | tuple | set | frozenset):
             return [self._comparable(item, column) for item in value]
         if not isinstance(value, str):
             return value
@@ -149,8 +144,13 @@ class Evaluation:
             raise ValueError(f"it compares numbers with the text {value!r}. Compare with a number")
         return match_levels([value], levels)[0] or value if levels else number
 
+    def _in_declared_order(self, value: Any) -> Any:
+        """A category with all its levels, so that one which no row has can still be a bound."""
+        order = self._orders.get(id(value))
+        return value if order is None else value.cat.set_categories(order)
+
     def _operate(self, step: int, *operands: Any) -> Any:
-        name = _NAMES[step]
+        name = OPERATOR_NAMES[step]
         if name in _LOGICAL:
             whole = [_kind(item) in ("i", "u") for item in operands]
             if any(whole) and (name in ("invert", "xor") or isinstance(operands[0], int)):
@@ -158,6 +158,8 @@ class Evaluation:
             return getattr(operator, name)(*operands)
         if name in ("eq", "ne"):
             operands = tuple(map(self._comparable, operands, operands[::-1]))
+        elif name in _ORDERINGS:
+            operands = tuple(map(self._in_declared_order, operands))
         elif name in ("add", "sub") and _kind(operands[0]) == "b":
             operands = (operands[0].astype(np.int64), operands[1])
         stays = self._keeps_durations and name in ("add", "sub", "mul", "truediv", "neg")
@@ -191,6 +193,8 @@ class Evaluation:
             return copy.deepcopy(self._learnt[number])
         if not isinstance(function, np.ufunc) and function is not vocabulary()["I"]:
             self.row_wise = False
+        if function is np.isin:  # NumPy would take a set for a single value.
+            args = tuple(list(arg) if isinstance(arg, set | frozenset) else arg for arg in args)
         if is_pandas(receiver := getattr(function, "__self__", None), "Series"):
             result = self._method(receiver, function.__name__, args, options)
         else:
@@ -203,6 +207,8 @@ class Evaluation:
     def _method(self, receiver: Any, name: str, args: Sequence[Any], options: dict) -> Any:
         if name in ("isin", "eq", "ne"):
             args = [self._comparable(arg, receiver) for arg in args]
+        elif name in _ORDERINGS:
+            receiver, *args = map(self._in_declared_order, (receiver, *args))
         given = list(_leaves([*args, *options.values()]))
         if name in _FILLING_METHODS and receiver.dtype.name == "category":
             with contextlib.suppress(TypeError):  # A level that no row has yet is no category.
@@ -252,8 +258,14 @@ def _checked(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
     return result
 
 
+def _widened(value: Any) -> Any:
+    """A column of single or half precision in double precision; anything else as it is."""
+    is_plain = is_pandas(value, "Series") or type(value) is np.ndarray
+    return value.astype(np.float64) if is_plain and is_narrow(value.dtype) else value
+
+
 def _loosened(value: Any) -> Any:
-    """Integers, digits and durations as floats, and dates without their zone."""
+    """Numbers, digits and durations as float64, and dates without their zone."""
     kind = _kind(value)
     if kind == "m":
         return value / np.timedelta64(1, "D")
@@ -262,7 +274,7 @@ def _loosened(value: Any) -> Any:
     if kind == "i" or (kind == "O" and value.dtype == object):
         with contextlib.suppress(TypeError, ValueError):
             return value.astype(np.float64)
-    return value
+    return _widened(value)
 
 
 def _kind(value: Any) -> str:

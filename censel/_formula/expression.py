@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from censel._formula.blanks import find_handling
-from censel._formula.evaluation import Evaluation, compile_steps, parse
+from censel._formula.evaluation import Evaluation, own_type
 from censel._formula.scope import Binding, Categorical, resolve, save, unwrap, vocabulary
+from censel._formula.steps import compile_steps, parse
 from censel._formula.terms import Variable
 from censel._input.choices import listing
-from censel._input.column import Column, Gap, find_gaps, find_incomplete, plain_level
+from censel._input.column import Column, Gap, Level, find_gaps, find_incomplete, plain_level
 from censel._input.limits import check_shape
 from censel._input.plain import to_plain
 from censel._input.reading import is_pandas, read_column
@@ -41,6 +42,10 @@ class Expression:
     scope: dict[str, Binding]
     learnt: dict[int, Any] = field(default_factory=dict)  # Knots, means and the like, by call.
     probes: tuple[tuple[dict[str, Any], list[Any]], ...] = ()  # Rows of the fit, and results.
+    # By identifier, as they were in the fit. An expression that was saved without these saw its
+    # columns in double precision and in microseconds, and still does.
+    dtypes: dict[str, str] = field(default_factory=dict)
+    orders: dict[str, tuple[Level, ...]] = field(default_factory=dict)
 
     def gaps(self, inputs: Mapping[str, Column]) -> list[Gap]:
         """The blanks in its columns that the expression does not deal with itself."""
@@ -90,7 +95,8 @@ class Expression:
             ({column.name: column.values[[row]] for column in columns}, _row(variable, row))
             for row in dict.fromkeys(rows)
         )
-        return replace(self, learnt=learnt, probes=probes), variable
+        dtypes, orders = self._types(inputs)
+        return replace(self, learnt=learnt, probes=probes, dtypes=dtypes, orders=orders), variable
 
     def replay(self, inputs: Mapping[str, Column]) -> Variable:
         """Evaluate on new rows.
@@ -156,6 +162,20 @@ class Expression:
             if not same:
                 warn_of_respellings(column, twins)
 
+    def _types(
+        self, inputs: Mapping[str, Column]
+    ) -> tuple[dict[str, str], dict[str, tuple[Level, ...]]]:
+        """The precisions and units of the columns, and the declared levels of the categories.
+
+        Once the expression is fitted they are those of the fit, so new rows are read as its were.
+        """
+        if self.probes:
+            return self.dtypes, self.orders
+        columns = {alias: inputs[name] for alias, name in self.columns.items()}
+        dtypes = {alias: dtype for alias, c in columns.items() if (dtype := own_type(c))}
+        categories = {alias: c for alias, c in columns.items() if c.kind == "category"}
+        return dtypes, {alias: c.declared for alias, c in categories.items() if c.declared}
+
     def _names(self) -> dict[str, Any]:
         return {name: resolve(name, binding) for name, binding in self.scope.items()}
 
@@ -164,8 +184,11 @@ class Expression:
     ) -> tuple[Any, bool]:
         """The raw value, and whether it is sure to treat each row alone."""
         columns = {alias: inputs[name] for alias, name in self.columns.items()}
+        dtypes, orders = self._types(inputs)
         with self._errors(), np.errstate(all="ignore"):
-            evaluation = Evaluation(self.source, columns, learnt, learning)
+            evaluation = Evaluation(
+                self.source, columns, learnt, learning=learning, dtypes=dtypes, orders=orders
+            )
             return evaluation.run(code or _code(self.source), self._names()), evaluation.row_wise
 
     @contextmanager
@@ -232,6 +255,8 @@ class Expression:
             "scope": {name: save(binding) for name, binding in self.scope.items()},
             "learnt": learnt,
             "probes": copy.deepcopy(self.probes),
+            "dtypes": dict(self.dtypes),
+            "orders": dict(self.orders),
         }
 
 

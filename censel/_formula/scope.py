@@ -1,11 +1,14 @@
 """What the names in a formula stand for, and how that is saved as plain data.
 
-A binding is a pair: ("builtin", name), ("import", "module:attribute"), a packed value, or
-("object", anything). Only the last cannot be saved, and is saved as ("lost", None).
+A binding is a pair: ("builtin", name), ("import", "module:attribute"), ("data", a private copy),
+("object", anything), or a packed value. Data are used as they are, and packed only when they are
+saved. What cannot be saved is saved as ("lost", None).
 """
 
 import builtins
+import contextlib
 import copy
+import datetime
 import functools
 import importlib
 import sys
@@ -17,12 +20,15 @@ from typing import Any
 import numpy as np
 
 from censel._input.plain import pack, unpack
+from censel._input.reading import is_pandas
 from censel._optional import require
 
 Binding = tuple[str, Any]
 
 _STATEFUL = "__is_stateful_transform__"
 _RESERVED = ("C", "contr", "np")
+_DATA = (dict, list, tuple, set, frozenset, np.ndarray, datetime.date, datetime.timedelta)
+_PANDAS_DATA = ("Series", "Index", "Categorical", "CategoricalDtype")
 _FROM_FORMULAIC = (
     *("I", "bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize", "contr"),
     *("Treatment", "Sum", "Helmert", "Diff", "Poly", "log", "log2", "log10", "exp", "exp2"),
@@ -83,10 +89,10 @@ def bind(name: str, context: Mapping[str, Any], *, called: bool) -> Binding | No
 def _capture(value: Any) -> Binding:
     if isinstance(value, ModuleType):
         return ("import", f"{value.__name__}:")
-    try:
-        return pack(value)
-    except TypeError:
-        pass
+    with contextlib.suppress(TypeError, copy.Error):
+        if isinstance(value, _DATA) or any(is_pandas(value, kind) for kind in _PANDAS_DATA):
+            return ("data", copy.deepcopy(value))
+        return pack(value)  # A number or text; or another library's series, as an array.
     name = getattr(value, "__name__", "")
     for module in (getattr(value, "__module__", None), "numpy", "scipy.special"):
         # A script may redefine its own functions, so those are held on to until saved.
@@ -102,6 +108,8 @@ def resolve(name: str, binding: Binding) -> Any:
         return vocabulary()[target] if target in vocabulary() else getattr(builtins, target)
     if kind == "object":
         return target
+    if kind == "data":
+        return copy.copy(target)  # Even a look-up changes a defaultdict.
     if kind == "import":
         module_name, attribute = target.split(":")
         module = importlib.import_module(module_name)
@@ -117,6 +125,11 @@ def resolve(name: str, binding: Binding) -> Any:
 def save(binding: Binding) -> Binding:
     """A binding as plain data."""
     kind, target = binding
+    if kind == "data":
+        try:
+            return pack(target)
+        except TypeError:
+            return ("lost", None)
     if kind != "object":
         return (kind, copy.deepcopy(target))
     name = getattr(target, "__name__", "")

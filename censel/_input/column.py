@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from censel._input.choices import count
+from censel._input.precision import as_printed, is_narrow
 
 Level = str | int | float | bool
 Kind = Literal["number", "date", "text", "category"]
@@ -30,6 +31,9 @@ class Column:
     form: Form = ""  # What the user gave: whole numbers, durations (here in days), digits as text.
     zone: str = ""  # Of dates, whose values are then in UTC.
     written: "Callable[[], Column] | None" = None  # The text, if it was read straight as numbers.
+    exact: "Callable[[], Column] | None" = None  # All the digits as text, if floats lost some.
+    unit: str = "us"  # In which durations were given.
+    declared: tuple[Level, ...] = ()  # The levels of a category in order, with those no row has.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,7 +57,7 @@ class Column:
         if rows is None:
             return self
         places = rows if self.rows is None else self.rows[rows]
-        return replace(self, values=self.values[rows], rows=places, written=None)
+        return replace(self, values=self.values[rows], rows=places, written=None, exact=None)
 
     def where(self, offending: np.ndarray) -> str:
         """Count the offending rows and show the first, for a message."""
@@ -70,10 +74,10 @@ class Column:
         return f"{count(int(offending.sum()), 'row')} (the first is {shown}, at {place})"
 
     def as_written(self) -> "Column":
-        """The column with its text still as text, before any row is dropped."""
-        if self.written is None:
+        """The column with its text, or its long numbers, as text, before any row is dropped."""
+        if (read := self.written or self.exact) is None:
             return self
-        return replace(self.written(), name=self.name, index=self.index, source=self.source)
+        return replace(read(), name=self.name, index=self.index, source=self.source)
 
     def level_counts(self) -> np.ndarray:
         """The number of rows at each level."""
@@ -99,7 +103,7 @@ class Column:
 def plain_level(value: Any) -> Level:
     """A level as a built-in value, so that 2.0 and 2 have one name."""
     if isinstance(value, np.generic) and value.dtype.kind in "biuf":
-        value = value.item()
+        value = as_printed(value) if is_narrow(value.dtype) else value.item()
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if type(value) in (bool, int):

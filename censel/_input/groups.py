@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from censel._input.column import Column
-from censel._input.text import check_no_missing_marks
+from censel._input.precision import has_long_integers
+from censel._input.text import check_no_missing_marks, number_levels
 
 _SPARSEST_TABLE = 8  # Cells of a look-up table for each row, past which sorting is quicker.
 
@@ -15,13 +16,7 @@ def as_labels(column: Column) -> Column:
     """A column that only says which rows belong together, with its levels in sorted order."""
     column = column.as_written()
     if not column.is_factor:
-        rounded = column.form == "integer" and column.values.dtype.kind == "f"
-        if rounded and (large := np.abs(column.values) >= 2**53).any():
-            raise ValueError(
-                f"{column.name!r} has labels too long to tell apart as floats in "
-                f"{column.where(large)}. Pass them as text."
-            )
-        return column
+        return number_levels(column) if _depends_on_type(column.values) else column
     if column.kind == "text":
         check_no_missing_marks(column, " If it is a real label, give it a categorical type.")
     try:
@@ -31,6 +26,16 @@ def as_labels(column: Column) -> Column:
             return column
         order = sorted(column.levels, key=lambda label: (isinstance(label, str), label))
     return replace(column.relabel(column.levels, order), kind="category")
+
+
+def _depends_on_type(labels: np.ndarray) -> bool:
+    """Whether the same labels in another numeric type might not compare equal to these.
+
+    Fractions differ between precisions, and NumPy compares uint64 with int64 as floats.
+    """
+    if labels.dtype.kind == "f":
+        return bool((labels > np.floor(labels)).any())
+    return labels.dtype == np.uint64 and has_long_integers(labels)
 
 
 def number_groups(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, int]:

@@ -12,12 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from censel._input.arrow import fetched, interval_durations, is_interval
 from censel._input.column import Column, Kind, plain_level
+from censel._input.dates import (
+    date_column,
+    duration_column,
+    in_days,
+    without_infinities,
+    without_zone,
+    zone_name,
+)
 from censel._input.limits import check_shape
-from censel._optional import require
+from censel._input.precision import LONG, all_digits, has_long_integers, is_narrow, nearest_floats
 
-_DAY = np.timedelta64(1, "D")
 _MANY = 1000  # More distinct texts than any factor may have.
+_WELL_INSIDE_INT64 = 9e18  # Its end is at 9.22e18, which no rounding error reaches from here.
+_READ_BY_ARROW = ("dictionary", "decimal", "timestamp", "duration", "month_day_nano_interval")
 _PLAIN_NUMBERS = {float, int, bool, type(None), np.float64, np.float32, np.int64, np.bool_}
 
 
@@ -51,29 +61,6 @@ def to_narwhals(value: Any, what: str) -> Any:
     return wrapped if isinstance(wrapped, nw.DataFrame | nw.Series) else None
 
 
-def fetched(value: Any) -> Any:
-    """A query's result or a stream of batches as an Arrow table; anything else as it is."""
-    package, name = type(value).__module__.lstrip("_").partition(".")[0], type(value).__name__
-    if package == "pyarrow" and hasattr(value, "to_table"):  # A dataset or a scanner.
-        return value.to_table()
-    is_stream = hasattr(type(value), "__arrow_c_stream__") and not hasattr(type(value), "__len__")
-    if name == "DuckDBPyRelation" or is_stream:
-        return require("pyarrow").RecordBatchReader.from_stream(value).read_all()
-    return value
-
-
-def zone_name(zone: Any) -> str:
-    """A time zone as text that pandas reads, or nothing for None."""
-    if zone is None or isinstance(zone, str):
-        return zone or ""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, pytz.
-        return name
-    if path := getattr(zone, "_filename", None):
-        return f"dateutil/{path.rpartition('zoneinfo/')[2]}"
-    offset = zone.utcoffset(None)
-    return "tzlocal()" if offset is None else str(datetime.timezone(offset))
-
-
 def as_array(value: Any, what: str) -> np.ndarray:
     """`value` as an array, without a copy where it is one; masks are kept."""
     if isinstance(value, np.ndarray):
@@ -93,8 +80,9 @@ def as_array(value: Any, what: str) -> np.ndarray:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"The rows of {what} must all have the same length. {error}") from None
-    # In a mixed list numpy turns numbers and NaN into text.
-    return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
+    # In a mixed list numpy turns numbers and NaN into text, and rounds long integers to floats.
+    is_rounded = isinstance(value, list) and array.dtype == np.float64 and has_long_integers(array)
+    return np.asarray(value, dtype=object) if is_rounded or array.dtype.kind in "US" else array
 
 
 def as_float64(array: np.ndarray) -> np.ndarray:
@@ -138,10 +126,11 @@ def _from_numpy(array: np.ndarray, name: str) -> Column:
         raise TypeError(f"{name!r} has dtype {array.dtype}, which is not real numbers. {hint}")
     if isinstance(array, np.ma.MaskedArray):
         if kind in "biuf":
-            mask = np.ma.getmaskarray(array)
-            return _from_numpy(
-                np.where(mask, np.nan, array.data) if mask.any() else array.data, name
-            )
+            if not (mask := np.ma.getmaskarray(array)).any():
+                return _from_numpy(array.data, name)
+            floats = np.where(mask, np.nan, array.data)
+            if kind in "bf" or not has_long_integers(floats):
+                return _from_numpy(floats, name)
         if kind in "mM":
             return _from_numpy(np.asarray(array.filled(array.dtype.type("NaT"))), name)
         return _from_objects(array.tolist(), name)
@@ -151,16 +140,10 @@ def _from_numpy(array: np.ndarray, name: str) -> Column:
                 array = array.astype(np.float64)
         return Column(name, array, form="integer" if kind in "iu" else "")
     if kind == "m":
-        return Column(name, _days(array), form="duration")
+        return duration_column(array, name)
     if kind == "M":
-        return Column(name, array, "date")
+        return date_column(array, name)
     return _from_objects(array.tolist(), name)
-
-
-def _days(durations: Any) -> Any:
-    if np.datetime_data(durations.dtype)[0] in ("Y", "M"):
-        durations = durations.astype("timedelta64[s]")  # Years and months of average length.
-    return durations / _DAY
 
 
 def _parse_all(texts: list[Any]) -> np.ndarray | None:
@@ -179,7 +162,9 @@ def _from_objects(items: list[Any], name: str) -> Column:
     try:
         if (types := set(map(type, items))) <= _PLAIN_NUMBERS:
             whole = types <= {int, np.int64, type(None)}
-            return Column(name, np.array(items, dtype=np.float64), form="integer" if whole else "")
+            floats = np.array(items, dtype=np.float64)
+            if types.isdisjoint((int, np.int64)) or not has_long_integers(floats):
+                return Column(name, floats, form="integer" if whole else "")
         position = {item: k for k, item in enumerate(dict.fromkeys(items))}
     except (TypeError, OverflowError) as error:
         raise TypeError(f"{name!r} must hold one number or label in each row: {error}.") from None
@@ -201,27 +186,45 @@ def _from_codes(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
     if present and holds(bool | np.bool_) and codes.min() >= 0 and None not in distinct:
         return Column(name, np.array(distinct, dtype=bool)[codes])
     if present and holds(datetime.timedelta | np.timedelta64):
-        days = [None if item is None else _days(np.timedelta64(item)) for item in distinct]
+        days = [None if item is None else in_days(np.timedelta64(item)) for item in distinct]
         return Column(name, np.array([*days, None], dtype=np.float64)[codes], form="duration")
     if present and holds(datetime.date | np.datetime64):
-        dates = np.array([*map(_without_zone, distinct), None], dtype="datetime64[us]")
+        dates = np.array([*map(without_zone, distinct), None], dtype="datetime64[us]")
         zones = {zone_name(getattr(date, "tzinfo", None)) for date in present}
         return Column(name, dates[codes], "date", zone=zones.pop() if len(zones) == 1 else "UTC")
     if holds(numbers.Real | decimal.Decimal | np.bool_):
-        return Column(name, np.array([*distinct, None], dtype=np.float64)[codes])
+        return _from_numbers(codes, distinct, name)
     return _factor(codes, distinct, name, "text", keep_order=False)
+
+
+def _from_numbers(codes: np.ndarray, distinct: list[Any], name: str) -> Column:
+    """The nearest floats, unless that would round long integers or decimals, which may be ids."""
+    floats = np.array([*distinct, None], dtype=np.float64)
+    column = Column(name, floats[codes])
+    long = [distinct[k] for k in np.flatnonzero(np.isfinite(floats) & (np.abs(floats) >= LONG))]
+    long = [item for item in long if isinstance(item, numbers.Integral | decimal.Decimal)]
+    if not long:
+        return column
+    if not has_long_integers(floats):
+        if all(decimal.Decimal(repr(float(item))) == decimal.Decimal(str(item)) for item in long):
+            return column
+    elif np.isfinite(floats[:-1]).all() and codes.min() >= 0:
+        whole = list(map(int, distinct))
+        if whole == distinct and max(map(abs, whole)) <= np.iinfo(np.int64).max:
+            return Column(name, np.array(whole, dtype=np.int64)[codes], form="integer")
+
+    def exact() -> Column:
+        pairs = zip(distinct, np.isfinite(floats[:-1]), strict=True)
+        labels = [all_digits(item) if finite else None for item, finite in pairs]
+        return _factor(codes, labels, name, "text", keep_order=False)
+
+    return replace(column, exact=exact)
 
 
 def _is_missing(item: Any) -> bool:
     if isinstance(item, str):
         return False
     return item is None or type(item).__name__ == "NAType" or bool(item != item)
-
-
-def _without_zone(date: Any) -> Any:
-    if getattr(date, "tzinfo", None) is None:
-        return date
-    return date.astimezone(datetime.UTC).replace(tzinfo=None)
 
 
 def _factor(
@@ -238,7 +241,8 @@ def _factor(
             order.sort()
         except TypeError:  # Numbers among text.
             order.sort(key=lambda label: (isinstance(label, str), label))
-    return Column(name, codes, kind).relabel(labels, order).without_unused_levels()
+    column = Column(name, codes, kind, declared=tuple(order) if keep_order else ())
+    return column.relabel(labels, order).without_unused_levels()
 
 
 def _from_pandas(series: Any, name: str) -> Column:
@@ -249,17 +253,20 @@ def _from_pandas(series: Any, name: str) -> Column:
     if isinstance(dtype, np.dtype) and not is_text:
         return _from_numpy(series.to_numpy(), name)
     if dtype.name == "category":
-        codes, levels = series.cat.codes.to_numpy(), series.cat.categories.tolist()
-        return _factor(codes, levels, name, "category", keep_order=True)
-    if dtype.name.startswith("dictionary"):
+        categories = series.cat.categories
+        levels = list(categories.to_numpy()) if is_narrow(categories.dtype) else categories.tolist()
+        return _factor(series.cat.codes.to_numpy(), levels, name, "category", keep_order=True)
+    if hasattr(dtype, "pyarrow_dtype") and dtype.name.startswith(_READ_BY_ARROW):
         return read_column(sys.modules["pyarrow"].array(series), name)
     if dtype.kind in "biu" and not series.hasnans:
         return _from_numpy(series.to_numpy(dtype=getattr(dtype, "numpy_dtype", None)), name)
     if dtype.kind in "biuf":
-        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-        return Column(name, values, form="integer" if dtype.kind in "iu" else "")
+        own = getattr(dtype, "numpy_dtype", None)
+        values = series.to_numpy(dtype=own if is_narrow(own) else np.float64, na_value=np.nan)
+        if dtype.kind in "bf" or not has_long_integers(values):
+            return Column(name, values, form="integer" if dtype.kind in "iu" else "")
     if getattr(dtype, "tz", None) is not None:
-        return Column(name, series.dt.tz_convert(None).to_numpy(), "date", zone=zone_name(dtype.tz))
+        return date_column(series.dt.tz_convert(None).to_numpy(), name, zone_name(dtype.tz))
     try:
         codes, distinct = series.factorize()
     except NotImplementedError:  # Arrow lists and structs.
@@ -271,20 +278,55 @@ def _from_narwhals(series: Any, name: str) -> Column:
     import narwhals as nw
 
     dtype = series.dtype
-    if dtype == nw.Boolean and not series.null_count():
-        return Column(name, series.to_numpy())
-    if dtype == nw.Boolean or dtype.is_decimal() or dtype in (nw.Int128, nw.UInt128):
-        series = series.cast(nw.Float64)
-    if dtype not in (nw.String, nw.Categorical, nw.Enum):
-        if dtype.is_nested():
-            raise TypeError(f"{name!r} must hold one number or label in each row, not {dtype}.")
-        if zone := getattr(dtype, "time_zone", None):
-            utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-            return Column(name, utc.to_numpy(), "date", zone=zone)
-        column = _from_numpy(series.to_numpy(), name)
-        return replace(column, form="integer") if dtype.is_integer() else column
+    if dtype in (nw.String, nw.Categorical, nw.Enum):
+        return _from_narwhals_text(series, name)
+    if dtype.is_nested():
+        raise TypeError(f"{name!r} must hold one number or label in each row, not {dtype}.")
+    if dtype == nw.Boolean and series.null_count():
+        return Column(name, series.cast(nw.Float64).to_numpy())
+    if dtype.is_decimal() or dtype in (nw.Int128, nw.UInt128):
+        return _from_decimals(series, name)
+    if dtype in (nw.Date, nw.Datetime):
+        dates = without_infinities(series.to_numpy())
+        if dtype == nw.Date:
+            dates = dates.astype("datetime64[ms]")  # As polars and Arrow give them to pandas.
+        return Column(name, dates, "date", zone=getattr(dtype, "time_zone", None) or "")
+    if series.implementation.is_pyarrow() and is_interval(series.to_native()):
+        return duration_column(interval_durations(series.to_native()), name)
+    column = _from_numpy(series.to_numpy(), name)
+    if not dtype.is_integer():
+        return column
+    if column.values.dtype.kind == "f" and has_long_integers(column.values):  # It has nulls.
+        return _from_decimals(series, name)
+    return replace(column, form="integer")
 
-    order = None
+
+def _from_decimals(series: Any, name: str) -> Column:
+    """Decimals, or integers that may be too long for floats."""
+    import narwhals as nw
+
+    if series.dtype not in (nw.Int64, nw.UInt64):  # Arrow refuses to round these.
+        native = series.to_native()
+        own_type = native.type if series.implementation.is_pyarrow() else native.dtype
+        scale, approximate = getattr(own_type, "scale", 0), series.cast(nw.Float64).to_numpy()
+        if (floats := nearest_floats(approximate, scale)) is not None:
+            return Column(name, floats, form="integer" if series.dtype.is_integer() else "")
+        if scale == 0 and (np.abs(approximate) < _WELL_INSIDE_INT64).all():  # So none is null.
+            return Column(name, series.cast(nw.Int64).to_numpy(), form="integer")
+    text = series.cast(nw.String)
+    floats = text.cast(nw.Float64).to_numpy()  # Both libraries parse text to the nearest float.
+    if not (np.abs(floats) >= LONG).any():
+        return Column(name, floats)
+    text = text.fill_null("")
+    distinct = text.unique().to_list()
+    decimals = [decimal.Decimal(digits) if digits else None for digits in distinct]
+    return _from_numbers(_positions(text, distinct), decimals, name)
+
+
+def _from_narwhals_text(series: Any, name: str) -> Column:
+    import narwhals as nw
+
+    dtype, order = series.dtype, None
     if dtype == nw.Enum:
         order = list(dtype.categories)
     elif dtype == nw.Categorical and series.implementation.is_pyarrow():
@@ -299,9 +341,15 @@ def _from_narwhals(series: Any, name: str) -> Column:
         return Column(
             name, parsed, written=lambda: _from_objects(series.to_list(), name).as_written()
         )
-    codes = np.empty(0, dtype=np.intp)
-    if len(text):
-        coded = text.replace_strict(distinct, list(range(len(distinct))), return_dtype=nw.Int64)
-        codes = coded.to_numpy()
     kind: Kind = "text" if dtype == nw.String else "category"
-    return _factor(codes, distinct, name, kind, keep_order=order is not None)
+    return _factor(_positions(text, distinct), distinct, name, kind, keep_order=order is not None)
+
+
+def _positions(text: Any, distinct: list[str]) -> np.ndarray:
+    """Where each value of a narwhals series is among its distinct values."""
+    import narwhals as nw
+
+    if not len(text):
+        return np.empty(0, dtype=np.intp)
+    positions = list(range(len(distinct)))
+    return text.replace_strict(distinct, positions, return_dtype=nw.Int64).to_numpy()

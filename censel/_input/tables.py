@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from censel._input.arrow import fetched
 from censel._input.choices import listing, suggestion
 from censel._input.column import Column
 from censel._input.limits import check_shape
-from censel._input.reading import as_array, fetched, is_pandas, read_column, to_narwhals
+from censel._input.reading import as_array, is_pandas, read_column, to_narwhals
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from censel._input.choices import listing
 from censel._input.column import Column, Level, plain_level
 from censel._input.limits import MAX_COLUMNS
+from censel._input.precision import identity
 
 # "None" and "-" are left out: they are common as real levels.
 _MISSING_MARKS = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "?"}
@@ -34,8 +36,15 @@ def match_levels(labels: Sequence[Level], known: Sequence[Level]) -> list[Level 
     found = [spelt.get(str(label)) for label in labels]
     if None not in found:
         return found
-    valued = {number: level for level in known if (number := parse_number(level)) is not None}
-    return [spelt.get(str(v), valued.get(parse_number(v))) for v in labels]  # type: ignore[arg-type]
+    valued = {key: level for level in known if (key := _numeric_key(level)) is not None}
+    return [spelt.get(str(label), valued.get(_numeric_key(label))) for label in labels]
+
+
+def _numeric_key(level: Level) -> Any:
+    number = parse_number(level)
+    if number is None or isinstance(level, bool):
+        return number
+    return identity(level, number)
 
 
 def as_digits(column: Column) -> Column:
@@ -68,6 +77,8 @@ def interpret(column: Column, *, is_factor: bool = False) -> Column:
     With `is_factor` the user has asked for a factor, so labels such as 1, 2 and 3a may stand,
     and 1.1 stays apart from 1.10.
     """
+    if is_factor and column.exact is not None:
+        column = column.as_written()
     if column.kind != "text":
         return column
     numbers = [parse_number(level) for level in column.levels]
@@ -93,13 +104,21 @@ def check_no_missing_marks(column: Column, otherwise: str = "") -> None:
 
 def as_factor(column: Column) -> Column:
     """A column with one level for each distinct value."""
+    if column.exact is not None:
+        column = column.as_written()
     if column.is_factor:
         return column.without_unused_levels()
+    column = number_levels(column)
+    check_level_count(column.name, len(column.levels))
+    return column
+
+
+def number_levels(column: Column) -> Column:
+    """Numbers or dates as a category, with its levels in sorted order."""
     distinct, codes = np.unique(column.values, return_inverse=True)
-    if (blank := column.incomplete()) is not None:
-        distinct = np.unique(column.values[~blank])
-        codes = np.where(blank, -1, np.searchsorted(distinct, column.values))
-    check_level_count(column.name, len(distinct))
+    if (missing := column.incomplete()) is not None:
+        distinct = np.unique(column.values[~missing])
+        codes = np.where(missing, -1, np.searchsorted(distinct, column.values))
     levels = tuple(map(plain_level, distinct))
     return replace(column, values=codes, kind="category", levels=levels, form="")
 
