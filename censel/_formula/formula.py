@@ -100,7 +100,9 @@ class Formula:
         return {name: self._read(name, uses, name in alone) for name, uses in sources.items()}
 
     def _read(self, name: str, uses: list[tuple[str, str]], alone: bool) -> Column:
-        column = self._used[name].as_written() if uses else self._used[name]
+        column = self._used[name]
+        if uses and (column.exact is None or name in self._factors):
+            column = column.as_written()
         if column.kind != "text":
             return column
         # Text such as "12+" is no damaged number to an expression that takes it apart.

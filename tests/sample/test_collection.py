@@ -148,7 +148,6 @@ def test_huge_counts_are_not_expanded():
         ({"subject": "family", "entry": np.zeros(6)}, "overlap: 'family'.* 3 rows .*'c'"),
         ({"subject": "id", "entry": "start", "cluster": "age"}, "more than one cluster.*4 rows"),
         ({"subject": "id", "entry": "start", "counts": "age"}, "counts that differ.*4 rows"),
-        ({"cluster": [2**60 + k for k in range(5)] + [None]}, "Pass them as text"),
     ],
 )
 def test_bad_designs(options, message):
