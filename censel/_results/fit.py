@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from censel._results.prediction import predict_curves, predict_times, read_rows
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residuals import Residuals
-from censel._results.saved import from_state, to_state
+from censel._results.saved import from_state, portable, to_state
 from censel._results.selection import Terms, as_values, select
 from censel._results.source import Source
 from censel._results.summary import Summary, summarise
@@ -103,6 +103,16 @@ class Fit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(self._assemble(*from_state(state)).__dict__)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return portable(super().__reduce_ex__(protocol), int(protocol))
+
+    def __copy__(self) -> Fit:
+        """A fit cannot change, so it is its own copy, and keeps what a pickle would lose."""
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Fit:
+        return self
 
     @classmethod
     def _assemble(cls, model: Model, design: Design, source: Source) -> Fit:

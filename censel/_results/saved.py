@@ -12,7 +12,7 @@ import numpy as np
 
 from censel._formula.design import Design
 from censel._inference.linear import Linear
-from censel._input.plain import Packed, pack_index, unpack
+from censel._input.plain import Packed, UnknownZoneError, pack_index, unpack
 from censel._methods import METHODS, Options, Solution
 from censel._methods.model import Model
 from censel._results.source import Source
@@ -45,6 +45,37 @@ def from_state(state: State) -> tuple[Model, Design, Source]:
     return _model(state["model"]), Design.from_state(state["design"]), Source(**source | parts)
 
 
+def portable(reduced: Any, protocol: int) -> Any:
+    """What ``__reduce_ex__`` gave, with arrays that every supported NumPy can open.
+
+    From protocol 5, NumPy 2 pickles an array through a module that NumPy 1.26 lacks.
+    """
+    if protocol < 5:
+        return reduced
+    wrapped: dict[int, _PortableArray] = {}  # an array that occurs twice is still stored once
+
+    def wrap(value: Any) -> Any:
+        if type(value) is np.ndarray:
+            return wrapped.setdefault(id(value), _PortableArray(value))
+        if type(value) in (list, tuple):
+            return type(value)(map(wrap, value))
+        if type(value) is dict:
+            return {key: wrap(item) for key, item in value.items()}
+        return value
+
+    return wrap(reduced)
+
+
+class _PortableArray:
+    """Is pickled as its array would be under protocol 4, and so opens as that array."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._array = array
+
+    def __reduce__(self) -> Any:
+        return self._array.__reduce__()
+
+
 def _fields(record: Any) -> State:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
@@ -53,6 +84,8 @@ def _index(packed: Packed) -> Any:
     try:
         return unpack(packed)
     except ImportError:  # without pandas there is no use for one
+        return None
+    except UnknownZoneError:  # it only labels the residuals, which the rows' positions can do too
         return None
 
 
