@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +15,13 @@ from censel._input.arguments import as_finite, as_fraction
 from censel._input.choices import choose
 from censel._input.column import find_incomplete
 from censel._input.outcome import as_indicator
-from censel._input.reading import as_float64, read_column
+from censel._input.reading import as_float64, is_pandas, read_column
 from censel._input.text import as_numbers
 from censel._input.transforms import forward_transform
 from censel._optional import require
 from censel._results.fit import Fit
 from censel._results.prediction import residuals_of
+from censel._results.saved import portable
 from censel._types import Floats
 
 require("sklearn", "sklearn")
@@ -58,6 +60,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
     result_ : Fit
         For intervals, tests, survival curves and residuals.
     coef_ : ndarray
+        One for each of ``result_.names``. A factor has one for each level but its baseline.
     intercept_ : float
     unique_times_ : ndarray
         The distinct times of the fit.
@@ -72,7 +75,8 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
     >>> from censel.sklearn import CensoredRegressor
     >>> data = load_freireich()
     >>> X = data["treated"][:, None]
-    >>> y = np.rec.fromarrays([data["event"] == 1, data["weeks"]], names="event,time")
+    >>> y = np.empty(len(X), dtype=[("event", bool), ("time", float)])
+    >>> y["event"], y["time"] = data["event"] == 1, data["weeks"]
     >>> round(CensoredRegressor().fit(X, y).score(X, y), 2)
     0.69
     """
@@ -95,6 +99,37 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         self.resolution = resolution
         self.rounding = rounding
         self.workers = workers
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array = True
+        tags.input_tags.sparse = True
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        tags.target_tags.positive_only = self.time_transform != "identity"
+        return tags
+
+    @property
+    def coef_(self) -> Floats:
+        """The slopes of the fit."""
+        if "coef_" not in vars(self):
+            raise AttributeError("CensoredRegressor has no coef_ until it is fitted.")
+        coef = vars(self)["coef_"]
+        n_columns = getattr(self, "n_features_in_", len(coef))
+        # scikit-learn's selectors match coefficients to columns by position, without a check and
+        # without telling the estimator. Any other caller may have them.
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        if len(coef) != n_columns and caller.startswith("sklearn.feature_selection"):
+            raise ValueError(
+                f"Selecting features needs one coefficient for each column, but the factors in X "
+                f"turn its {n_columns} columns into {len(coef)}. Encode them first, with "
+                'OneHotEncoder(drop="first") or pandas.get_dummies(X, drop_first=True).'
+            )
+        return coef
+
+    @coef_.setter
+    def coef_(self, coef: Floats) -> None:
+        self.__dict__["coef_"] = coef
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. Text and categorical columns of a frame are coded as factors.
@@ -127,7 +162,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         It is NaN, with a `PredictionWarning`, if censoring hides that quantile. With
         ``output="risk"`` it is minus the linear predictor, so larger means shorter.
         """
-        self._check(X)
+        X = self._checked(X)
         if choose(self.output, _OUTPUTS, "output") == "time":
             return self.result_.predict(X, quantile=self.quantile)
         return -self._fitted(X)
@@ -138,7 +173,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         That is an array of functions of time, whose ``x`` and ``y`` are `unique_times_` and the
         survival at them; or with ``return_array``, a row of those values for each row of ``X``.
         """
-        self._check(X)
+        X = self._checked(X)
         if return_array:
             return self.result_.predict_survival(X, self.unique_times_)
         curves = [_Curve(self.result_, centre, self.unique_times_) for centre in self._fitted(X)]
@@ -156,13 +191,16 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         """An estimator that was saved before it had some parameters takes their defaults."""
         super().__setstate__(vars(CensoredRegressor()) | state)
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return portable(super().__reduce_ex__(protocol), int(protocol))
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance: 1 if the times are ordered perfectly, 0.5 by chance.
 
         Every quantile orders the rows as ``X @ coef_`` does, so the score exists even if censoring
         hides the median. Equal predictions count a half, and a pair the product of its weights.
         """
-        self._check(X)
+        X = self._checked(X)
         time, event = _outcome(y)
         fitted = self._fitted(X)
         if len(fitted) != len(time):
@@ -179,9 +217,16 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
             )
         return (longer + equal / 2) / (longer + equal + shorter)
 
-    def _check(self, X: Any) -> None:
+    def _checked(self, X: Any) -> Any:
+        """New rows. As in scikit-learn, a frame is read by position unless both have text names."""
         check_is_fitted(self)
         validate_data(self, X, reset=False, skip_check_array=True)
+        design = self.result_._design
+        if not is_pandas(X, "DataFrame") or X.shape[1] != len(design._inputs):
+            return X
+        if design._named and all(isinstance(name, str) for name in X.columns):
+            return X
+        return X.set_axis(list(design._inputs), axis="columns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +245,11 @@ class _Curve:
     def y(self) -> Floats:
         return self(self.x)
 
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The times that the fit covers, as scikit-survival gives them: from zero to the last."""
+        return min(0.0, float(self.x[0])), float(self.x[-1])
+
 
 def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
     """The times and event flags of a structured array. The boolean field is the event."""
@@ -208,8 +258,8 @@ def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
     if len(fields) != 2 or len(flags) != 1:
         raise TypeError(
             "y must be a structured array with two fields, a boolean event and a time. Make it "
-            'with numpy.rec.fromarrays([status == 1, time], names="event,time"), or with '
-            "scikit-survival's Surv.from_arrays."
+            'with numpy.array(list(zip(status == 1, time)), [("event", bool), ("time", float)]), '
+            "or with scikit-survival's Surv.from_arrays."
         )
     name = fields[1 - fields.index(flags[0])]
     time = as_numbers(read_column(y[name], name))
