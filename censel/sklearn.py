@@ -52,8 +52,9 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         What `predict` gives. scikit-survival's concordance scorers need ``"risk"``.
     resolution : "auto" or float
     rounding : {"up", "down", "nearest"}, optional
+    censored_at : {"end", "within", "start"}, optional
     workers : int, optional
-        These three are as in `censel.fit`.
+        These four are as in `censel.fit`.
 
     Attributes
     ----------
@@ -90,6 +91,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         output: str = "time",
         resolution: float | str = "auto",
         rounding: str | None = None,
+        censored_at: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.method = method
@@ -98,6 +100,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         self.output = output
         self.resolution = resolution
         self.rounding = rounding
+        self.censored_at = censored_at
         self.workers = workers
 
     def __sklearn_tags__(self) -> Any:
@@ -148,6 +151,7 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
             quantile=quantile if self.method == "median" else None,
             resolution=self.resolution,
             rounding=self.rounding,
+            censored_at=self.censored_at,
             weights=None if sample_weight is None else _weights(sample_weight, len(time)),
             workers=self.workers,
         )

@@ -1,5 +1,6 @@
 """What scikit-learn's meta-estimators and scikit-survival expect of an estimator."""
 
+import pickle
 import re
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.ensemble import BaggingRegressor
 from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.model_selection import GridSearchCV
@@ -47,6 +49,28 @@ def test_a_selector_says_to_encode_a_factor_first(dtype):
     assert_array_equal(selector.estimator_.coef_, censel.fit(frame, TIME, STATUS).coef)
     selector.fit(pd.get_dummies(frame, drop_first=True), Y)
     assert selector.get_feature_names_out().tolist() == ["a", "c"]
+
+
+def test_censored_at_reaches_the_fit():
+    y = Y.copy()
+    y["time"] = np.ceil(TIME)
+    options = {"resolution": 1, "rounding": "up"}
+    slopes = set()
+    for censored_at in ("end", "within", "start"):
+        model = clone(CensoredRegressor(censored_at=censored_at, **options)).fit(X, y)
+        expected = censel.fit(X, y["time"], STATUS, censored_at=censored_at, **options)
+        assert_array_equal(model.coef_, expected.coef)
+        slopes.add(model.coef_[0])
+    assert len(slopes) > 1
+
+
+def test_an_estimator_saved_without_censored_at_takes_its_default():
+    old = CensoredRegressor(method="logrank")
+    del old.censored_at
+    model = pickle.loads(pickle.dumps(old))
+    assert clone(model).get_params()["censored_at"] is None
+    assert repr(model) == "CensoredRegressor(method='logrank')"
+    assert_array_equal(model.fit(X, Y).coef_, censel.fit(X, TIME, STATUS, method="logrank").coef)
 
 
 def test_there_are_no_coefficients_before_the_fit():
