@@ -11,6 +11,7 @@ from censel._core.dense import quadratic_form
 from censel._core.equations.risk_sets import LogRankEquations
 from censel._core.order.ordering import Ordering
 from censel._inference.laws import ChiSquare
+from censel._sample.continuation import consecutive_rows
 from censel._sample.sample import Sample
 from censel._sample.study import bounds_of
 from censel._types import Floats
@@ -88,7 +89,8 @@ def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
     """For each covariate, the least share of the log-rank information that delayed entry leaves
     at some slopes.
 
-    It falls to zero as subjects with different values cease to be at risk together.
+    It falls to zero as subjects with different values cease to be at risk together. A row
+    that follows another of the same subject is no delayed entry.
     """
     if sample.n > _ENOUGH_ROWS and not sample.study.pools_subjects:
         gap = sample.n / _ENOUGH_ROWS
@@ -99,8 +101,13 @@ def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
         equations.move(slopes)
         return np.average(ordering.by_row(equations.influence()) ** 2, 0, sample.study.mass)
 
-    whole, ordering = (
-        information(sample.ordering(entry=None, episodes=None), 0 * points[0]),
-        sample.ordering(),
-    )
+    from_start = None
+    if (pairs := consecutive_rows(sample.y, sample.event, sample.study)) is not None:
+        assert sample.study.entry is not None
+        from_start = np.full(sample.n, -np.inf)
+        from_start[pairs[1]] = sample.study.entry[pairs[1]]
+        if np.array_equal(from_start, sample.study.entry):
+            return np.ones(sample.p)
+    whole = information(sample.ordering(entry=from_start), 0 * points[0])
+    ordering = sample.ordering()
     return np.min([information(ordering, slopes) for slopes in points], axis=0) / (whole + 1e-300)

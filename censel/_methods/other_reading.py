@@ -9,24 +9,32 @@ import numpy as np
 from censel._inference.linear import invert, mean_at
 from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.base import Method
+from censel._sample.continuation import consecutive_rows
 from censel._sample.sample import Sample
 from censel._types import Floats
 
-_INSIDE = 1e-9  # of a time: enough to keep one at the end of a bin in that bin
+STEP_TAKEN = 0.25
+"""The share of the way to the other reading that `towards_other_reading` goes."""
+_INSIDE = 1e-13  # of a time: enough to keep one at the end of a bin in that bin
 
 
-def under_other_reading(sample: Sample, other_reading: Floats) -> Sample:
-    """The sample with its censored moved earlier, by the times in `Rounding.other_reading`.
+def towards_other_reading(sample: Sample, other_reading: Floats) -> Sample:
+    """The sample after `STEP_TAKEN` of the change that `Rounding.other_reading` describes.
 
-    Only the size of the change is of interest, and to first order that is the same either way.
+    Every second censored row moves earlier, by half of its bin's shift. The whole change could
+    empty a risk set or reach time zero, and would then mislead about the first-order effect. Only
+    that effect's size is of interest, which is the same in either direction.
     """
     ends, shifts = other_reading
-    rows = np.flatnonzero(sample.event == 0)
+    leaves = sample.event == 0
+    if (pairs := consecutive_rows(sample.y, sample.event, sample.study)) is not None:
+        leaves[pairs[0]] = False
+    rows = np.flatnonzero(leaves)[::2]
     times = inverse_transform(sample.y[rows], sample.transform)
     bins = np.minimum(ends.searchsorted(times - _INSIDE * np.abs(times)), len(ends) - 1)
-    moved = times - shifts[bins]
+    moved = times - shifts[bins] / 2
     if sample.transform != "identity":
-        moved = np.maximum(moved, _INSIDE * times)
+        moved = np.maximum(moved, times / 2)
     y = sample.y.copy()
     y[rows] = np.minimum(apply_transform(moved, sample.transform), y[rows])
     if sample.study.entry is not None:
@@ -37,9 +45,9 @@ def under_other_reading(sample: Sample, other_reading: Floats) -> Sample:
 def shift_in_slopes(method: Method, other_reading: Floats) -> float:
     """The most standard errors by which that reading moves a slope, by one Newton step."""
     linear, p = method.solution.linear, method.sample.p
-    other = under_other_reading(method.sample, other_reading)
+    other = towards_other_reading(method.sample, other_reading)
     if "entry" not in method.accepts:  # only the methods that take designs sort for themselves
         other = other.in_order_of_time()
     step = invert(linear.slope) @ (mean_at(method.kernel(other), linear.point) - linear.mean)
     errors = np.sqrt(np.maximum(linear.reported_cov.diagonal(), 1e-300))
-    return float(np.abs(step / errors)[-p:].max())
+    return float(np.abs(step / errors)[-p:].max()) / STEP_TAKEN

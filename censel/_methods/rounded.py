@@ -9,7 +9,6 @@ import numpy as np
 
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import interpolate
-from censel._inference.roots import settle
 from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.base import Options
 from censel._methods.rank import Gehan
@@ -18,7 +17,6 @@ from censel._sample.separation import events_span
 from censel._sample.spreading import EventBins
 from censel._types import Floats
 
-_ROUNDS = 2
 _KNOTS = 32
 _EVENTS_A_KNOT = 20
 
@@ -33,7 +31,10 @@ def move_events(
 ) -> Sample:
     """The sample that every method fits, from one whose events are spread evenly.
 
-    Gehan's estimate gives the residuals for all methods, unless ``slopes`` are known already.
+    They move first to suit the pooled times, whose distribution the ends of the bins fix exactly,
+    and then to suit the residuals. Gehan's estimate gives those for all methods, unless ``slopes``
+    are known already.
+
     ``first_edge`` is the end of the bin that starts at time zero.
     """
     if len(bins.rows) >= 3 * _EVENTS_A_KNOT and events_span(sample):
@@ -41,14 +42,11 @@ def move_events(
         first_span = float(second_bin[1] - second_bin[0])
         with np.errstate(divide="ignore"):
             lower, upper = (apply_transform(t, sample.transform) for t in (bins.lower, bins.upper))
-        bins, pilot = replace(bins, lower=lower, upper=upper), None
+        bins = replace(bins, lower=lower, upper=upper)
+        sample = replace(sample, y=_moved_events(sample, bins, np.zeros(sample.p), first_span))
         if slopes is None:
-            pilot = Gehan(sample, options).approximate()
-            slopes = pilot.point
-        for done in range(_ROUNDS):
-            if done and pilot is not None:
-                slopes, _ = settle(Gehan(sample, options).equations(), pilot, slopes.copy(), 0.2, 2)
-            sample = replace(sample, y=_moved_events(sample, bins, slopes, first_span))
+            slopes = Gehan(sample, options).approximate().point
+        sample = replace(sample, y=_moved_events(sample, bins, slopes, first_span))
     return sample.in_order_of_time()
 
 

@@ -1,27 +1,25 @@
 """Whether what the data leave open could visibly move a prediction.
 
-Two things are left open: the hazard where few were at risk, and where in their bins the censored
-left. Each is turned into a change in the cumulative hazard that a prediction rests on, and set
-beside a rough standard error. That one ignores clusters, and costs no more than the prediction.
+They can leave open the hazard where few were at risk, where in their bins the censored left, and
+which way the times were rounded. Each is turned into a change in the cumulative hazard that a
+prediction rests on, and set beside a rough standard error, which ignores clusters and so is cheap.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import running_sums
 from censel._input.transforms import apply_transform
 from censel._residuals.few_at_risk import ThinStretches, counted_at_risk
 from censel._residuals.law import ResidualLaw, Steps
-from censel._sample.rounding import VISIBLE
 from censel._sample.sample import Sample
 from censel._types import Floats
 
-Flags = NDArray[np.bool_]
 _EVENTS_FOR_A_RATE = 10  # they give the hazard after a stretch to about a third
 
 
@@ -39,8 +37,18 @@ class Spans:
         return Spans(self.since[rows], self.until[rows], self.stratum[rows], self.slope_error[rows])
 
 
+class Missed(NamedTuple):
+    """An entry for each prediction. Those that cross no thin stretch have zero, zero and NaN."""
+
+    hazard: Floats
+    error: Floats
+    """The standard error of the cumulative hazard that was seen."""
+    end: Floats
+    """The residual at which the last of its thin stretches ends."""
+
+
 class Doubts:
-    """For one fit. ``other`` is its sample under another reading of the censored times, if any."""
+    """For one fit. ``other`` is its sample with the censored moved within their bins, if any."""
 
     def __init__(self, sample: Sample, slopes: Floats, level: float, other: Sample | None) -> None:
         ordering = sample.ordering()
@@ -51,23 +59,25 @@ class Doubts:
         if sample.study.entry is not None:
             self.stretches = ThinStretches.find(sample, ordering, level, law.roundoff)
 
-    def moved_by_reading(self, spans: Spans) -> Flags:
-        """Which predictions the other reading of the censored times moves visibly."""
+    def shift_by_other(self, spans: Spans) -> Floats:
+        """The standard errors by which each prediction differs in the other sample."""
         if self._other is None:
-            return np.zeros(len(spans.since), bool)
+            return np.zeros(len(spans.since))
         other, own = (
             _hazard(law, spans.since, spans.until, spans.stratum)
             for law in (self._other, self._law)
         )
-        return np.abs(other - own) > VISIBLE * self._error(spans)
+        return np.abs(other - own) / np.maximum(self._error(spans), 1e-300)
 
-    def resting_on_few(self, spans: Spans) -> Floats:
-        """For each prediction that visibly rests on a thin stretch, the residual at which that
-        ends; NaN for the others.
+    def shift_by_moving(self, spans: Spans, since: Floats, until: Floats) -> Floats:
+        """The standard errors by which each prediction differs over another range of residuals."""
+        own = _hazard(self._law, spans.since, spans.until, spans.stratum)
+        other = _hazard(self._law, since, until, spans.stratum)
+        return np.abs(other - own) / np.maximum(self._error(spans), 1e-300)
 
-        The hazard that may have been missed is judged by the rate just after the stretch.
-        """
-        result = np.full(len(spans.since), np.nan)
+    def missed(self, spans: Spans) -> Missed:
+        """The hazard that may have gone unseen in thin stretches, judged by the rate just after."""
+        result = Missed(*np.zeros((2, len(spans.since))), np.full(len(spans.since), np.nan))
         if (stretches := self.stretches) is None:
             return result
         law = self._law
@@ -80,10 +90,10 @@ class Doubts:
         stop_time = np.maximum(end_time + length, stretches.times(law.values[tenth_event]))
         stop_time = np.minimum(stop_time, stretches.times(law.values[last]))
         stop = apply_transform(stop_time, stretches.transform)
-        hazard = _hazard(law, end, stop, spans.stratum)
-        visible = hazard * length > VISIBLE * self._error(spans) * (stop_time - end_time)
-        visible |= hazard == 0  # nothing shows that the rate is low
-        result[rows[visible]] = end[visible]
+        seen = _hazard(law, end, stop, spans.stratum)
+        hazard = np.full(len(rows), np.inf)  # unless some events show how low the rate is
+        hazard[seen > 0] = (seen * length)[seen > 0] / (stop_time - end_time)[seen > 0]
+        result.hazard[rows], result.error[rows], result.end[rows] = hazard, self._error(spans), end
         return result
 
     def _error(self, spans: Spans) -> Floats:

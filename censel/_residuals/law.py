@@ -76,6 +76,12 @@ class ResidualLaw:
         """The last step at or before each residual."""
         return self._locate(self.values, stratum, residuals + self.roundoff, False)
 
+    def step_falling_to(self, survival: Floats, stratum: Any) -> Steps:
+        """The first event after which no more than so many survive, or else the last step."""
+        return np.minimum(
+            self._locate(self.survival, stratum, survival, True) + 1, self.last(stratum)
+        )
+
     def survival_at(self, residuals: Floats, stratum: Any = 0) -> Floats:
         found = self.survival[self.step_at(residuals, stratum)]
         return np.where(np.isnan(residuals), np.nan, found)

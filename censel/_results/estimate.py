@@ -148,6 +148,10 @@ def find_band(fit: Fit, rows: NewRows, kind: str, asked: Any, level: float) -> B
             bands = Bands(influence, intercept, targets, level)
             band = bands.quantile(asked) if kind == "quantile" else bands.survival(asked[usable])
         numbers[:, usable], flags[:, usable] = band[:3], band[3:]
+        sample = fit._model.sample
+        if sample.study.entry is not None and sample.steadied:
+            missed = fit._checks.allowance(rows, numbers[0] if kind == "quantile" else asked)
+            numbers[1] = _lowered(fit, rows, kind, numbers[1], missed)
     value, lower, upper = (
         inverse_transform(numbers, fit.transform) if kind == "quantile" else numbers
     )
@@ -156,6 +160,24 @@ def find_band(fit: Fit, rows: NewRows, kind: str, asked: Any, level: float) -> B
     point &= kind != "survival_at" or asked > rows.given
     lower, upper = np.where(point, np.nan, [lower, upper])
     return Band(value, lower, upper, flags[0], flags[1])
+
+
+def _lowered(fit: Fit, rows: NewRows, kind: str, lower: Floats, missed: Floats) -> Floats:
+    """The lower ends of a band, if so much more hazard had come at the start of each row's time."""
+    lower, k = lower.copy(), np.flatnonzero((missed > 0) & np.isfinite(lower))
+    left = np.exp(-missed[k])
+    if kind == "survival_at":
+        lower[k] *= left
+    elif kind == "mean_to":
+        start = inverse_transform(np.maximum(rows.given[k], fit._checks.origin), fit.transform)
+        lower[k] = start + (lower[k] - start) * left
+    else:
+        law, fitted, stratum = fit._law, rows.fitted[k], rows.stratum[k]
+        at_end = law.survival_at(lower[k] - fitted, stratum)
+        earlier = law.step_falling_to(at_end / left, stratum)
+        moved = law.values[earlier] - law.values[law.step_falling_to(at_end, stratum)]
+        lower[k] = np.maximum(lower[k] + moved, rows.given[k])
+    return lower
 
 
 def make_estimate(fit: Fit, rows: NewRows, asked: dict[str, Any], level: float) -> Estimate:

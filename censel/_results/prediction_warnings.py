@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._input.choices import count
-from censel._input.transforms import inverse_transform
+from censel._input.transforms import apply_transform, inverse_transform
 from censel._methods.model import Model
-from censel._methods.other_reading import under_other_reading
+from censel._methods.other_reading import STEP_TAKEN, towards_other_reading
 from censel._residuals.doubts import Doubts, Spans
 from censel._results.source import Source
+from censel._sample.rounding import VISIBLE
 from censel._types import Floats
 from censel._warnings import PredictionWarning, warn
 
@@ -43,8 +44,9 @@ class PredictionChecks:
         sample, slopes, level = model.finite_part()
         entry, other_reading = sample.study.entry, source.rounding.other_reading
         doubts, origin = None, -math.inf
-        if math.isfinite(level) and (entry is not None or other_reading is not None):
-            other = None if other_reading is None else under_other_reading(sample, other_reading)
+        in_doubt = entry is not None or other_reading is not None
+        if math.isfinite(level) and (in_doubt or source.rounding.zeros_are_ambiguous):
+            other = None if other_reading is None else towards_other_reading(sample, other_reading)
             doubts = Doubts(sample, slopes, level, other)
         if entry is not None and sample.transform == "identity":
             origin = min(float(entry.min()), 0.0)
@@ -58,36 +60,61 @@ class PredictionChecks:
         """
         if self.source.recurrent:
             _warn_of_recurrent_events()
-        few = np.zeros(len(rows.fitted), bool)
-        known = np.flatnonzero(np.isfinite(rows.fitted))
-        if self.doubts is None or not known.size or not times.size:
-            return few
-        fitted, stratum = rows.fitted[known], rows.stratum[known]
-        since = np.maximum(rows.given[known], self.origin) - fitted
-        offsets = rows.x[known] - self.centre
-        errors = np.sqrt(np.maximum(np.einsum("ij,ij->i", offsets @ self.cov, offsets), 0.0))
-        moved, ends = np.zeros(len(known), bool), np.full(len(known), np.nan)
-        for column in _some_columns(times).T:
-            until = np.broadcast_to(column, rows.fitted.shape)[known] - fitted
-            asked = np.flatnonzero(until > since)
-            spans = Spans(since, until, stratum, errors).take(asked)
-            moved[asked] |= self.doubts.moved_by_reading(spans)
-            ends[asked] = np.fmax(ends[asked], self.doubts.resting_on_few(spans))
+        if self.doubts is None:
+            return np.zeros(len(rows.fitted), bool)
 
-        thin = ~np.isnan(ends)
-        few[known] = thin
-        if thin.any() and self.doubts.stretches is not None:
-            unseen = bool((since < self.doubts.stretches.opens[stratum])[thin].all())
-            _warn_of_few_at_risk(inverse_transform((fitted + ends)[thin], self.transform), unseen)
-        if moved.any():
-            warn(
-                "The data do not show where in its bin a censored row's follow-up ends. "
-                f"censored_at={self.source.rounding.censored_at!r} was assumed, and another "
-                f"reading would visibly move the predictions for {count(int(moved.sum()), 'row')}. "
-                f"{CENSORED_AT_REMEDY}",
-                PredictionWarning,
-            )
+        # For each row, the worst over its times.
+        by_reading, by_direction = np.zeros((2, len(rows.fitted)))
+        ends = np.full(len(rows.fitted), np.nan)
+        for column in _some_columns(times).T:
+            k, spans = self._spans(rows, column)
+            missed = self.doubts.missed(spans)
+            visible = missed.hazard > VISIBLE * missed.error
+            ends[k] = np.fmax(ends[k], np.where(visible, missed.end, np.nan))
+            by_reading[k] = np.fmax(by_reading[k], self.doubts.shift_by_other(spans) / STEP_TAKEN)
+            if self.source.rounding.zeros_are_ambiguous:
+                later = (
+                    self._half_a_bin_later(e, rows.fitted[k]) for e in (spans.since, spans.until)
+                )
+                shift = self.doubts.shift_by_moving(spans, *later)
+                by_direction[k] = np.fmax(by_direction[k], shift)
+
+        few = ~np.isnan(ends)
+        if few.any() and self.doubts.stretches is not None:
+            fitted = rows.fitted[few]
+            opens = fitted + self.doubts.stretches.opens[rows.stratum[few]]
+            unseen = bool((rows.given[few] < opens).all())
+            _warn_of_few_at_risk(inverse_transform(fitted + ends[few], self.transform), unseen)
+        if moved := np.count_nonzero(by_reading > VISIBLE):
+            _warn_of_follow_up(self.source.rounding.censored_at, int(moved))
+        if moved := np.count_nonzero(by_direction > VISIBLE):
+            _warn_of_direction(int(moved))
         return few
+
+    def allowance(self, rows: NewRows, times: Floats) -> Floats:
+        """The unseen hazard that the lower end of each row's interval allows for.
+
+        It is at most one standard error. Beyond that it is too rough a guess, and `warn` says so.
+        """
+        result = np.zeros(len(rows.fitted))
+        if self.doubts is not None:
+            k, spans = self._spans(rows, times)
+            missed = self.doubts.missed(spans)
+            result[k] = np.minimum(missed.hazard, missed.error)
+        return result
+
+    def _spans(self, rows: NewRows, times: Floats) -> tuple[NDArray[np.intp], Spans]:
+        """The rows whose predictions up to ``times`` rest on the data, and what they rest on."""
+        start, stop = np.maximum(rows.given, self.origin), np.broadcast_to(times, rows.given.shape)
+        k = np.flatnonzero(np.isfinite(rows.fitted) & (stop > start))
+        offsets, fitted = rows.x[k] - self.centre, rows.fitted[k]
+        errors = np.sqrt(np.maximum(np.einsum("ij,ij->i", offsets @ self.cov, offsets), 0.0))
+        return k, Spans(start[k] - fitted, stop[k] - fitted, rows.stratum[k], errors)
+
+    def _half_a_bin_later(self, residuals: Floats, fitted: Floats) -> Floats:
+        times = inverse_transform(residuals + fitted, self.transform)
+        later = apply_transform(times + self.source.rounding.resolution / 2, self.transform)
+        return np.where(np.isfinite(residuals), later - fitted, residuals)
 
 
 CENSORED_AT_REMEDY = (
@@ -113,6 +140,24 @@ def _warn_of_recurrent_events() -> None:
     )
 
 
+def _warn_of_follow_up(censored_at: str | None, n_rows: int) -> None:
+    warn(
+        "The data do not show where in its bin a censored row's follow-up ends. "
+        f"censored_at={censored_at!r} was assumed, and another reading would visibly move the "
+        f"predictions for {count(n_rows, 'row')}. {CENSORED_AT_REMEDY}",
+        PredictionWarning,
+    )
+
+
+def _warn_of_direction(n_rows: int) -> None:
+    warn(
+        "The times do not show which way they were rounded. rounding='nearest' was assumed, and "
+        f"another direction would visibly move the predictions for {count(n_rows, 'row')}. Fit "
+        'with rounding="up", "down" or "nearest".',
+        PredictionWarning,
+    )
+
+
 def _warn_of_few_at_risk(ends: Floats, unseen: bool) -> None:
     """``ends`` has the time from which enough were at risk, for each row concerned."""
     if unseen:
@@ -121,10 +166,15 @@ def _warn_of_few_at_risk(ends: Floats, unseen: bool) -> None:
         )
     else:
         cause = "Few subjects or none were at risk for part of the time in question"
+    remedy = (
+        f"Pass given={_rounded_up(float(ends.max())):g} or later, from which enough were at risk"
+    )
+    if ends.min() < ends.max():
+        remedy += f"; for some of the rows {_rounded_up(float(ends.min())):g} will do"
     warn(
         f"{cause}. The predictions for {count(len(ends), 'row')} rest on that stretch, so survival "
-        "may be too high: it is known only conditionally on outlasting it. Pass "
-        f"given={_rounded_up(float(ends.max())):g} or later, from which enough were at risk.",
+        "may be too high: it is known only conditionally on outlasting it. "
+        f"{remedy}.",
         PredictionWarning,
     )
 

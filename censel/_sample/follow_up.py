@@ -104,9 +104,8 @@ def _place_lumps(table: LifeTable, ordinary_position: float, shared_position: fl
     the position that all share if the data rule it out there."""
     positions = np.full(len(table.events), shared_position)
     others = [position for position in _LUMP_POSITIONS if position != shared_position]
-    exposure = table.exposure(table.time_unseen(ordinary_position, positions))
     # To first order, moving a lump across its whole bin changes the log likelihood by this.
-    at_stake = table.events * (table.lumps / np.maximum(exposure, 1e-300)) ** 2 / 2
+    at_stake = table.events * (table.lumps / np.maximum(table.at_risk, 1e-300)) ** 2 / 2
     large = np.flatnonzero(at_stake > _RULED_OUT)
     if len(large) < 2:
         return positions

@@ -55,7 +55,11 @@ class LifeTable:
         The positions say where they leave: 0 is the bin's start, and 1 its end.
         """
         ordinary = self.censored - self.lumps
-        return ordinary * (1 - ordinary_position) + self.lumps * (1 - lump_position)
+        ordinary_positions = np.full(len(ordinary), ordinary_position)
+        lump_positions = np.broadcast_to(lump_position, len(ordinary))
+        if self.lumps[-1] > ordinary[-1]:  # the study ends on that date, so the others left before
+            ordinary_positions[-1] *= lump_positions[-1]
+        return ordinary * (1 - ordinary_positions) + self.lumps * (1 - lump_positions)
 
     def exposure(self, time_unseen: Floats) -> Floats:
         """The time at risk since the last bin of the table, in bins."""

@@ -62,6 +62,8 @@ class Rounding:
     other_reading: Floats | None = None
     """If the data allow another ``censored_at`` that might matter: a row with the end of each bin,
     and a row with the time by which that reading would move the bin's censored."""
+    zeros_are_ambiguous: bool = False
+    """Whether "nearest" was inferred from zeros, which rounding down leaves too."""
 
     def describe(self) -> str | None:
         """One line for the summary."""
@@ -182,8 +184,16 @@ def decide(
     first = counts[values < (0.5 + (way == "up")) * grid.unit].sum() / counts.sum()
     lawless = records.study.strata_are_units or records.study.subject is not None
     coarse = bool(lawless and shrinkage and first * records.n_events**0.5 > _FIRST_BIN)
-    found, inferred = resolution is None, direction is None
-    return Rounding(grid.unit, way, found, inferred, doubt, too_coarse=coarse), grid
+    rounding = Rounding(
+        resolution=grid.unit,
+        direction=way,
+        found=resolution is None,
+        inferred=direction is None,
+        doubt=doubt,
+        too_coarse=coarse,
+        zeros_are_ambiguous=way == "nearest" and chance > 0,
+    )
+    return rounding, grid
 
 
 def _event_times(records: Records) -> tuple[Floats, Floats]:
@@ -254,7 +264,8 @@ def _given_grid(records: Records, values: Floats, counts: Floats, resolution: fl
 def _infer_direction(records: Records, grid: Grid, starts: Floats | None) -> tuple[str, float]:
     """The direction, and the chance that another one would leave times like these.
 
-    Only rounding up gives no zeros, but their absence tells nothing if none would be expected.
+    Only rounding up gives no zeros, but their absence tells nothing if none would be expected. Up
+    is then taken, since survival to a recorded time is then that of Kaplan and Meier.
     """
     if grid.offset:
         return "nearest", 0.0
@@ -266,6 +277,4 @@ def _infer_direction(records: Records, grid: Grid, starts: Floats | None) -> tup
         return "nearest", 1.0
     if are_periods(grid, starts):
         return "up", 0.0
-    if not ones:
-        return "nearest", 1.0
     return "up", math.exp(-ones * min(ones / max(twos, 1.0), 1.0))

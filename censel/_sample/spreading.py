@@ -19,7 +19,10 @@ from censel._sample.records import Records
 from censel._types import Floats, Index
 
 _GOLDEN = (5**0.5 - 1) / 2
-_NEAR_ZERO = 1e-9  # the earliest position in a bin that starts at zero, which has no logarithm
+_EARLIEST = 1e-7
+"""The earliest position. A time at a bin's very start would pass for one of the bin before, and
+time zero has no logarithm."""
+_TINY = 1e-9  # keeps a share that is zero from being divided by
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def spread(records: Records, binned: BinnedRows, follow_up: FollowUp, n_rows: fl
         last = rounded & (bin_of == bin_of[-1])
         position[last], event[last] = 0.0, False
     n_events_kept = _count(records, event)
-    position[lower == 0] = np.maximum(position[lower == 0], _NEAR_ZERO)
+    position = np.maximum(position, _EARLIEST)
     placed = np.where(rounded, lower + position * (upper - lower), records.y)
 
     entry = None if binned.entry is None else binned.entry[source]
@@ -129,7 +132,7 @@ def _event_positions(
     if (follow_up.lump_positions == 1).all():
         return position
     # Past a lump the density drops to the share of subjects that it leaves.
-    edge, left = follow_up.lump_positions[bin_of], np.maximum(1 - in_lump, _NEAR_ZERO)[bin_of]
+    edge, left = follow_up.lump_positions[bin_of], np.maximum(1 - in_lump, _TINY)[bin_of]
     area = position * (edge + (1 - edge) * left)
     return np.where(area <= edge, area, edge + (area - edge) / left)
 
@@ -140,12 +143,12 @@ def _censored_positions(
     """Each bin's even positions are dealt out in turn: to the subjects whom another row continues,
     to the lump, and to the rest."""
     lump_share = table.share_of_censored(table.lumps)[bin_of]
-    leaving = (even - continued) / np.maximum(1 - continued, _NEAR_ZERO)
+    leaving = (even - continued) / np.maximum(1 - continued, _TINY)
     ordinary: Floats | float = CENSORED_AT[follow_up.censored_at]
     if follow_up.censored_at == "within":
         # A censoring is seen less often, the more subjects have had the event before it.
         exposed = np.maximum(table.at_risk - table.censored / 2, 1e-300)
-        rest = (leaving - lump_share) / np.maximum(1 - lump_share, _NEAR_ZERO)
+        rest = (leaving - lump_share) / np.maximum(1 - lump_share, _TINY)
         ordinary = _tilted(rest.clip(0, 1), np.minimum(table.events / exposed, 1.0)[bin_of])
     position = np.where(leaving < lump_share, follow_up.lump_positions[bin_of], ordinary)
     return np.where(leaving < 0, 1.0, position)
