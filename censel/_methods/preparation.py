@@ -13,7 +13,7 @@ from censel._sample.bins import BinnedRows, bin_rows
 from censel._sample.checks import check_auxiliary, check_counts, check_times_vary
 from censel._sample.continuation import Rows
 from censel._sample.dataset import Dataset
-from censel._sample.follow_up import FollowUp, expected_positions, read_follow_up
+from censel._sample.follow_up import FollowUp, read_follow_up
 from censel._sample.grid import Grid
 from censel._sample.records import Records, canonical
 from censel._sample.rounding import (
@@ -102,11 +102,19 @@ class Preparation:
             return self._standardised(records.by_stratum()), rounding
         records, recorded = records.whatever_the_labels(), POSITIONS[rounding.direction]
         binned = bin_rows(records, grid, recorded, pieces=pieces)
-        expected = expected_positions(rounding.direction, periods=are_periods(grid, self.starts))
-        follow_up = read_follow_up(binned.table, self.given.censored_at, expected)
+        follow_up = read_follow_up(
+            binned.table,
+            self.given.censored_at,
+            direction=rounding.direction,
+            periods=rounding.direction == "up" and are_periods(grid, self.starts),
+            late_entry=records.study.entry is not None,
+        )
+        # Covariates that change only at the bins' edges leave each bin as plain data would.
+        plain_bins = binned.changes_at_edges and not records.study.strata_are_units
         placed = spread(records, binned, follow_up, self.kind.parts(records.n_counted))
         rounding = replace(
             rounding,
+            too_coarse=rounding.too_coarse and not plain_bins,
             censored_at=follow_up.censored_at,
             censored_at_inferred=self.given.censored_at is None,
             unused_in_last_bin=round(placed.unused_in_last_bin),
@@ -141,17 +149,24 @@ def _other_reading(binned: BinnedRows, follow_up: FollowUp) -> Floats | None:
 
 def describe(dataset: Dataset, sample: Sample, joined: Rows | None) -> str:
     """The study's design in words; empty for independent subjects followed from the start."""
-    counts, parts = dataset.counts, []
-    opens = np.broadcast_to(1.0, dataset.time.shape)  # a row's share of its subject
-    weights, entry = dataset.weights, sample.study.entry
+    counts, weights, entry = dataset.counts, dataset.weights, dataset.entry
+    each = np.broadcast_to(1.0, dataset.time.shape)  # how many subjects a row stands for
     if dataset.subject is not None:
-        opens = 1 / np.bincount(dataset.subject)[dataset.subject]
+        each = 1 / np.bincount(dataset.subject)[dataset.subject]
     elif joined is not None:
-        counts, weights = joined.study.counts, joined.study.weights
-        opens = np.ones(len(joined.time))
+        counts, weights, entry = joined.study.counts, joined.study.weights, joined.study.entry
+        each = np.ones(len(joined.time))
+    if counts is not None:
+        each = each * counts
+    late = 0.0
+    if entry is not None and sample.study.entry is not None and dataset.subject is None:
+        late = each @ (np.isfinite(entry) if dataset.transform == "identity" else entry > 0)
+
+    parts = []
     if dataset.subject is not None or counts is not None or joined is not None:
-        subjects = opens.sum() if counts is None else opens @ counts
-        parts.append(f"{subjects:.0f} subjects in {len(dataset.time)} rows")
+        # A gap in a subject's rows leaves two joined rows, and nothing here can tell.
+        what = "spells of follow-up" if joined is not None and late else "subjects"
+        parts.append(f"{each.sum():.0f} {what} in {len(dataset.time)} rows")
     if dataset.cluster is not None:
         parts.append(f"{dataset.cluster.max() + 1} clusters")
     if dataset.strata is not None:
@@ -159,13 +174,7 @@ def describe(dataset: Dataset, sample: Sample, joined: Rows | None) -> str:
         if sample.study.strata_are_units:
             parts[-1] += ", which are the independent units"
     if weights is not None:
-        total = weights @ (opens if counts is None else opens * counts)
-        parts.append(f"total weight {total:.6g}")
-    if dataset.entry is not None and entry is not None and dataset.subject is None:
-        recorded = dataset.entry if joined is None else joined.study.entry
-        assert recorded is not None
-        late = np.isfinite(recorded) if dataset.transform == "identity" else recorded > 0
-        parts.append(
-            f"{np.count_nonzero(late)} {'rows' if joined is None else 'of them'} enter late"
-        )
+        parts.append(f"total weight {weights @ each:.6g}")
+    if late:
+        parts.append(f"{late:.0f} {'rows' if joined is None else 'spells'} enter late")
     return "; ".join(parts)

@@ -37,6 +37,8 @@ class BinnedRows:
     table: LifeTable
     bin_of: NDArray[np.intp]
     """The row's place in the table."""
+    changes_at_edges: bool
+    """Whether there are such episodes, and every one of them ends with its bin."""
 
 
 def bin_rows(records: Records, grid: Grid, recorded: float, *, pieces: bool) -> BinnedRows:
@@ -60,7 +62,7 @@ def bin_rows(records: Records, grid: Grid, recorded: float, *, pieces: bool) -> 
         return np.add.reduceat(values, first)
 
     entry, before, after = None, _NO_ROWS, _NO_ROWS
-    continued = np.zeros(records.n)
+    continued, changes_at_edges = np.zeros(records.n), False
     leaving = mass
     entering: NDArray[Any] = np.zeros(len(first))
     if study.entry is not None:
@@ -76,7 +78,9 @@ def bin_rows(records: Records, grid: Grid, recorded: float, *, pieces: bool) -> 
         if study.subject is not None:
             before, after = linked, following
             observed[after] = True  # in this bin it is at risk through the episode before
-            rounded[_changes_at_edges(records, recorded, before, after)] = False
+            exact = _exact_changes(records, recorded, before, after)
+            changes_at_edges = 0 < len(before) == np.count_nonzero(rounded[exact])
+            rounded[exact] = False
         mass = np.where(observed, mass, 0.0)
         one_bin_each = (np.maximum(entry, lower[0]) > lower - grid.unit / 2).all()
         if not len(linked) and (pieces or one_bin_each):
@@ -95,7 +99,18 @@ def bin_rows(records: Records, grid: Grid, recorded: float, *, pieces: bool) -> 
         events=events,
         censored=censored,
     )
-    return BinnedRows(lower, upper, rounded, entry, before, after, continued, table, bin_of)
+    return BinnedRows(
+        lower=lower,
+        upper=upper,
+        rounded=rounded,
+        entry=entry,
+        before=before,
+        after=after,
+        continued=continued,
+        table=table,
+        bin_of=bin_of,
+        changes_at_edges=changes_at_edges,
+    )
 
 
 def _effective_subjects(records: Records) -> Floats:
@@ -126,7 +141,7 @@ def _links(records: Records, grid: Grid) -> tuple[Index, Index]:
     return before[touch], after[touch]
 
 
-def _changes_at_edges(records: Records, recorded: float, before: Index, after: Index) -> Index:
+def _exact_changes(records: Records, recorded: float, before: Index, after: Index) -> Index:
     """The episodes whose covariates change at the very time recorded, as a billing cycle starts.
 
     That is all of them if times are rounded up, unless an episode without length shows that the

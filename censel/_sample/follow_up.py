@@ -25,6 +25,9 @@ CENSORED_AT = {"end": 1.0, "within": 0.5, "start": 0.0}
 _RULED_OUT = 3.0
 """The shortfall in log likelihood that rules a reading out: odds of 20 to 1. A true reading falls
 so far behind in about 1% of the samples in which the data can tell anything."""
+_CONTRADICTED = 8.0
+"""The shortfall that overrules rows which enter late as whole periods. They may be a sample of each
+subject's periods, nearly all censored, and a wrong reading would then double the hazard."""
 
 
 class _Reading(NamedTuple):
@@ -58,45 +61,48 @@ class FollowUp:
     """By how much another reading, which the data allow, would change the time at risk."""
 
 
-def expected_positions(direction: str, *, periods: bool) -> tuple[float, ...]:
-    """Where follow-up commonly ends, for times that were recorded in some way.
-
-    Whole periods, written as (start, stop], say that each row was observed to its stop. Otherwise a
-    censored time was rounded or is exact, and only rounding down leaves it at the start of a bin.
-    """
-    if direction == "down":
-        return (1.0, 0.5, 0.0)
-    return (1.0,) if periods and direction == "up" else (1.0, 0.5)
-
-
 def read_follow_up(
-    table: LifeTable, censored_at: str | None, expected: tuple[float, ...]
+    table: LifeTable, censored_at: str | None, *, direction: str, periods: bool, late_entry: bool
 ) -> FollowUp:
     """Choose among the readings that the user's ``censored_at`` leaves open.
 
-    Another leaves doubt if the data allow it and its positions are ``expected``. So does
-    ``"start"`` if it fits better than the one taken, unless the rows state their ends.
+    With ``periods`` the rows were written as (start, stop] on the grid, which says that each was
+    observed to its stop.
     """
     readings = _READINGS if censored_at is None else _READINGS_IF_GIVEN[censored_at]
     unseen = np.array([table.time_unseen(CENSORED_AT[name], lumps) for name, lumps in readings])
     shortfall = shortfalls(table, unseen)
-    taken = int((shortfall <= _RULED_OUT).argmax())
+    allowed = shortfall <= _RULED_OUT
+    taken = int(allowed.argmax())
+    if censored_at is None and periods and late_entry and shortfall[0] <= _CONTRADICTED:
+        taken = 0
     name, lump_position = readings[taken]
     positions = np.full(len(table.events), lump_position)
-    if len(readings) > 1:
+    if len(readings) > 1 and allowed[taken]:
         positions = _place_lumps(table, CENSORED_AT[name], lump_position)
     doubt = np.zeros(len(positions))
     if censored_at is not None:
         return FollowUp(censored_at, positions, doubt)
+    if periods and taken == 0 and allowed[0]:
+        return FollowUp(name, positions, doubt)
 
-    for other, time_unseen, behind in zip(readings, unseen, shortfall, strict=True):
-        common = CENSORED_AT[other.censored_at] in expected and other.lump_position in expected
-        favoured = other.censored_at == "start" and behind < shortfall[taken]
-        if (common or (favoured and len(expected) > 1)) and behind <= _RULED_OUT:
-            doubt = np.maximum(doubt, np.abs(time_unseen - unseen[taken]))
+    for k in np.flatnonzero(allowed):
+        if _is_common(readings[k], direction) or (
+            readings[k].censored_at == "start" and shortfall[k] < shortfall[taken]
+        ):
+            doubt = np.maximum(doubt, np.abs(unseen[k] - unseen[taken]))
     if lump_position == 0 and np.array_equal(table.lumps, table.censored):
         name = "start"  # nobody is left to lie within a bin
     return FollowUp(name, positions, doubt)
+
+
+def _is_common(reading: _Reading, direction: str) -> bool:
+    """Whether a reading is likely enough to warn of, merely because the data allow it.
+
+    A censored time was rounded or is exact, and only rounding down leaves it at a bin's start.
+    """
+    common = (1.0, 0.5, 0.0) if direction == "down" else (1.0, 0.5)
+    return CENSORED_AT[reading.censored_at] in common and reading.lump_position in common
 
 
 def _place_lumps(table: LifeTable, ordinary_position: float, shared_position: float) -> Floats:

@@ -67,17 +67,19 @@ class Design:
         censoring: float = 0.3,
         resolution: float = 0,
         rounding: str | None = None,
+        censored_at: str | None = None,
         rng: Any = None,
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Draw ``(X, time, event)`` for `censel.fit`, with that expected share censored.
 
         With a ``resolution``, times are recorded as multiples of it, by ``rounding`` them ``"up"``
-        (the default), ``"down"`` or to the ``"nearest"``. ``rng`` is anything that
-        `numpy.random.default_rng` takes.
+        (the default), ``"down"`` or to the ``"nearest"``. With ``censored_at`` as
+        ``"end"`` or ``"start"``, each subject's follow-up is first moved to that edge of its bin.
+        ``rng`` is anything that `numpy.random.default_rng` takes.
         """
-        recording = Recording.checked(resolution, rounding)
+        recording = Recording.checked(resolution, rounding, censored_at)
         constant = censoring_constant(self, n, censoring)
-        x, time, event = draw(self, n, constant, np.random.default_rng(rng))
+        x, time, event = draw(self, n, constant, np.random.default_rng(rng), recording)
         return x, recording(time), event
 
 
@@ -106,12 +108,16 @@ def _uncensored(design: Design, n: int, rng: Generator) -> tuple[Floats, Floats]
 
 
 def draw(
-    design: Design, n: int, constant: float, rng: Generator
+    design: Design, n: int, constant: float, rng: Generator, recording: Recording
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The times are not yet rounded, but follow-up ends where ``recording`` says."""
     x, y = _uncensored(design, n, rng)
     observed = y
     if constant < math.inf:
-        observed = np.minimum(y, _checked(design.censoring(rng, x, constant), (n,), "censoring"))
+        limits = _checked(design.censoring(rng, x, constant), (n,), "censoring")
+        if recording.moves_follow_up:
+            limits = np.log(recording.follow_up(np.exp(limits.clip(-_LARGEST_LOG, _LARGEST_LOG))))
+        observed = np.minimum(y, limits)
     if not (largest := np.abs(observed).max()) <= _LARGEST_LOG:
         raise ValueError(
             f"The design {design.name!r} drew a log(time) of size {largest:.3g}, and no float "

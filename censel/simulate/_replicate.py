@@ -14,19 +14,18 @@ from numpy.random import Generator
 from censel._inference.tasks import Progress, progress
 from censel._warnings import silenced
 from censel.simulate._design import Design, censoring_constant, draw
-from censel.simulate._scenario import Scenario
+from censel.simulate._recording import EXACT, Recording
+from censel.simulate._scenario import Scenario, unrounded_sample
 
 Result = TypeVar("Result")
 Analysis = Callable[..., Result]
 Draw = Callable[[Generator], dict[str, Any]]
 
 
-def _of_design(design: Design, n: int, constant: float, rng: Generator) -> dict[str, Any]:
-    return dict(zip(("X", "time", "event"), draw(design, n, constant, rng), strict=True))
-
-
-def _of_scenario(scenario: Scenario, n: int, rng: Generator) -> dict[str, Any]:
-    return scenario.sample(n, rng=rng)
+def _of_design(
+    design: Design, n: int, constant: float, recording: Recording, rng: Generator
+) -> dict[str, Any]:
+    return dict(zip(("X", "time", "event"), draw(design, n, constant, rng, recording), strict=True))
 
 
 def _run(analysis: Analysis[Result], sampler: Draw, seed: int, samples: range) -> list[Result]:
@@ -47,13 +46,17 @@ def replicate(
     n_samples: int,
     seed: int,
     executor: Executor | None,
+    recording: Recording = EXACT,
 ) -> list[Result]:
     """``analysis(X, time, event)`` of each sample, in order. A scenario's other arrays follow by
-    keyword, and it has its own censoring."""
+    keyword, and it has its own censoring. The times are not yet rounded, but follow-up ends where
+    ``recording`` says."""
     if isinstance(design, Scenario):
-        sampler = partial(_of_scenario, design, n)
+        sampler = partial(unrounded_sample, design, n, recording)
     else:
-        sampler = partial(_of_design, design, n, censoring_constant(design, n, censoring))
+        sampler = partial(
+            _of_design, design, n, censoring_constant(design, n, censoring), recording
+        )
     run = partial(_run, analysis, sampler, seed)
     size = 1 if executor is None else max(1, min(50, n_samples // 16, 100_000 // n))
     chunks = [range(first, min(first + size, n_samples)) for first in range(0, n_samples, size)]

@@ -27,9 +27,9 @@ from censel.simulate._design import Design, check_intercept
 from censel.simulate._published import DESIGNS
 from censel.simulate._recording import Recording
 from censel.simulate._replicate import replicate
-from censel.simulate._scenario import Scenario
+from censel.simulate._scenario import Scenario, unrounded_sample
 
-_FIT_OPTIONS = ("quantile", "censoring_ties", "resolution", "rounding")
+_FIT_OPTIONS = ("quantile", "censoring_ties", "resolution", "rounding", "censored_at")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -169,6 +169,7 @@ def study(
     censoring: float | None = None,
     resolution: float = 0,
     rounding: str | None = None,
+    censored_at: str | None = None,
     n_samples: int = 1000,
     method: str = "gehan",
     statistic: str | None = None,
@@ -190,9 +191,9 @@ def study(
         The size of a sample.
     censoring : float, default 0.3
         The expected share censored. A scenario has its own.
-    resolution, rounding
-        How the times are recorded, as for `Design.sample`. The fits are told of both, unless
-        ``fit_options`` gives either.
+    resolution, rounding, censored_at
+        How the times are recorded, as for `Design.sample`. The fits are told of all three. If
+        ``fit_options`` gives either of the first two they are told only what it gives.
     n_samples : int
     method, statistic, calibration, n_resamples, level, terms
         As for `censel.fit` and `Fit.conf_int`. The columns are named ``x0``, ``x1``, ... The true
@@ -200,8 +201,8 @@ def study(
     joint : bool
         Study the joint region of ``terms``, not each one's interval.
     fit_options : dict, optional
-        Further arguments of `censel.fit`: ``quantile``, ``censoring_ties``, ``resolution`` or
-        ``rounding``.
+        Further arguments of `censel.fit`: ``quantile``, ``censoring_ties``, ``resolution``,
+        ``rounding`` or ``censored_at``.
     rng : int, SeedSequence or Generator, optional
         The default is a fixed seed.
     executor : concurrent.futures.Executor, optional
@@ -212,7 +213,7 @@ def study(
         design = known[choose(design, list(known), "design")]
     if isinstance(design, Scenario) and censoring is not None:
         raise ValueError(f"The scenario {design.name!r} has its own censoring. Leave that out.")
-    recording = Recording.checked(resolution, rounding)
+    recording = Recording.checked(resolution, rounding, censored_at)
     n, n_samples = as_count(n, "n", 3), as_count(n_samples, "n_samples", 1)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -225,8 +226,8 @@ def study(
     fitting: dict[str, Any] = {"method": method}
     for option, value in (fit_options or {}).items():
         fitting[choose(option, _FIT_OPTIONS, "fit option")] = value
-    if not fitting.keys() & recording.fit_options.keys():
-        fitting |= recording.fit_options
+    if not fitting.keys() & {"resolution", "rounding"}:
+        fitting = recording.fit_options | fitting
     asking: dict[str, Any] = {
         "terms": labels, "statistic": statistic,
         "calibration": calibration, "n_resamples": n_resamples,
@@ -236,20 +237,22 @@ def study(
     if combinations[:, 0].any() and isinstance(design, Scenario):
         raise ValueError(f"The scenario {design.name!r} states no intercept. Study its slopes.")
     with silenced():  # a wrong option must raise here, and not pass for a thousand failed fits
-        fit(**recording.of_sample(_pilot(design, n)), **fitting).test(truth, **asking)
+        fit(**recording.of_sample(_pilot(design, n, recording)), **fitting).test(truth, **asking)
     if combinations[:, 0].any() and isinstance(design, Design):
         check_intercept(design, n, fitting.get("quantile", 0.5) if method == "median" else None)
     analysis = _Analysis(recording, fitting, asking, level, truth, joint)
     share = 0.3 if censoring is None else censoring
-    outcomes = replicate(analysis, design, n, share, n_samples, as_seed(rng), executor)
+    outcomes = replicate(analysis, design, n, share, n_samples, as_seed(rng), executor, recording)
     return _tally(outcomes, (", ".join(labels),) if joint else tuple(labels), p, joint)
 
 
-def _pilot(design: Design | Scenario, n: int) -> dict[str, Any]:
+def _pilot(design: Design | Scenario, n: int, recording: Recording) -> dict[str, Any]:
     """A sample with events enough that only a wrong option can make its fit fail."""
     least = 10 * len(design.coef) + 50
     if isinstance(design, Scenario):
-        return design.sample(max(min(n, 2000), 10 * least), rng=0)
+        return unrounded_sample(
+            design, max(min(n, 2000), 10 * least), recording, np.random.default_rng(0)
+        )
     x, time, event = design.sample(max(min(n, 1000), least), censoring=0, rng=0)
     return {"X": x, "time": time, "event": event}
 
