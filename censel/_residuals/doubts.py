@@ -77,7 +77,8 @@ class Doubts:
 
     def missed(self, spans: Spans) -> Missed:
         """The hazard that may have gone unseen in thin stretches, judged by the rate just after."""
-        result = Missed(*np.zeros((2, len(spans.since))), np.full(len(spans.since), np.nan))
+        size = len(spans.since)
+        result = Missed(hazard=np.zeros(size), error=np.zeros(size), end=np.full(size, np.nan))
         if (stretches := self.stretches) is None:
             return result
         law = self._law

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import Callable, MappingProxyType
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
