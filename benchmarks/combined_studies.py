@@ -218,11 +218,10 @@ def layouts(plan: Plan) -> dict[str, bool]:
     if not plan.treatment_starts:
         found["counted subjects"] = True
     if plan.method in DESIGN_METHODS and plan.rounding == "up" and plan.extra != "auxiliary":
-        whole = plan.transform != "identity"  # where a start at zero is no truncation
-        if whole or not plan.clusters:
-            found["periods"] = whole or plan.entry is not None
+        if plan.transform != "identity" or not plan.clusters:  # subject= needs a logarithm
+            found["periods"] = True
         if not plan.treatment_starts and (plan.entry is None or plan.censored_at == "end"):
-            found["life table"] = whole and plan.entry is None
+            found["life table"] = plan.entry is None
     return found
 
 

@@ -23,6 +23,7 @@ from censel._results.source import Source
 from censel._sample.continuation import (
     changing_columns,
     consecutive_rows,
+    from_the_start,
     has_recurrent_events,
     join_rows,
 )
@@ -185,6 +186,9 @@ def _solve(
     rows, names = checked_rows(dataset), dataset.design.names
     pairs = consecutive_rows(rows.time, rows.event, rows.study)
     joined = join_rows(rows, pairs)
+    if joined is not None and joined.study.entry is not None and not joined.study.entry.any():
+        # A table of periods has to start somewhere, so on the plain scale too this is no delay.
+        rows, joined = from_the_start(rows), from_the_start(joined)
     preparation = Preparation(
         kind, options, dataset.transform, names, given=recording, starts=period_starts(rows)
     )

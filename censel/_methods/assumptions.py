@@ -12,6 +12,7 @@ from censel._core.equations.risk_sets import LogRankEquations
 from censel._core.order.ordering import Ordering
 from censel._inference.laws import ChiSquare
 from censel._sample.continuation import consecutive_rows
+from censel._sample.rounding import VISIBLE
 from censel._sample.sample import Sample
 from censel._sample.study import bounds_of
 from censel._types import Floats
@@ -70,6 +71,28 @@ def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str
         f"Censoring depends on the covariates, above all on {name!r} (log-rank p = "
         f"{max(pvalue, 1e-99):.1g}). The {title} method needs it not to, and is biased otherwise. "
         f"{_REMEDY}, or pass censoring_strata=."
+    )
+
+
+def small_strata(sample: Sample, largest_effect: float) -> str | None:
+    """Buckley and James count a stratum's largest residual as an event, even if it is censored.
+
+    In small strata that shrinks the slopes, by about the share censored over a stratum's size. This
+    held to a factor of two for strata of 2 to 10, with 30% to 45% censored. ``largest_effect`` is
+    that of the slopes, in standard errors.
+    """
+    study = sample.study
+    if not study.strata_are_units:
+        return None
+    subjects = sample.n_counted if study.subject is None else len(np.unique(study.subject))
+    censored = max(1 - sample.n_events / subjects, 0.0)
+    shrinkage = censored * sample.n_units / subjects
+    if shrinkage * largest_effect <= VISIBLE:
+        return None
+    return (
+        "The strata are small, and the Buckley-James method takes the largest time of each as an "
+        f"event. With {censored:.0%} censored, that can shrink the slopes by about {shrinkage:.0%}. "
+        'Use method="gehan" or "logrank", which do not.'
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from censel._core.equations.base import Equations
 from censel._core.order.few_at_risk import steadied_mean
 from censel._inference import effort
-from censel._inference.linear import Linear
+from censel._inference.linear import Linear, invert
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
 from censel._methods.assumptions import POOR_OVERLAP, overlap
@@ -123,7 +123,7 @@ class Method(ABC):
             return float(point[0])
         ordering = self.sample.ordering()
         ordering.sort(point)
-        if self.sample.study.entry is not None and self.sample.steadied:
+        if self.sample.study.entry is not None and not self.sample.earlier_rules:
             return steadied_mean(ordering, PLENTY)
         return ordering.mean()
 
@@ -131,7 +131,7 @@ class Method(ABC):
         """The first-order effect on the slopes of one subject of each of the sample's rows."""
         linear, equations, study = self.solution.linear, self.equations(), self.sample.study
         equations.move(linear.point)
-        effect = np.linalg.inv(linear.slope)[-self.sample.p :].T / -linear.n
+        effect = invert(linear.slope)[-self.sample.p :].T / -linear.n
         result = equations.ordering.by_row(equations.influence() @ effect)
         result -= np.average(result, 0, study.mass)
         return result if study.weights is None else result * study.weights[:, None]

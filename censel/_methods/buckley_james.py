@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +14,7 @@ from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquation
 from censel._inference.effort import NARROW_CYCLE, spare
 from censel._inference.linear import invert, length, linearise, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
+from censel._methods.assumptions import small_strata
 from censel._methods.base import DESIGNS, Solution
 from censel._methods.iterative import Iterative
 from censel._methods.rank import gehan_start
@@ -33,6 +35,11 @@ class BuckleyJames(Iterative):
 
     def kernel(self, sample: Sample) -> Equations:
         return InfluenceEquations(sample.ordering())
+
+    def doubts(self, names: Sequence[str]) -> list[str]:
+        errors = np.sqrt(np.maximum(self.solution.linear.reported_cov.diagonal(), 1e-300))
+        doubt = small_strata(self.sample, float(np.abs(self.slopes / errors).max()))
+        return super().doubts(names) + ([doubt] if doubt else [])
 
     def start(self) -> tuple[Floats, Floats]:
         return super().start() if self.sample.study.entry is None else gehan_start(self)

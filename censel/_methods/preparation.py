@@ -143,7 +143,10 @@ def _other_reading(binned: BinnedRows, follow_up: FollowUp) -> Floats | None:
     # No sum of the bins' hazards moves by more standard errors than this, by Cauchy and Schwarz.
     if np.sqrt(table.events @ np.minimum(change, 1.0) ** 2) <= VISIBLE:
         return None
-    shift = table.share_of_censored(follow_up.doubt) * (table.upper - table.lower)
+    # Where the rows do not say which of them are continued, all of a bin's share the shift.
+    leaving = np.ones(len(change))
+    leaving[binned.bin_of] = np.where(binned.continued < 1, 1 - binned.continued, 1.0)
+    shift = leaving * table.share_of_censored(follow_up.doubt) * (table.upper - table.lower)
     return np.array([table.upper, shift])
 
 

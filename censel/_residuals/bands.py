@@ -179,7 +179,9 @@ class Bands:
         excess = y - self._rows.fitted - law.values[self._last]
         with np.errstate(invalid="ignore"):  # time zero has no logarithm
             rises = np.fmax(displaced.max(axis=0) - excess[:, None], 0.0) / REACH
-        rise = np.minimum(critical * np.linalg.norm(rises, axis=1), self._shift(critical))
+        rise = self._shift(critical)
+        if not self._influence.sample.earlier_rules:
+            rise = np.minimum(rise, critical * np.linalg.norm(rises, axis=1))
         return (excess + rise > law.roundoff) & (law.survival[self._last] > 0)
 
     def quantile(self, fraction: float) -> Band:

@@ -38,9 +38,9 @@ def counted_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Floa
     """
     if sample.study.entry is None:
         return None
-    if sample.steadied:
-        return steadied_risk(ordering, PLENTY)
-    return risk_after_gap(ordering, roundoff, negligible_mass(sample))
+    if sample.earlier_rules:
+        return risk_after_gap(ordering, roundoff, negligible_mass(sample))
+    return steadied_risk(ordering, PLENTY)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class ThinStretches:
         before = np.roll(values, 1)
         before[openers] = -np.inf
         thin = steadied_risk(ordering, PLENTY) > at_risk
-        if not sample.steadied:
+        if sample.earlier_rules:
             thin |= np.isinf(risk_after_gap(ordering, roundoff, negligible_mass(sample)))
         wide = np.flatnonzero(values - before > roundoff)  # a cut between two rows is no gap
         before, after, thin = before[wide], values[wide], thin[wide]

@@ -26,6 +26,7 @@ from censel._results.prediction import (
     row_times,
     warn_if_all_past,
     warn_of_outlasting,
+    warn_of_unused_last_bin,
 )
 from censel._results.table import Table, Tabular, abridged
 from censel._types import Floats
@@ -149,7 +150,7 @@ def find_band(fit: Fit, rows: NewRows, kind: str, asked: Any, level: float) -> B
             band = bands.quantile(asked) if kind == "quantile" else bands.survival(asked[usable])
         numbers[:, usable], flags[:, usable] = band[:3], band[3:]
         sample = fit._model.sample
-        if sample.study.entry is not None and sample.steadied:
+        if sample.study.entry is not None and not sample.earlier_rules:
             missed = fit._checks.allowance(rows, numbers[0] if kind == "quantile" else asked)
             numbers[1] = _lowered(fit, rows, kind, numbers[1], missed)
     value, lower, upper = (
@@ -256,6 +257,7 @@ def _at_time(
             "time, pass mean_to=given + 12."
         )
     warn_if_all_past(rows, y[:, None], kind)
+    warn_of_unused_last_bin(fit, rows, y[:, None])
     band = find_band(fit, rows, kind, y, level)
     endless = rows.fitted == np.inf
     band.value[endless] = times[endless] if kind == "mean_to" else 1.0

@@ -136,6 +136,28 @@ def warn_if_all_past(rows: NewRows, y: Floats, what: str) -> None:
         )
 
 
+def warn_of_unused_last_bin(fit: Fit, rows: NewRows, y: Floats) -> None:
+    """For times in a last bin whose events were not used, where no other subjects make up for it.
+
+    ``y`` is as for `warn_if_all_past`.
+    """
+    rounding, law = fit._source.rounding, fit._law
+    if not rounding.unused_in_last_bin or not y.size:
+        return
+    start = inverse_transform(fit._model.sample.y.max(), fit.transform)  # where all were placed
+    end = forward_transform(start + rounding.resolution, fit.transform)
+    latest = np.where(y <= end, y, -np.inf).max(axis=1)
+    past = rows.residuals(latest) > law.values[law.last(rows.stratum)] + law.roundoff
+    if (past := past & (latest > fit._model.sample.y.max())).any():
+        warn(
+            f"The events of the last bin are not used, because with censored_at="
+            f"{rounding.censored_at!r} its time at risk is unknown. So survival there is only an "
+            f"upper bound for {count(int(past.sum()), 'row')}. If subjects were observed to the "
+            'end of that bin, fit with censored_at="end".',
+            PredictionWarning,
+        )
+
+
 def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, Flags]:
     """Each row's quantiles on the scale of the model, and which lie below the data."""
     law, method = fit._law, fit._model.method
@@ -200,6 +222,7 @@ def predict_curves(fit: Fit, rows: NewRows, times: Any) -> Floats:
     after, lost = outlasted(law, rows)
     warn_of_outlasting(lost)
     warn_if_all_past(rows, y[None], "times")
+    warn_of_unused_last_bin(fit, rows, y[None])
     fit._checks.warn(rows, y[None])
     so_far = np.where(lost, np.nan, law.survival[after])
     result = np.empty((n_rows, len(y)))

@@ -81,10 +81,9 @@ class PredictionChecks:
 
         few = ~np.isnan(ends)
         if few.any() and self.doubts.stretches is not None:
-            fitted = rows.fitted[few]
-            opens = fitted + self.doubts.stretches.opens[rows.stratum[few]]
+            opens = rows.fitted[few] + self.doubts.stretches.opens[rows.stratum[few]]
             unseen = bool((rows.given[few] < opens).all())
-            _warn_of_few_at_risk(inverse_transform(fitted + ends[few], self.transform), unseen)
+            _warn_of_few_at_risk(inverse_transform(rows.fitted + ends, self.transform), unseen)
         if moved := np.count_nonzero(by_reading > VISIBLE):
             _warn_of_follow_up(self.source.rounding.censored_at, int(moved))
         if moved := np.count_nonzero(by_direction > VISIBLE):
@@ -159,28 +158,29 @@ def _warn_of_direction(n_rows: int) -> None:
 
 
 def _warn_of_few_at_risk(ends: Floats, unseen: bool) -> None:
-    """``ends`` has the time from which enough were at risk, for each row concerned."""
+    """``ends`` has the time from which enough were at risk, or NaN for a row not concerned."""
     if unseen:
         cause = (
             "Nobody was followed from time zero, so failures before the earliest entry are unseen"
         )
     else:
         cause = "Few subjects or none were at risk for part of the time in question"
-    remedy = (
-        f"Pass given={_rounded_up(float(ends.max())):g} or later, from which enough were at risk"
-    )
-    if ends.min() < ends.max():
-        remedy += f"; for some of the rows {_rounded_up(float(ends.min())):g} will do"
+    rows = np.flatnonzero(~np.isnan(ends))
+    which, remedy = "", f"given={_rounded_up(ends[rows[0]]):g} or later"
+    if len(ends) > 1:
+        which = f" (the first is at position {rows[0]})"
+    if len(rows) > 1:
+        remedy += f" for the first, and from given={_rounded_up(ends[rows].max()):g} for all"
     warn(
-        f"{cause}. The predictions for {count(len(ends), 'row')} rest on that stretch, so survival "
-        "may be too high: it is known only conditionally on outlasting it. "
-        f"{remedy}.",
+        f"{cause}. The predictions for {count(len(rows), 'row')}{which} rest on that stretch, so "
+        "survival may be too high: it is known only conditionally on outlasting it. Enough were at "
+        f"risk from {remedy}. Pass such a time, or leave those rows out.",
         PredictionWarning,
     )
 
 
 def _rounded_up(time: float) -> float:
-    if not time:
-        return 0.0
+    if not time or not math.isfinite(time):
+        return time
     step = 10.0 ** (math.floor(math.log10(abs(time))) + 1 - _DIGITS)
     return (math.floor(time / step) + 1) * step

@@ -120,7 +120,7 @@ def _model(state: State) -> Model:
 
 
 def _from_version_2(state: State) -> State:
-    """Version 2 did not shrink the hazard where few are at risk, and so keeps its predictions.
+    """Version 2 predicted by other rules, and keeps them.
 
     Its rounded times were stored as they had been placed, so they need nothing.
     """
@@ -129,7 +129,7 @@ def _from_version_2(state: State) -> State:
         if model is None:
             return None
         return model | {
-            "sample": model["sample"] | {"steadied": False},
+            "sample": model["sample"] | {"earlier_rules": True},
             "limit": migrate(model["limit"]),
             "uncut": migrate(model["uncut"]),
         }

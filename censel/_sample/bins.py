@@ -28,10 +28,10 @@ class BinnedRows:
     rounded: Flags
     """Whether the time is to be placed in that bin. One off the grid stays as it is."""
     entry: Floats | None
-    """The end of the entry's bin, from which the row is surely at risk."""
+    """The time from which the row is surely at risk."""
     before: Index
     after: Index
-    """Episodes of a subject that run straight on into another, and those others."""
+    """Rows whose placed time is the entry of the subject's next row, and those next rows."""
     continued: Floats
     """The share of a censored row's subjects whom another row takes up at the bin's end."""
     table: LifeTable
@@ -66,21 +66,24 @@ def bin_rows(records: Records, grid: Grid, recorded: float, *, pieces: bool) -> 
     leaving = mass
     entering: NDArray[Any] = np.zeros(len(first))
     if study.entry is not None:
-        entry = _end_of_bin(study.entry, grid, recorded)
+        entry = _surely_entered(study.entry, grid, recorded)
         linked, following = _links(records, grid)
         continued[linked] = 1.0
-        entry[following] = upper[linked]
-        leaving = np.where(entry < upper, mass, 0.0)
-        # Those who enter between the end of each bin and the end of the next.
-        first_bin = upper[first].searchsorted(entry + grid.tolerance * grid.unit)
+        before, after = linked, following
+        if study.subject is None:  # only an event can then move the start of the next row
+            before, after = linked[event[linked]], following[event[linked]]
+        exact = _exact_changes(records, recorded, before, after)
+        changes_at_edges = 0 < len(before) == np.count_nonzero(rounded[exact])
+        rounded[exact] = False
+
+        # In the table a row is at risk from the edge of a bin that is nearest to its entry.
+        edge = entry.copy()
+        edge[following] = upper[linked]
+        first_bin = (upper[first] - grid.unit / 2).searchsorted(edge)
+        leaving = np.where(first_bin <= bin_of, mass, 0.0)
         entering = np.bincount(first_bin, leaving, len(bounds))[1:]
         observed = entry < upper
-        if study.subject is not None:
-            before, after = linked, following
-            observed[after] = True  # in this bin it is at risk through the episode before
-            exact = _exact_changes(records, recorded, before, after)
-            changes_at_edges = 0 < len(before) == np.count_nonzero(rounded[exact])
-            rounded[exact] = False
+        observed[after] = True  # in this bin it is at risk through the row before
         mass = np.where(observed, mass, 0.0)
         one_bin_each = (np.maximum(entry, lower[0]) > lower - grid.unit / 2).all()
         if not len(linked) and (pieces or one_bin_each):
@@ -125,10 +128,7 @@ def _effective_subjects(records: Records) -> Floats:
 
 
 def _links(records: Records, grid: Grid) -> tuple[Index, Index]:
-    """The rows that run straight on into another of the same subject, and those others.
-
-    Without ``subject``, a row that ends in an event is not followed through the rest of its bin.
-    """
+    """The rows that run straight on into another of the same subject, and those others."""
     pairs = consecutive_rows(records.y, records.event, records.study)
     if pairs is None:
         return _NO_ROWS, _NO_ROWS
@@ -136,8 +136,6 @@ def _links(records: Records, grid: Grid) -> tuple[Index, Index]:
     before, after = pairs
     start = np.maximum(records.study.entry[after], min(records.y[0], 0))
     touch = np.abs(start - records.y[before]) <= grid.tolerance * grid.unit
-    if records.study.subject is None:
-        touch &= records.event[before] == 0
     return before[touch], after[touch]
 
 
@@ -152,12 +150,17 @@ def _exact_changes(records: Records, recorded: float, before: Index, after: Inde
     return before[records.event[before] == 0]
 
 
-def _end_of_bin(entry: Floats, grid: Grid, recorded: float) -> Floats:
-    """For an entry off the grid, that is the first edge of a bin at or after it."""
-    late = np.isfinite(entry)
+def _surely_entered(entry: Floats, grid: Grid, recorded: float) -> Floats:
+    """An entry on the grid was rounded, so the row is at risk only from the end of its bin.
+
+    One off the grid is exact, and stands, unless an exit later in its bin would be recorded before
+    it. Such rows cannot be given, so those that are given must not count in that bin either.
+    """
+    late = np.flatnonzero(np.isfinite(entry))
     index, on_grid = grid.locate(entry[late])
     shift = grid.offset + 1 - recorded
-    edge = np.where(on_grid, index, np.ceil(entry[late] / grid.unit - shift))
+    index = np.where(on_grid, index, np.ceil(entry[late] / grid.unit - shift))
+    stands = ~on_grid & (entry[late] < grid.unit * (index + grid.offset))
     result = entry.copy()
-    result[late] = grid.unit * (edge + shift)
+    result[late[~stands]] = grid.unit * (index[~stands] + shift)
     return result

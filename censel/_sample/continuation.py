@@ -130,6 +130,13 @@ def _join_by_numbers(rows: Rows) -> Rows | None:
     )
 
 
+def from_the_start(rows: Rows) -> Rows:
+    """With every entry at zero taken as no delay."""
+    assert rows.study.entry is not None
+    entry = np.where(rows.study.entry == 0, -np.inf, rows.study.entry)
+    return replace(rows, study=replace(rows.study, entry=entry).simplified())
+
+
 def has_recurrent_events(rows: Rows, pairs: tuple[Index, Index] | None) -> bool:
     """Whether some subject is at risk again after an event, in the same stratum."""
     if pairs is None:

@@ -26,8 +26,9 @@ _RULED_OUT = 3.0
 """The shortfall in log likelihood that rules a reading out: odds of 20 to 1. A true reading falls
 so far behind in about 1% of the samples in which the data can tell anything."""
 _CONTRADICTED = 8.0
-"""The shortfall that overrules rows which enter late as whole periods. They may be a sample of each
-subject's periods, nearly all censored, and a wrong reading would then double the hazard."""
+"""The shortfall at which the data beyond doubt contradict rows written as whole periods. Rows that
+enter late are not overruled before that: they may be a sample of each subject's periods, nearly all
+censored, and a wrong reading would then double the hazard."""
 
 
 class _Reading(NamedTuple):
@@ -71,19 +72,24 @@ def read_follow_up(
     """
     readings = _READINGS if censored_at is None else _READINGS_IF_GIVEN[censored_at]
     unseen = np.array([table.time_unseen(CENSORED_AT[name], lumps) for name, lumps in readings])
-    shortfall = shortfalls(table, unseen)
+    # A date seldom falls a quarter of the way through a bin, so those readings start behind.
+    unusual = [reading.lump_position not in CENSORED_AT.values() for reading in readings]
+    shortfall = shortfalls(table, unseen) + np.where(unusual, _RULED_OUT, 0.0)
+    shortfall -= shortfall.min()
     allowed = shortfall <= _RULED_OUT
     taken = int(allowed.argmax())
-    if censored_at is None and periods and late_entry and shortfall[0] <= _CONTRADICTED:
-        taken = 0
+    if censored_at is None and periods and shortfall[0] <= _CONTRADICTED:
+        allowed[0] = True
+        if late_entry:
+            taken = 0
     name, lump_position = readings[taken]
     positions = np.full(len(table.events), lump_position)
-    if len(readings) > 1 and allowed[taken]:
+    if len(readings) > 1 and shortfall[taken] <= _RULED_OUT:
         positions = _place_lumps(table, CENSORED_AT[name], lump_position)
     doubt = np.zeros(len(positions))
     if censored_at is not None:
         return FollowUp(censored_at, positions, doubt)
-    if periods and taken == 0 and allowed[0]:
+    if periods and shortfall[0] <= _RULED_OUT:
         return FollowUp(name, positions, doubt)
 
     for k in np.flatnonzero(allowed):

@@ -46,9 +46,10 @@ class Sample(Records):
     """A rough scale of the errors."""
     roundoff: Floats
     """The rounding error of a residual: per unit of each slope, and then that of ``y``."""
-    steadied: bool = True
-    """Whether predictions shrink the hazard where few are at risk. It is false only for a fit that
-    was saved before they did, so that it keeps its predictions."""
+    earlier_rules: bool = False
+    """Whether it is of a fit that was stored as version 1 or 2. Such a fit keeps its predictions
+    and their intervals: it shrinks no hazard where few are at risk, and its intervals are open
+    wherever the slopes' error could move a row past the follow-up."""
     stratum_totals: Floats | None = None
     """The mass of each stratum's subjects, where the rows are pieces that do not show it."""
 

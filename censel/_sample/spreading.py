@@ -48,7 +48,7 @@ class Spread:
 
 def spread(records: Records, binned: BinnedRows, follow_up: FollowUp, n_rows: float) -> Spread:
     """Give each record a time within its bin. Counted ones are cut into about ``n_rows`` in all."""
-    records, source, even = _split(records, n_rows)
+    records, source, even = _split(records, None if len(binned.before) else n_rows)
     lower, upper, bin_of = binned.lower[source], binned.upper[source], binned.bin_of[source]
     rounded, event = binned.rounded[source], records.event.view(bool).copy()
     before, after, table = binned.before, binned.after, binned.table
@@ -66,9 +66,13 @@ def spread(records: Records, binned: BinnedRows, follow_up: FollowUp, n_rows: fl
         position[last], event[last] = 0.0, False
     n_events_kept = _count(records, event)
     position = np.maximum(position, _EARLIEST)
+    entry = None if binned.entry is None else binned.entry[source]
+    if entry is not None:  # a row that enters within its last bin has only the rest of it
+        within = (lower < entry) & (entry < upper)
+        within[after] = False
+        lower[within] = entry[within]
     placed = np.where(rounded, lower + position * (upper - lower), records.y)
 
-    entry = None if binned.entry is None else binned.entry[source]
     if entry is not None:
         _put_in_sequence(placed, before, after)
         entry[after] = placed[before]
@@ -95,16 +99,16 @@ def _count(records: Records, chosen: Flags) -> float:
     return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
 
-def _split(records: Records, n_rows: float) -> tuple[Records, NDArray[np.intp], Floats]:
+def _split(records: Records, n_rows: float | None) -> tuple[Records, NDArray[np.intp], Floats]:
     """Cut counted records into about ``n_rows``, or two each if that is more. Also give each row's
-    record, and its evenly spread position.
+    record, and its evenly spread position. Rows that belong to others are never cut.
 
     A record's parts lie symmetrically, so that even a heavy one has no error to first order.
     """
     position = (np.arange(records.n) + 0.5) * _GOLDEN
     position -= np.floor(position)
     counts = records.study.counts
-    if counts is None or records.study.subject is not None:
+    if counts is None or n_rows is None or records.study.subject is not None:
         return records, np.arange(records.n), position
     heaviest = max(counts.sum() / max(n_rows, records.n), 1.0)
     parts = np.minimum(counts, 2 * np.ceil(counts / heaviest / 2)).astype(np.intp)
