@@ -41,7 +41,7 @@ def ask(rng: np.random.Generator, plan: Plan, subjects: pd.DataFrame) -> Questio
     return Question(row, time, given, truth)
 
 
-def _calls(fit: censel.Fit, question: Question) -> dict[str, Callable[[], Any]]:
+def calls(fit: censel.Fit, question: Question) -> dict[str, Callable[[], Any]]:
     """By the name of the method of `censel.Fit`. A new one joins here."""
     row, given, time = question.row, question.given, question.time
     return {
@@ -80,7 +80,7 @@ def _may_refuse(call: str, plan: Plan, fit: censel.Fit) -> bool:
 
 
 def make_every_call(fit: censel.Fit, plan: Plan, question: Question, *, plots: bool) -> None:
-    for name, call in _calls(fit, question).items():
+    for name, call in calls(fit, question).items():
         try:
             results = call()
         except ValueError:

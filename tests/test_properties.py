@@ -11,8 +11,10 @@ UNTIED = cohort(0, 70, binary=1)
 ROUNDED = UNTIED.but(x=UNTIED.x.round(1)).in_months()
 DATA = {"untied": UNTIED, "tied": ROUNDED.using(resolution=0), "rounded": ROUNDED}
 
-# So few rows leave the direction of rounding in some doubt.
-pytestmark = pytest.mark.filterwarnings("ignore:.*which way they were:censel.RoundingWarning")
+# So few rows leave the direction of rounding in some doubt, and where follow-up ends.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(which way they were|where in its bin):censel.RoundingWarning"
+)
 
 every_pair = pytest.mark.parametrize(("method", "statistic"), PAIRS)
 every_method = pytest.mark.parametrize("method", METHODS)

@@ -91,8 +91,8 @@ def small_strata(sample: Sample, largest_effect: float) -> str | None:
         return None
     return (
         "The strata are small, and the Buckley-James method takes the largest time of each as an "
-        f"event. With {censored:.0%} censored, that can shrink the slopes by about {shrinkage:.0%}. "
-        'Use method="gehan" or "logrank", which do not.'
+        f"event. With {censored:.0%} censored, that can shrink the slopes by about "
+        f'{shrinkage:.0%}. Use method="gehan" or "logrank", which do not.'
     )
 
 

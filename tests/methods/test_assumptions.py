@@ -1,6 +1,7 @@
 """A method whose assumption visibly fails says so, and is quiet when it holds."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,3 +63,29 @@ def test_groups_that_are_seldom_at_risk_together(method):
     with pytest.warns(censel.CenselWarning, match="at risk"):
         data.fit(method)
     assert data.but(x=rng.permutation(data.x)).fit(method).converged
+
+
+@pytest.mark.parametrize(
+    ("size", "limit", "biased"), [(2, 18, True), (4, 18, True), (2, np.inf, False)]
+)
+def test_buckley_james_in_small_strata_is_biased_by_censoring_and_says_so(size, limit, biased):
+    rng, x = np.random.default_rng(0), np.arange(30_000) % 2
+    time = 9 * np.exp(0.4 * x + 0.8 * rng.normal(size=30_000))
+    data = Cohort(x, np.minimum(time, limit), time <= limit).using(strata=np.arange(30_000) // size)
+    if biased:
+        with pytest.warns(censel.AssumptionWarning, match='strata are small.*method="gehan"'):
+            fit = data.fit("buckley-james")
+    else:
+        fit = data.fit("buckley-james")
+    assert (abs(fit.coef[0] - 0.4) > 3 * fit.std_err[0]) == biased
+    remedy = data.fit("gehan")
+    assert abs(remedy.coef[0] - 0.4) < 3 * remedy.std_err[0]
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_fit_without_variance_has_an_estimate_only_if_its_solver_gave_one(exists):
+    method = registry(0, 12, end=np.inf).fit(strata=np.arange(12) % 2)._model.method
+    linear = replace(method.solution.linear, variance=0 * method.solution.linear.variance)
+    solution = method._unless_vacuous(replace(method.solution, linear=linear, exists=exists))
+    assert "no variance" in solution.note
+    assert (solution.converged, solution.exists) == (False, exists)

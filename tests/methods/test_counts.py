@@ -33,7 +33,9 @@ ROWS = np.random.default_rng(0).permutation(np.repeat(np.arange(45), COUNTS))
 
 @cache
 def both_fits(method, rounded):
-    data = DATA.in_months().using(rounding="up") if rounded else DATA.using(resolution=0)
+    data = DATA.in_months().using(rounding="up", censored_at="within")
+    if not rounded:
+        data = DATA.using(resolution=0)
     return data.fit(method, counts=COUNTS), data.take(ROWS).fit(method)
 
 
@@ -132,6 +134,7 @@ def test_a_group_by_over_parquet_files_gives_the_fit_to_all_their_rows(warehouse
     assert len(grouped) <= 36 * 2 * 2 * 3
     for resolution in (0, "auto"):
         how = {"method": method, "resolution": resolution}
+        how["censored_at"] = "within" if resolution else None
         counted = censel.fit(
             "Surv(months, left) ~ annual + region", data=grouped, counts="n", **how
         )
@@ -153,7 +156,7 @@ def census(subjects):
     shares = np.array([events, censored]).reshape(2, 4, 200, 50).sum(axis=-1).ravel()
     counts = np.random.default_rng(0).multinomial(subjects, shares / shares.sum())
     event, cell, at = np.indices((2, 4, 200)).reshape(3, -1)
-    return Cohort(x[cell], month[at], 1 - event, {"counts": counts})
+    return Cohort(x[cell], month[at], 1 - event, {"counts": counts, "censored_at": "within"})
 
 
 @every_method

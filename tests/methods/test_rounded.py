@@ -52,7 +52,7 @@ def test_which_taking_the_times_as_exact_is_not():
 @pytest.mark.parametrize("method", ["koul", "leurgans", "stute"])
 def test_least_squares_estimates_too_when_follow_up_is_long(method):
     data = registry(0, 30_000, end=np.inf)
-    fit, exact = data.rounded("up").fit(method), data.fit(method)
+    fit, exact = data.rounded("up").fit(method, censored_at="within"), data.fit(method)
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=0.5)
 
 
@@ -143,7 +143,8 @@ def test_residuals_lie_in_their_bins(method, direction, transform):
 
 @pytest.mark.parametrize("method", ["gehan", "buckley-james"])
 def test_predictions_are_of_the_unrounded_time(method):
-    fit, exact, new = LARGE.rounded("up").fit(method), unrounded(method), [[0, 0], [1, 0.5]]
+    fit = LARGE.rounded("up").fit(method, censored_at="within")
+    exact, new = unrounded(method), [[0, 0], [1, 0.5]]
     how = {"quantile": [0.1, 0.5]}
     assert_allclose(fit.predict(new, **how), exact.predict(new, **how), rtol=0.02)
     times = [0.5, 2.5, 12]
@@ -159,7 +160,8 @@ def test_negative_times_under_the_identity(method, direction):
     x = np.column_stack([rng.integers(2, size=2000), rng.normal(size=2000)])
     y, limit = x @ [0.6, 0.1] + rng.normal(-1, 2, 2000), rng.normal(3, 4, 2000)
     data = Cohort(x, np.minimum(y, limit), y <= limit, {"transform": "identity"})
-    fit, exact = data.rounded(direction).fit(method, rounding=direction), data.fit(method)
+    fit = data.rounded(direction).fit(method, rounding=direction, censored_at="within")
+    exact = data.fit(method)
     assert fit.resolution == 1
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=1)
     assert fit.intercept == pytest.approx(exact.intercept, abs=0.1)
@@ -171,7 +173,8 @@ def test_the_names_of_groups_change_no_estimate(option):
     data = eyes["treated"], np.ceil(eyes["months"] / 6), eyes["event"]
     pair = np.unique(eyes["patient"], return_inverse=True)[1]
     renamed = np.random.default_rng(0).permutation(pair.max() + 1)[pair]
-    one, other = (censel.fit(*data, resolution=1, **{option: ids}) for ids in (pair, renamed))
+    how = {"resolution": 1, "censored_at": "within"}
+    one, other = (censel.fit(*data, **how, **{option: ids}) for ids in (pair, renamed))
     assert other.coef == pytest.approx(one.coef, rel=1e-8)
     assert other.std_err == pytest.approx(one.std_err, rel=1e-8)
 

@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import censel
 
 MAKER = runpy.run_path(str(Path(__file__).parent / "saved" / "make_samples.py"))
-FOLDERS = {version: Path(__file__).parent / "saved" / f"version{version}" for version in (1, 2)}
+FOLDERS = {version: Path(__file__).parent / "saved" / f"version{version}" for version in (1, 2, 3)}
 STORED = {
     version: json.loads((folder / "expected.json").read_text(encoding="utf-8"))
     for version, folder in FOLDERS.items()
 }
-EXPECTED = STORED[2]
+EXPECTED = STORED[3]
 
 
 @pytest.fixture(scope="module")
@@ -72,13 +72,25 @@ def test_fits_saved_as_version_1_still_open_and_take_their_times_as_exact(name):
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
 
 
-@pytest.mark.parametrize("name", STORED[2])
+@pytest.mark.parametrize(("version", "name"), [(v, name) for v in (2, 3) for name in STORED[v]])
 @pytest.mark.filterwarnings("ignore:Nobody was followed from time zero")
-def test_fits_saved_as_version_2_still_open(name):
-    fit, case = opened(2, name), STORED[2][name]
+def test_fits_saved_as_later_versions_still_open(version, name):
+    fit, case = opened(version, name), STORED[version][name]
+    assert fit.censored_at == case.get("censored_at")
     assert MAKER["description"](fit) == case["description"]
     for what, found in MAKER["later_answers"](fit).items():
         assert_allclose(found, case["answers"][what], rtol=1e-6, atol=1e-12, err_msg=what)
+
+
+@pytest.mark.filterwarnings("ignore::censel.CenselWarning")
+def test_fits_saved_as_version_2_keep_their_intervals_also_when_saved_again():
+    cases = json.loads((FOLDERS[2] / "intervals.json").read_text(encoding="utf-8"))
+    for name, case in cases.items():
+        fit = pickle.loads((FOLDERS[2] / f"{name}.pickle").read_bytes())
+        for each in (fit, pickle.loads(pickle.dumps(fit))):
+            estimate = each.estimate(case["new"], **case["question"])
+            assert_allclose(estimate.value, case["value"], rtol=1e-6)
+            assert_allclose(estimate.conf_int, case["conf_int"], rtol=1e-6)
 
 
 def test_the_samples_are_those_of_the_current_version(samples):

@@ -1,4 +1,4 @@
-"""Write the stored fits of version 2, and beside them the answers that they must keep giving.
+"""Write the stored fits of version 3, and beside them the answers that they must keep giving.
 
     python tests/workflow/saved/make_samples.py
 
@@ -16,7 +16,7 @@ import pandas as pd
 
 import censel
 
-FOLDER = Path(__file__).parent / "version2"
+FOLDER = Path(__file__).parent / "version3"
 METHODS = ("gehan", "kendall", "logrank", "buckley-james", "koul", "leurgans", "stute", "median")
 TIMES = [30.0, 365.0, 1000.0]
 QUANTILE = 0.25
@@ -84,6 +84,19 @@ def _study_designs():
     fit = censel.fit(formula, data=pieces, subject="patient", method="buckley-james")
     yield "episodes", fit, {"transplant": [0, 1], "age": [40, 50]}
 
+    # A counted life table with a row for each period of 200 days, in strata.
+    marrow = load("bone_marrow", as_frame=True)
+    periods = np.ceil(marrow["days"] / 200).astype(int)
+    rows = marrow.assign(last=200 * periods).loc[marrow.index.repeat(periods)]
+    rows["stop"] = 200 * (rows.groupby(level=0).cumcount().to_numpy() + 1)
+    rows = rows.assign(
+        start=rows["stop"] - 200, event=rows["event"] * (rows["stop"] == rows["last"])
+    )
+    table = rows.groupby(["fab", "group", "start", "stop", "event"]).size().reset_index(name="n")
+    formula = "Surv(start, stop, event) ~ fab + strata(group)"
+    fit = censel.fit(formula, data=table, counts="n", censored_at="within")
+    yield "periods", fit, {"fab": [0, 1], "group": [1, 3]}
+
 
 def answers(fit, new, value):
     return {
@@ -114,6 +127,7 @@ def description(fit):
 
 def main():
     warnings.simplefilter("ignore", censel.AssumptionWarning)  # follow-up is short in these data
+    warnings.simplefilter("ignore", censel.PredictionWarning)  # and some enter late
     FOLDER.mkdir(exist_ok=True)
     expected = {}
     for name, fit, new in samples():
@@ -122,6 +136,7 @@ def main():
         expected[name] = {"names": fit.names, "new": new, "value": value}
         expected[name]["answers"] = answers(fit, new, value) | later_answers(fit)
         expected[name]["description"] = description(fit)
+        expected[name]["censored_at"] = fit.censored_at
     lines = (f"{json.dumps(name)}: {json.dumps(case)}" for name, case in expected.items())
     (FOLDER / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
