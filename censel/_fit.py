@@ -97,7 +97,7 @@ def fit(
         When the row came under observation. In a formula, ``Surv(entry, time, event)``.
     subject : array or column name
         Joins rows, each an episode from ``entry`` to ``time``, into subjects whose covariates
-        change.
+        change. Rows between which nothing changes give the fit of one row for each subject.
     quantile : float, default 0.5
         For ``"median"``: the quantile of time to model.
     censoring_strata : array or column name

@@ -37,7 +37,7 @@ class RoundingWarning(CenselWarning):
 
 
 class PredictionWarning(CenselWarning):
-    """A prediction lies beyond what the data can tell."""
+    """A prediction lies beyond what the data can tell, or may not mean what it seems to."""
 
 
 @contextmanager
