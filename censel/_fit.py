@@ -21,6 +21,7 @@ from censel._results.cautions import caution
 from censel._results.fit import Fit
 from censel._results.source import Source
 from censel._sample.continuation import (
+    Rows,
     changing_columns,
     consecutive_rows,
     from_the_start,
@@ -28,7 +29,8 @@ from censel._sample.continuation import (
     join_rows,
 )
 from censel._sample.dataset import Dataset, prepare
-from censel._sample.rounding import RoundingOptions, check_options
+from censel._sample.rounding import Rounding, RoundingOptions, check_options
+from censel._types import Index
 
 
 def fit(
@@ -192,18 +194,7 @@ def _solve(
     preparation = Preparation(
         kind, options, dataset.transform, names, given=recording, starts=period_starts(rows)
     )
-    sample, record, rounding, grid = preparation.prepare(rows if joined is None else joined)
-    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
-    built = [sample]
-    del sample
-    model = Model.solve(kind, built, options, names)
-    in_words = describe(dataset, model.sample, joined)
-    if joined is not None and model.separation is None:
-        pieces, record = preparation.prepare_pieces(rows, rounding, grid, model.method.slopes)
-        model = model.with_uncut(pieces)
-    elif joined is not None:  # a separation is a set of rows, so it needs them as they were given
-        pieces, record = preparation.prepare_pieces(rows, rounding, grid, slopes=None)
-        model = Model.solve(kind, [pieces], options, names)
+    model, record, rounding = _solved_model(preparation, rows, joined)
 
     doubts, shift = [], 0.0
     if rows.study.subject is None and (changing := changing_columns(rows, pairs)):
@@ -223,9 +214,28 @@ def _solve(
         record=record,
         index=dataset.index,
         rounding=rounding,
-        study=in_words,
+        study=describe(dataset, model.sample, joined),
         doubts=tuple(doubts),
         recurrent=has_recurrent_events(rows, pairs),
         other_reading_shift=shift,
     )
     return Fit._assemble(model, dataset.design, source)
+
+
+def _solved_model(
+    preparation: Preparation, rows: Rows, joined: Rows | None
+) -> tuple[Model, Index | None, Rounding]:
+    """The model, each given row's record in it, and what was assumed of the times."""
+    kind, options, names = preparation.kind, preparation.options, preparation.names
+    sample, record, rounding, grid = preparation.prepare(rows if joined is None else joined)
+    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
+    built = [sample]
+    del sample
+    model = Model.solve(kind, built, options, names)
+    if joined is None:
+        return model, record, rounding
+    if model.separation is not None:  # that is a set of rows, so it needs them as they were given
+        pieces, record = preparation.prepare_pieces(rows, rounding, grid, slopes=None)
+        return Model.solve(kind, [pieces], options, names), record, rounding
+    pieces, record = preparation.prepare_pieces(rows, rounding, grid, model.method.slopes)
+    return model.with_uncut(pieces), record, rounding

@@ -9,12 +9,13 @@ import numpy as np
 
 from censel._methods.base import Method, Options
 from censel._methods.rounded import move_events
-from censel._sample.bins import BinnedRows, bin_rows
+from censel._sample.bins import BinnedRows, bin_rows, life_table
 from censel._sample.checks import check_auxiliary, check_counts, check_times_vary
 from censel._sample.continuation import Rows
 from censel._sample.dataset import Dataset
-from censel._sample.follow_up import FollowUp, read_follow_up
+from censel._sample.follow_up import FollowUp, given_follow_up, infer_follow_up
 from censel._sample.grid import Grid
+from censel._sample.life_table import LifeTable
 from censel._sample.records import Records, canonical
 from censel._sample.rounding import (
     POSITIONS,
@@ -102,16 +103,19 @@ class Preparation:
             return self._standardised(records.by_stratum()), rounding
         records, recorded = records.whatever_the_labels(), POSITIONS[rounding.direction]
         binned = bin_rows(records, grid, recorded, pieces=pieces)
-        follow_up = read_follow_up(
-            binned.table,
-            self.given.censored_at,
-            direction=rounding.direction,
-            periods=rounding.direction == "up" and are_periods(grid, self.starts),
-            late_entry=records.study.entry is not None,
-        )
+        table = life_table(records, binned)
+        if self.given.censored_at is not None:
+            follow_up = given_follow_up(table, self.given.censored_at)
+        else:
+            follow_up = infer_follow_up(
+                table,
+                direction=rounding.direction,
+                periods=rounding.direction == "up" and are_periods(grid, self.starts),
+                late_entry=records.study.entry is not None,
+            )
         # Covariates that change only at the bins' edges leave each bin as plain data would.
         plain_bins = binned.changes_at_edges and not records.study.strata_are_units
-        placed = spread(records, binned, follow_up, self.kind.parts(records.n_counted))
+        placed = spread(records, binned, table, follow_up, self.kind.parts(records.n_counted))
         rounding = replace(
             rounding,
             too_coarse=rounding.too_coarse and not plain_bins,
@@ -119,7 +123,7 @@ class Preparation:
             censored_at_inferred=self.given.censored_at is None,
             unused_in_last_bin=round(placed.unused_in_last_bin),
             unused_at_entry=round(placed.unused_at_entry),
-            other_reading=_other_reading(binned, follow_up),
+            other_reading=_other_reading(binned, table, follow_up),
         )
         del records, binned  # their memory is free for the pilot fit
         sample = move_events(
@@ -136,9 +140,8 @@ class Preparation:
         return Sample.build(records.transformed(self.transform), self.transform, self.names)
 
 
-def _other_reading(binned: BinnedRows, follow_up: FollowUp) -> Floats | None:
+def _other_reading(binned: BinnedRows, table: LifeTable, follow_up: FollowUp) -> Floats | None:
     """`Rounding.other_reading`."""
-    table = binned.table
     change = follow_up.doubt / np.maximum(table.exposure(follow_up.doubt), 1e-300)
     # No sum of the bins' hazards moves by more standard errors than this, by Cauchy and Schwarz.
     if np.sqrt(table.events @ np.minimum(change, 1.0) ** 2) <= VISIBLE:

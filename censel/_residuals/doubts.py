@@ -52,27 +52,27 @@ class Doubts:
 
     def __init__(self, sample: Sample, slopes: Floats, level: float, other: Sample | None) -> None:
         ordering = sample.ordering()
-        self._law = law = ResidualLaw.of_sample(sample, slopes, level, ordering)
-        self._variance = running_sums(_step_variances(sample, ordering, law), law.first)
+        self._curve = curve = ResidualLaw.of_sample(sample, slopes, level, ordering)
+        self._variance = running_sums(_step_variances(sample, ordering, curve), curve.first)
         self._other = None if other is None else ResidualLaw.of_sample(other, slopes, level)
         self.stretches: ThinStretches | None = None
         if sample.study.entry is not None:
-            self.stretches = ThinStretches.find(sample, ordering, level, law.roundoff)
+            self.stretches = ThinStretches.find(sample, ordering, level, curve.roundoff)
 
     def shift_by_other(self, spans: Spans) -> Floats:
         """The standard errors by which each prediction differs in the other sample."""
         if self._other is None:
             return np.zeros(len(spans.since))
         other, own = (
-            _hazard(law, spans.since, spans.until, spans.stratum)
-            for law in (self._other, self._law)
+            _hazard(curve, spans.since, spans.until, spans.stratum)
+            for curve in (self._other, self._curve)
         )
         return np.abs(other - own) / np.maximum(self._error(spans), 1e-300)
 
     def shift_by_moving(self, spans: Spans, since: Floats, until: Floats) -> Floats:
         """The standard errors by which each prediction differs over another range of residuals."""
-        own = _hazard(self._law, spans.since, spans.until, spans.stratum)
-        other = _hazard(self._law, since, until, spans.stratum)
+        own = _hazard(self._curve, spans.since, spans.until, spans.stratum)
+        other = _hazard(self._curve, since, until, spans.stratum)
         return np.abs(other - own) / np.maximum(self._error(spans), 1e-300)
 
     def missed(self, spans: Spans) -> Missed:
@@ -81,17 +81,17 @@ class Doubts:
         result = Missed(hazard=np.zeros(size), error=np.zeros(size), end=np.full(size, np.nan))
         if (stretches := self.stretches) is None:
             return result
-        law = self._law
+        curve = self._curve
         length, end_time = stretches.crossed(spans.since, spans.until, spans.stratum)
         rows = np.flatnonzero(length > 0)
         spans, length, end_time = spans.take(rows), length[rows], end_time[rows]
         end = apply_transform(end_time, stretches.transform)
-        last = law.last(spans.stratum)
-        tenth_event = np.minimum(law.step_at(end, spans.stratum) + _EVENTS_FOR_A_RATE, last)
-        stop_time = np.maximum(end_time + length, stretches.times(law.values[tenth_event]))
-        stop_time = np.minimum(stop_time, stretches.times(law.values[last]))
+        last = curve.last(spans.stratum)
+        tenth_event = np.minimum(curve.step_at(end, spans.stratum) + _EVENTS_FOR_A_RATE, last)
+        stop_time = np.maximum(end_time + length, stretches.times(curve.values[tenth_event]))
+        stop_time = np.minimum(stop_time, stretches.times(curve.values[last]))
         stop = apply_transform(stop_time, stretches.transform)
-        seen = _hazard(law, end, stop, spans.stratum)
+        seen = _hazard(curve, end, stop, spans.stratum)
         hazard = np.full(len(rows), np.inf)  # unless some events show how low the rate is
         hazard[seen > 0] = (seen * length)[seen > 0] / (stop_time - end_time)[seen > 0]
         result.hazard[rows], result.error[rows], result.end[rows] = hazard, self._error(spans), end
@@ -99,25 +99,25 @@ class Doubts:
 
     def _error(self, spans: Spans) -> Floats:
         """Of the cumulative hazard. One more event is allowed for, so that it is never zero."""
-        law, stratum, shift = self._law, spans.stratum, spans.slope_error
-        after = law.step_at(spans.since, stratum)
-        until = np.minimum(law.step_at(spans.until, stratum) + 1, law.last(stratum))
-        later = _hazard(law, spans.since + shift, spans.until + shift, stratum)
-        earlier = _hazard(law, spans.since - shift, spans.until - shift, stratum)
+        curve, stratum, shift = self._curve, spans.stratum, spans.slope_error
+        after = curve.step_at(spans.since, stratum)
+        until = np.minimum(curve.step_at(spans.until, stratum) + 1, curve.last(stratum))
+        later = _hazard(curve, spans.since + shift, spans.until + shift, stratum)
+        earlier = _hazard(curve, spans.since - shift, spans.until - shift, stratum)
         own = np.maximum(self._variance[until] - self._variance[after], 0.0)
         return np.sqrt(own + ((later - earlier) / 2) ** 2)
 
 
-def _hazard(law: ResidualLaw, since: Floats, until: Floats, stratum: Steps) -> Floats:
+def _hazard(curve: ResidualLaw, since: Floats, until: Floats, stratum: Steps) -> Floats:
     """The cumulative hazard between two residuals, short of a last step that nobody outlasts."""
-    start, stop = (law.alive(law.step_at(end, stratum), stratum) for end in (since, until))
-    return np.maximum(np.log(law.survival[start] / law.survival[stop]), 0.0)
+    start, stop = (curve.alive(curve.step_at(end, stratum), stratum) for end in (since, until))
+    return np.maximum(np.log(curve.survival[start] / curve.survival[stop]), 0.0)
 
 
-def _step_variances(sample: Sample, ordering: Ordering, law: ResidualLaw) -> Floats:
+def _step_variances(sample: Sample, ordering: Ordering, curve: ResidualLaw) -> Floats:
     """Aalen's variance of the hazard at each step of the distribution."""
     _, at_risk, events = ordering.risk_table()
-    if (counted := counted_at_risk(sample, ordering, law.roundoff)) is not None:
+    if (counted := counted_at_risk(sample, ordering, curve.roundoff)) is not None:
         at_risk = counted
     squares = events
     factors, mass, weights = ordering.factors(), sample.study.mass, sample.study.weights
@@ -128,6 +128,6 @@ def _step_variances(sample: Sample, ordering: Ordering, law: ResidualLaw) -> Flo
     # The steps are the groups with events, each stratum's last group, and one before its first.
     is_step = (events > 0) & np.isfinite(at_risk)
     is_step[ordering.first_groups()[1:] - 1] = True
-    variances = np.zeros(len(law.values))
-    variances[law.values > -np.inf] = (squares / at_risk / at_risk)[is_step]
+    variances = np.zeros(len(curve.values))
+    variances[curve.values > -np.inf] = (squares / at_risk / at_risk)[is_step]
     return variances

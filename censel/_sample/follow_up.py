@@ -45,11 +45,9 @@ _READINGS = (
     _Reading("start", 0.0),
     *(_Reading("end", position) for position in _LUMP_POSITIONS[1:]),
 )
-_READINGS_IF_GIVEN = {
-    "end": (_Reading("end", 1.0),),
-    "within": tuple(_Reading("within", position) for position in (0.5, 1.0, 0.0, 0.75, 0.25)),
-    "start": (_Reading("start", 0.0),),
-}
+_END = 0  # the place of Kaplan and Meier's reading among those
+_READINGS_WITHIN = tuple(_Reading("within", position) for position in (0.5, 1.0, 0.0, 0.75, 0.25))
+"""Those that ``censored_at="within"`` leaves open, in order of preference."""
 
 
 @dataclass(frozen=True)
@@ -62,44 +60,53 @@ class FollowUp:
     """By how much another reading, which the data allow, would change the time at risk."""
 
 
-def read_follow_up(
-    table: LifeTable, censored_at: str | None, *, direction: str, periods: bool, late_entry: bool
-) -> FollowUp:
-    """Choose among the readings that the user's ``censored_at`` leaves open.
+def given_follow_up(table: LifeTable, censored_at: str) -> FollowUp:
+    """The user's reading. Under ``"within"`` the data still say where any lumps lie."""
+    position = CENSORED_AT[censored_at]
+    lump_positions: Floats = np.full(len(table.events), position)
+    if censored_at == "within":
+        _, shortfall = _weigh(table, _READINGS_WITHIN)
+        taken = _READINGS_WITHIN[int((shortfall <= _RULED_OUT).argmax())]
+        lump_positions = _place_lumps(table, position, taken.lump_position)
+    return FollowUp(censored_at, lump_positions, doubt=np.zeros(len(table.events)))
 
-    With ``periods`` the rows were written as (start, stop] on the grid, which says that each was
-    observed to its stop.
-    """
-    readings = _READINGS if censored_at is None else _READINGS_IF_GIVEN[censored_at]
+
+def infer_follow_up(
+    table: LifeTable, *, direction: str, periods: bool, late_entry: bool
+) -> FollowUp:
+    """With ``periods`` the rows were written as (start, stop] on the grid, which says that each was
+    observed to its stop. With ``late_entry`` some still enter late after any joining."""
+    unseen, shortfall = _weigh(table, _READINGS)
+    allowed = shortfall <= _RULED_OUT
+    end_stands = periods and shortfall[_END] <= _CONTRADICTED
+    if end_stands and late_entry and not allowed[_END]:
+        taken, lump_positions = _END, np.ones(len(table.events))
+    else:
+        taken = int(allowed.argmax())
+        name, shared_position = _READINGS[taken]
+        lump_positions = _place_lumps(table, CENSORED_AT[name], shared_position)
+
+    doubt = np.zeros(len(table.events))
+    if not (periods and allowed[_END]):
+        allowed[_END] |= end_stands
+        for k in np.flatnonzero(allowed):
+            favoured = _READINGS[k].censored_at == "start" and shortfall[k] < shortfall[taken]
+            if favoured or _is_common(_READINGS[k], direction):
+                doubt = np.maximum(doubt, np.abs(unseen[k] - unseen[taken]))
+
+    name, shared_position = _READINGS[taken]
+    if shared_position == 0 and np.array_equal(table.lumps, table.censored):
+        name = "start"  # nobody is left to lie within a bin
+    return FollowUp(name, lump_positions, doubt)
+
+
+def _weigh(table: LifeTable, readings: tuple[_Reading, ...]) -> tuple[Floats, Floats]:
+    """Each reading's `LifeTable.time_unseen`, and its shortfall in log likelihood."""
     unseen = np.array([table.time_unseen(CENSORED_AT[name], lumps) for name, lumps in readings])
     # A date seldom falls a quarter of the way through a bin, so those readings start behind.
     unusual = [reading.lump_position not in CENSORED_AT.values() for reading in readings]
     shortfall = shortfalls(table, unseen) + np.where(unusual, _RULED_OUT, 0.0)
-    shortfall -= shortfall.min()
-    allowed = shortfall <= _RULED_OUT
-    taken = int(allowed.argmax())
-    if censored_at is None and periods and shortfall[0] <= _CONTRADICTED:
-        allowed[0] = True
-        if late_entry:
-            taken = 0
-    name, lump_position = readings[taken]
-    positions = np.full(len(table.events), lump_position)
-    if len(readings) > 1 and shortfall[taken] <= _RULED_OUT:
-        positions = _place_lumps(table, CENSORED_AT[name], lump_position)
-    doubt = np.zeros(len(positions))
-    if censored_at is not None:
-        return FollowUp(censored_at, positions, doubt)
-    if periods and shortfall[0] <= _RULED_OUT:
-        return FollowUp(name, positions, doubt)
-
-    for k in np.flatnonzero(allowed):
-        if _is_common(readings[k], direction) or (
-            readings[k].censored_at == "start" and shortfall[k] < shortfall[taken]
-        ):
-            doubt = np.maximum(doubt, np.abs(unseen[k] - unseen[taken]))
-    if lump_position == 0 and np.array_equal(table.lumps, table.censored):
-        name = "start"  # nobody is left to lie within a bin
-    return FollowUp(name, positions, doubt)
+    return unseen, shortfall - shortfall.min()
 
 
 def _is_common(reading: _Reading, direction: str) -> bool:

@@ -46,12 +46,14 @@ class Spread:
     """The events that became censored, because the time at risk in their bin is unknown."""
 
 
-def spread(records: Records, binned: BinnedRows, follow_up: FollowUp, n_rows: float) -> Spread:
+def spread(
+    records: Records, binned: BinnedRows, table: LifeTable, follow_up: FollowUp, n_rows: float
+) -> Spread:
     """Give each record a time within its bin. Counted ones are cut into about ``n_rows`` in all."""
     records, source, even = _split(records, None if len(binned.before) else n_rows)
     lower, upper, bin_of = binned.lower[source], binned.upper[source], binned.bin_of[source]
     rounded, event = binned.rounded[source], records.event.view(bool).copy()
-    before, after, table = binned.before, binned.after, binned.table
+    before, after = binned.before, binned.after
 
     position = even.copy()
     seen, censored = np.flatnonzero(event), np.flatnonzero(~event)
