@@ -65,7 +65,7 @@ def _simulate(part: Simulation, path: Path, options: argparse.Namespace) -> list
                 broken.append(names[future])
     finally:
         pool.shutdown(cancel_futures=True)
-    saved = grouped(read(path), "cell")
+    saved = grouped((row | {"cell": str(row["cell"])} for row in read(path)), "cell")
     if rows := [row for cell in part.cells for row in saved.get((cell.name,), [])]:
         part.digest(rows)
     return broken

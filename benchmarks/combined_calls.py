@@ -120,6 +120,12 @@ class Findings:
             side = np.where(other > value, ends.max(axis=0) - value, value - ends.min(axis=0))
             return Z * (value - other) / side
 
+    def gap(self, other: Findings) -> float:
+        """The largest distance to another layout's results; infinite if only one has a number."""
+        same = (self.value == other.value) | (np.isnan(self.value) & np.isnan(other.value))
+        distances = np.nan_to_num(np.abs(self.distance(other.value)), nan=np.inf, posinf=np.inf)
+        return round(float(np.where(same, 0.0, distances).max()), 3)
+
 
 def _stabilised(values: np.ndarray) -> np.ndarray:
     """With survival on the scale on which its interval is symmetric."""
@@ -158,7 +164,7 @@ def examine(seed: int, number: int) -> Row:
     question = ask(rng, plan, subjects)
     reports = {layout: report(write(plan, subjects, layout), plan, question) for layout in ways}
     first = reports["subjects"][1]
-    gaps = [np.abs(first.distance(reports[way][1].value)) for way, same in ways.items() if same]
+    gaps = {way: first.gap(reports[way][1]) for way in ways}
 
     layout = list(ways)[rng.integers(len(ways))]
     fit, findings = reports[layout]
@@ -173,7 +179,8 @@ def examine(seed: int, number: int) -> Row:
             "slope error": round(float(distances[0]), 3),
             "worst slope error": round(float(np.abs(distances[:-1]).max()), 3),
             "survival error": round(float(distances[-1]), 3),
-            "layouts differ": round(float(np.nanmax(gaps, initial=0.0)), 3),
+            "layouts differ": max(gaps[way] for way, same in ways.items() if same),
+            "life table differs": np.nan if ways.get("life table", True) else gaps["life table"],
             "warning": "".join(findings.warnings[:1]),
             "other warning": "".join(_names(caught)[:1]),
         }

@@ -56,6 +56,13 @@ def digest(rows: list[Row]) -> None:
     numbers = sum(2 + bool(row["dose"]) + (row["treatment_starts"] == "True") for row in rows)
     bound = stats.norm.isf(0.025 / numbers)
     print(f"\nBy chance, the worst of {numbers:,} errors stays below {bound:.1f} in 95% of runs.")
+    gaps = np.array([row["life table differs"] for row in rows if row["strata"] != "pairs"])
+    gaps = gaps[~np.isnan(gaps)]
+    print(
+        f"Of {len(gaps)} life tables with late entries, which do not say who is who, "
+        f"{np.sum(gaps > 0.2)} lie over 0.2 standard errors from the subjects' fit "
+        f"(median {np.median(gaps):.2f}, largest {gaps.max():.2f})."
+    )
     warnings = Counter(row["warning"] for row in rows if row["warning"])
     show("Warnings", [{"first words": text, "studies": n} for text, n in warnings.most_common()])
 

@@ -82,7 +82,9 @@ def _sample_units(influence: Influence, martingales: Floats) -> tuple[NDArray[np
         return np.arange(len(copies)), copies
     squares = np.bincount(influence.unit, martingales) ** 2 / copies
     leverage = copies * np.einsum("ij,ij->i", influence.effects, influence.effects)
-    size = sum(part / part.sum() for part in (copies, squares, leverage)) / 3
+    # Where the units are strata, each one's martingale residuals sum to zero.
+    shares = [part / part.sum() for part in (copies, squares, leverage) if part.any()]
+    size = sum(shares) / len(shares)
     chance = np.minimum(MOST_UNITS * size, 1.0)
     chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0))
     return chosen, copies[chosen] / chance[chosen]

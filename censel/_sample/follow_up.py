@@ -79,6 +79,7 @@ def infer_follow_up(
     unseen, shortfall = _weigh(table, _READINGS)
     allowed = shortfall <= _RULED_OUT
     end_stands = periods and shortfall[_END] <= _CONTRADICTED
+    lump_positions: Floats
     if end_stands and late_entry and not allowed[_END]:
         taken, lump_positions = _END, np.ones(len(table.events))
     else:

@@ -84,20 +84,28 @@ class Records:
         return self.take(canonical_order(self.y, self.event, no_columns)[0]).by_stratum()
 
     def whatever_the_labels(self) -> Self:
-        """Rows that differ only in their groups are ordered by what those hold, not by name."""
+        """Rows that differ only in their groups and entry times are ordered by what those groups
+        hold, not by name, and then by entry."""
         labels = {name: codes for name, codes in self.study.given().items() if name in LABELS}
         if not labels:
             return self
-        keys = replace(self.study, **dict.fromkeys(labels)).keys()
-        kind = np.cumsum(~repeats(self.y, self.event, self.x, keys))
-        if kind[-1] == self.n:
+        unlabelled = replace(self.study, **dict.fromkeys(labels))
+        new = ~repeats(self.y, self.event, self.x, replace(unlabelled, entry=None).keys())
+        if new.all():
             return self
-        marks = np.sin(kind) * (1 if self.study.counts is None else self.study.counts)
+        # The sine scrambles the numbers of the kinds of row, so that groups which hold different
+        # kinds get different sums. Events decide first, since they are the same however the rows
+        # are cut into periods.
+        counts = 1 if self.study.counts is None else self.study.counts
+        of_events = np.sin(np.cumsum(new * self.event)) * self.event * counts
+        of_all = np.sin(np.cumsum(~repeats(self.y, self.event, self.x, unlabelled.keys()))) * counts
         order = np.arange(self.n)
         for codes in labels.values():
-            ranks = np.bincount(codes, marks).argsort(kind="stable").argsort().astype(np.int32)
+            sums = [np.bincount(codes, marks).round(9) for marks in (of_all, of_events)]
+            ranks = np.lexsort(sums).argsort().astype(np.int32)
             order = order[group_rows(ranks[codes[order]], len(ranks))]
-        return self.take(order[group_rows(kind[order].astype(np.int32), self.n + 1)])
+        kind = np.cumsum(new, dtype=np.int32)
+        return self.take(order[group_rows(kind[order], self.n + 1)])
 
     def transformed(self, transform: str) -> Self:
         """With the times on the scale of the model."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from censel._core.order.sorting import repeats
 from censel._sample.bins import BinnedRows, Flags
 from censel._sample.follow_up import CENSORED_AT, FollowUp
 from censel._sample.life_table import LifeTable
@@ -50,7 +51,7 @@ def spread(
     records: Records, binned: BinnedRows, table: LifeTable, follow_up: FollowUp, n_rows: float
 ) -> Spread:
     """Give each record a time within its bin. Counted ones are cut into about ``n_rows`` in all."""
-    records, source, even = _split(records, None if len(binned.before) else n_rows)
+    records, source, even = _split(records, binned, n_rows)
     lower, upper, bin_of = binned.lower[source], binned.upper[source], binned.bin_of[source]
     rounded, event = binned.rounded[source], records.event.view(bool).copy()
     before, after = binned.before, binned.after
@@ -101,25 +102,52 @@ def _count(records: Records, chosen: Flags) -> float:
     return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
 
-def _split(records: Records, n_rows: float | None) -> tuple[Records, NDArray[np.intp], Floats]:
+def _split(
+    records: Records, binned: BinnedRows, n_rows: float
+) -> tuple[Records, NDArray[np.intp], Floats]:
     """Cut counted records into about ``n_rows``, or two each if that is more. Also give each row's
-    record, and its evenly spread position. Rows that belong to others are never cut.
+    record, and its evenly spread position.
 
-    A record's parts lie symmetrically, so that even a heavy one has no error to first order.
+    Subjects who are alike in their bin divide it equally. Within its share each lies at one offset,
+    which is mirrored in the bin's second half, so that even a heavy record has no error to first
+    order.
     """
-    position = (np.arange(records.n) + 0.5) * _GOLDEN
-    position -= np.floor(position)
-    counts = records.study.counts
-    if counts is None or n_rows is None or records.study.subject is not None:
-        return records, np.arange(records.n), position
-    heaviest = max(counts.sum() / max(n_rows, records.n), 1.0)
-    parts = np.minimum(counts, 2 * np.ceil(counts / heaviest / 2)).astype(np.intp)
-    source = np.repeat(np.arange(records.n), parts)
-    size, part = parts[source], np.arange(len(source)) - (parts.cumsum() - parts)[source]
-    position = np.where(2 * part < size, position[source], 1 - position[source])
-    counts = (counts / parts)[source]
-    records = records.take(source).with_study(counts=None if counts.max() == 1 else counts)
-    return records, source, (part + position) / size
+    first = _alike(records, binned)
+    sizes = np.diff(first, append=records.n)
+    # Events and censored rows each follow their own sequence, so that neither moves the other.
+    is_event = records.event[first] > 0
+    offset = (np.where(is_event, np.cumsum(is_event), np.cumsum(~is_event)) - 0.5) * _GOLDEN
+    offset -= np.floor(offset)
+    counts, source = records.study.counts, np.arange(records.n)
+    if counts is None and len(first) == records.n:
+        return records, source, offset
+
+    counts = np.ones(records.n) if counts is None else counts
+    earlier = np.cumsum(counts) - counts
+    earlier -= np.repeat(earlier[first], sizes)  # the subjects before a record, among those alike
+    total, offset = np.repeat(np.add.reduceat(counts, first), sizes), np.repeat(offset, sizes)
+    if records.study.subject is None and not len(binned.before):  # linked rows must stay whole
+        heaviest = max(counts.sum() / max(n_rows, records.n), 1.0)
+        parts = np.minimum(counts, 2 * np.ceil(counts / heaviest / 2)).astype(np.intp)
+        source = np.repeat(source, parts)
+        part = np.arange(len(source)) - (parts.cumsum() - parts)[source]
+        counts = (counts / parts)[source]
+        earlier, total, offset = earlier[source] + part * counts, total[source], offset[source]
+        records = records.take(source).with_study(counts=None if counts.max() == 1 else counts)
+    in_first_half = earlier + counts / 4 < total / 2  # a quarter, so that rounding never decides
+    return records, source, (earlier + np.where(in_first_half, offset, 1 - offset) * counts) / total
+
+
+def _alike(records: Records, binned: BinnedRows) -> NDArray[np.intp]:
+    """The first of each run of records that differ only in when they entered, before their bin.
+
+    A life table by periods has one record for each such run, and so gets the same positions.
+    """
+    if binned.entry is None:
+        return np.arange(records.n)
+    in_own_bin = np.where(binned.entry > binned.lower, binned.entry, -np.inf)
+    keys = replace(records.study, entry=in_own_bin).keys()
+    return np.flatnonzero(~repeats(records.y, records.event, records.x, keys))
 
 
 def _tilted(even: Floats, fall: Floats) -> Floats:

@@ -38,7 +38,8 @@ def unrounded(method):
 @pytest.mark.parametrize("method", [*FOR_DESIGNS, "median"])
 @every_direction
 def test_the_estimate_is_near_that_from_the_unrounded_times(method, direction):
-    fit, exact = LARGE.rounded(direction).fit(method, rounding=direction), unrounded(method)
+    fit = LARGE.rounded(direction).fit(method, rounding=direction, censored_at="within")
+    exact = unrounded(method)
     assert (fit.resolution, fit.converged) == (1, True)
     assert_allclose((fit.coef - exact.coef) / exact.std_err, 0, atol=0.5)
     assert_allclose(fit.std_err, exact.std_err, rtol=0.1)

@@ -93,6 +93,16 @@ def test_months_of_customers_who_enter_late(options):
     assert_agrees_with_kaplan_meier(censel.fit(PERIODS, data=months, **options), months, 8)
 
 
+@pytest.mark.parametrize("method", ["gehan", "buckley-james"])
+def test_a_life_table_with_late_entries_has_the_subjects_risk_sets_and_so_their_fit(method):
+    data = customers(1500, seed=2).assign(start=lambda data: data.id % 5)
+    months = by_month(data)
+    table = counted(months[months.start >= months.id % 5])
+    fit = censel.fit(PERIODS, data=table, counts="n", method=method)
+    subjects = censel.fit(PERIODS, data=data[data.start < data.stop], method=method)
+    assert abs(fit.coef - subjects.coef) < 0.05 * subjects.std_err
+
+
 def test_a_life_table_with_late_entries_does_not_take_its_months_for_drop_outs():
     months = by_month(customers(4000, seed=2))
     months = months[months.start >= months.id % 2]

@@ -122,3 +122,10 @@ def test_the_plot_shows_the_excursion():
     with pytest.raises(ValueError, match="One Axes takes one test"):
         result.plot(ax=ax)
     pyplot.close("all")
+
+
+def test_very_many_matched_pairs_whose_martingale_residuals_cancel_exactly():
+    rng, x = np.random.default_rng(0), np.arange(50_000) % 2
+    time = np.exp(0.4 * x + rng.normal(size=50_000))
+    fit = censel.fit(x, time, np.ones(50_000), strata=np.arange(50_000) // 2)
+    assert 0.01 < fit.check(n_resamples=99).pvalue[0] <= 1
