@@ -69,6 +69,8 @@ def fit(
         evaluated as code, so never build one from untrusted text.
     time, event : array or column name
         The observed time, and whether the event was seen then (true) or the subject censored.
+        If competing events are counted as censored, the fit is cause-specific, and one minus its
+        survival is not a cumulative incidence.
     data : data frame or dict of columns
         Where column names are looked up.
     method : str
@@ -125,7 +127,8 @@ def fit(
     AssumptionWarning
         If the data visibly break an assumption of the method.
     RoundingWarning
-        If the times are heavily tied on no grid, or rounded in a way that can bias the fit.
+        If the times are heavily tied on no grid, or rounded in a way that can bias the fit, as when
+        another ``censored_at`` that the data allow would move a coefficient.
 
     Examples
     --------

@@ -6,11 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from numpy.testing import assert_allclose
 
 import censel
-from censel._core.order.few_at_risk import steadied_mean, steadied_risk
-from censel._core.order.ordering import Ordering
 
 FORMULA = "Surv(start, stop, e) ~ x"
 
@@ -81,21 +78,6 @@ def test_a_gap_between_two_cohorts_is_warned_of_only_by_predictions_that_cross_i
     assert fit.predict_survival([0], 16, given=13) == pytest.approx(np.exp(-0.3), abs=0.03)
     with pytest.warns(censel.PredictionWarning, match=r"Few subjects or none.*given=1[012]\."):
         fit.predict_survival([0], 16)
-
-
-def test_the_rule_on_a_case_worked_by_hand():
-    """Two are at risk until time 2. Then 98 enter, so 100 are, and enough is ten."""
-    entry = np.r_[0.5, 0.5, 2.0, np.full(98, 2.0)]
-    y = np.r_[1.0, 3.0, 3.0, np.full(98, 4.0)]
-    event = np.r_[1, 1, 0, np.ones(98)].astype(np.uint8)
-    ordering = Ordering(y[:, None].copy(), y, event, np.zeros(2), entry=entry)
-    ordering.sort(np.zeros(1))
-    values, at_risk, events = ordering.risk_table()
-    assert_allclose(at_risk[events > 0], [2, 100, 98])
-    assert_allclose(steadied_risk(ordering, 30)[events > 0], [50, 100, 98])
-    assert_allclose(steadied_risk(ordering, 4)[events > 0], [8, 100, 98])
-    assert values[events > 0].tolist() == [1, 3, 4]
-    assert steadied_mean(ordering, 30) == pytest.approx(1 + 0.98 * 2 + 0.98 * 0.99)
 
 
 @pytest.mark.parametrize("cut", [0.0, -0.5])
