@@ -87,15 +87,16 @@ def infer_follow_up(
         name, shared_position = _READINGS[taken]
         lump_positions = _place_lumps(table, CENSORED_AT[name], shared_position)
 
+    name, shared_position = _READINGS[taken]
     doubt = np.zeros(len(table.events))
     if not (periods and allowed[_END]):
         allowed[_END] |= end_stands
+        from_start = direction == "down" or shared_position == 0
         for k in np.flatnonzero(allowed):
             favoured = _READINGS[k].censored_at == "start" and shortfall[k] < shortfall[taken]
-            if favoured or _is_common(_READINGS[k], direction):
+            if favoured or _is_common(_READINGS[k], from_start=from_start):
                 doubt = np.maximum(doubt, np.abs(unseen[k] - unseen[taken]))
 
-    name, shared_position = _READINGS[taken]
     if shared_position == 0 and np.array_equal(table.lumps, table.censored):
         name = "start"  # nobody is left to lie within a bin
     return FollowUp(name, lump_positions, doubt)
@@ -110,12 +111,13 @@ def _weigh(table: LifeTable, readings: tuple[_Reading, ...]) -> tuple[Floats, Fl
     return unseen, shortfall - shortfall.min()
 
 
-def _is_common(reading: _Reading, direction: str) -> bool:
+def _is_common(reading: _Reading, *, from_start: bool) -> bool:
     """Whether a reading is likely enough to warn of, merely because the data allow it.
 
-    A censored time was rounded or is exact, and only rounding down leaves it at a bin's start.
+    Follow-up seldom ends as a bin starts. It may if the times were rounded down, or if a lump is
+    seen to lie there, and ``from_start`` says so.
     """
-    common = (1.0, 0.5, 0.0) if direction == "down" else (1.0, 0.5)
+    common = (1.0, 0.5, 0.0) if from_start else (1.0, 0.5)
     return CENSORED_AT[reading.censored_at] in common and reading.lump_position in common
 
 

@@ -150,6 +150,13 @@ def test_a_study_that_ends_as_a_bin_starts_leaves_the_drop_outs_within_theirs():
     assert fit.censored_at == "within"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_and_leaves_it_in_doubt_whether_they_too_left_as_theirs_started(seed):
+    limits = np.floor(np.minimum(np.random.default_rng(seed).exponential(20, 60_000), 12)) + 1e-9
+    with pytest.warns(censel.CenselWarning, match=IN_DOUBT):
+        censel.fit(ONE_ROW, data=followed(limits, seed=9 + seed)).predict_survival(UNTREATED, 6)
+
+
 @pytest.fixture(scope="module")
 def drop_outs():
     """The same share drops out each month, so no reading fits better than another."""
