@@ -57,6 +57,8 @@ class Method(ABC):
     """The first is the default."""
     accepts: ClassVar[tuple[str, ...]] = ()
     """The options of `censel.fit` that it honours."""
+    weighs_by_censoring: ClassVar[bool] = False
+    """Whether it divides by the share of subjects not yet censored."""
     solution: Solution
 
     @staticmethod

@@ -45,7 +45,7 @@ def towards_other_reading(sample: Sample, other_reading: Floats) -> Sample:
 def shift_in_slopes(method: Method, other_reading: Floats) -> float:
     """The most standard errors by which that reading moves a slope, by one Newton step."""
     linear, p = method.solution.linear, method.sample.p
-    if "censoring_ties" in method.accepts:
+    if method.weighs_by_censoring:
         # These methods divide by the share not yet censored, which the last bin's move would take
         # to zero. They warn of a follow-up that ends there anyway, and need their rows in order.
         ends, shifts = other_reading

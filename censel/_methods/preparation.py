@@ -125,7 +125,7 @@ class Preparation:
             unused_at_entry=round(placed.unused_at_entry),
             other_reading=_other_reading(binned, table, follow_up),
         )
-        del records, binned  # their memory is free for the pilot fit
+        del binned  # its memory is free for the pilot fit
         sample = move_events(
             self._standardised(placed.records),
             placed.events,

@@ -29,6 +29,7 @@ def _by_time(sample: Sample) -> Ordering:
 
 class _LeastSquares(Method):
     accepts = ("censoring_strata", "censoring_ties")
+    weighs_by_censoring = True
 
     def _corrected(
         self, sample: Sample, *, intercept: bool = True, by_influence: bool = False

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from censel._results.fit import Fit
-from censel._results.prediction_warnings import CENSORED_AT_REMEDY
+from censel._results.prediction_warnings import follow_up_in_doubt
 from censel._sample.rounding import VISIBLE
 from censel._warnings import (
     AssumptionWarning,
@@ -61,11 +61,6 @@ def caution(fit: Fit) -> None:
             'rounding="up", "down" or "nearest".',
             RoundingWarning,
         )
-    if fit._source.other_reading_shift > VISIBLE:
-        warn(
-            "The data do not show where in its bin a censored row's follow-up ends. "
-            f"censored_at={rounding.censored_at!r} was assumed, and another reading could move a "
-            f"coefficient by about {fit._source.other_reading_shift:.1f} standard errors. "
-            f"{CENSORED_AT_REMEDY}",
-            RoundingWarning,
-        )
+    if (shift := fit._source.other_reading_shift) > VISIBLE:
+        effect = f"could move a coefficient by about {shift:.1f} standard errors"
+        warn(follow_up_in_doubt(rounding.censored_at, effect), RoundingWarning)

@@ -24,7 +24,7 @@ from censel._results.prediction import (
     outlasted,
     quantiles,
     row_times,
-    warn_if_all_past,
+    warn_if_before_given,
     warn_of_outlasting,
     warn_of_unused_last_bin,
 )
@@ -256,7 +256,7 @@ def _at_time(
             f"{count(int(early.sum()), 'row')}. It counts from zero too: for the next 12 units of "
             "time, pass mean_to=given + 12."
         )
-    warn_if_all_past(rows, y[:, None], kind)
+    warn_if_before_given(rows, y[:, None], kind)
     warn_of_unused_last_bin(fit, rows, y[:, None])
     band = find_band(fit, rows, kind, y, level)
     endless = rows.fitted == np.inf

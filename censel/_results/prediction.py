@@ -123,7 +123,7 @@ def warn_of_outlasting(lost: Flags) -> None:
         )
 
 
-def warn_if_all_past(rows: NewRows, y: Floats, what: str) -> None:
+def warn_if_before_given(rows: NewRows, y: Floats, what: str) -> None:
     """For times that all lie before ``given``: they were probably meant to count from it.
 
     ``y`` has one row of times for each new row, or one for all.
@@ -139,16 +139,17 @@ def warn_if_all_past(rows: NewRows, y: Floats, what: str) -> None:
 def warn_of_unused_last_bin(fit: Fit, rows: NewRows, y: Floats) -> None:
     """For times in a last bin whose events were not used, where no other subjects make up for it.
 
-    ``y`` is as for `warn_if_all_past`.
+    ``y`` is as for `warn_if_before_given`.
     """
     rounding, law = fit._source.rounding, fit._law
     if not rounding.unused_in_last_bin or not y.size:
         return
-    start = inverse_transform(fit._model.sample.y.max(), fit.transform)  # where all were placed
-    end = forward_transform(start + rounding.resolution, fit.transform)
-    latest = np.where(y <= end, y, -np.inf).max(axis=1)
+    start = fit._model.sample.y.max()  # everyone in that bin was placed at its start
+    end_time = inverse_transform(start, fit.transform) + rounding.resolution
+    latest = np.where(y <= forward_transform(end_time, fit.transform), y, -np.inf).max(axis=1)
     past = rows.residuals(latest) > law.values[law.last(rows.stratum)] + law.roundoff
-    if (past := past & (latest > fit._model.sample.y.max())).any():
+    past &= latest > start
+    if past.any():
         warn(
             f"The events of the last bin are not used, because with censored_at="
             f"{rounding.censored_at!r} its time at risk is unknown. So survival there is only an "
@@ -221,7 +222,7 @@ def predict_curves(fit: Fit, rows: NewRows, times: Any) -> Floats:
     check_memory(8.0 * n_rows * len(y), f"{n_rows} curves at {len(y)} times")
     after, lost = outlasted(law, rows)
     warn_of_outlasting(lost)
-    warn_if_all_past(rows, y[None], "times")
+    warn_if_before_given(rows, y[None], "times")
     warn_of_unused_last_bin(fit, rows, y[None])
     fit._checks.warn(rows, y[None])
     so_far = np.where(lost, np.nan, law.survival[after])

@@ -116,11 +116,15 @@ class PredictionChecks:
         return np.where(np.isfinite(residuals), later - fitted, residuals)
 
 
-CENSORED_AT_REMEDY = (
-    'Fit with censored_at="end" if subjects were observed for whole units of time, as with billing '
-    'cycles; "within" if their follow-up was rounded like the events; or "start" if only completed '
-    "units were counted."
-)
+def follow_up_in_doubt(censored_at: str | None, effect: str) -> str:
+    """The message that fits and predictions share. ``effect`` is what another reading does."""
+    return (
+        "The data do not show where in its bin a censored row's follow-up ends. "
+        f"censored_at={censored_at!r} was assumed, and another reading {effect}. "
+        'Fit with censored_at="end" if subjects were observed for whole units of time, as with '
+        'billing cycles; "within" if their follow-up was rounded like the events; or "start" if '
+        "only completed units were counted."
+    )
 
 
 def _some_columns(times: Floats) -> Floats:
@@ -140,12 +144,8 @@ def _warn_of_recurrent_events() -> None:
 
 
 def _warn_of_follow_up(censored_at: str | None, n_rows: int) -> None:
-    warn(
-        "The data do not show where in its bin a censored row's follow-up ends. "
-        f"censored_at={censored_at!r} was assumed, and another reading would visibly move the "
-        f"predictions for {count(n_rows, 'row')}. {CENSORED_AT_REMEDY}",
-        PredictionWarning,
-    )
+    effect = f"would visibly move the predictions for {count(n_rows, 'row')}"
+    warn(follow_up_in_doubt(censored_at, effect), PredictionWarning)
 
 
 def _warn_of_direction(n_rows: int) -> None:

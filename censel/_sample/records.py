@@ -39,8 +39,12 @@ class Records:
 
     @cached_property
     def n_events(self) -> float:
+        return self.count(self.event)
+
+    def count(self, chosen: NDArray[Any]) -> float:
+        """The subjects in the rows that are flagged."""
         counts = self.study.counts
-        return float(np.count_nonzero(self.event) if counts is None else counts @ self.event)
+        return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
     @property
     def event_mass(self) -> float:

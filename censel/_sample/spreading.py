@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.sorting import repeats
-from censel._sample.bins import BinnedRows, Flags
+from censel._sample.bins import BinnedRows
 from censel._sample.follow_up import CENSORED_AT, FollowUp
 from censel._sample.life_table import LifeTable
 from censel._sample.records import Records
@@ -67,7 +67,7 @@ def spread(
     if _last_bin_is_unknown(table, follow_up):
         last = rounded & (bin_of == bin_of[-1])
         position[last], event[last] = 0.0, False
-    n_events_kept = _count(records, event)
+    n_events_kept = records.count(event)
     position = np.maximum(position, _EARLIEST)
     entry = None if binned.entry is None else binned.entry[source]
     if entry is not None:  # a row that enters within its last bin has only the rest of it
@@ -84,7 +84,7 @@ def spread(
         event &= entry < placed
         placed = np.maximum(placed, entry)
     unused_in_last_bin = records.n_events - n_events_kept
-    unused_at_entry = n_events_kept - _count(records, event)
+    unused_at_entry = n_events_kept - records.count(event)
 
     movable = rounded & event
     movable[before] = False
@@ -95,11 +95,6 @@ def spread(
         origin = grouped[rows].astype(np.intp)
     events = EventBins(rows, lower[origin], upper[origin], position[origin])
     return Spread(records, events, unused_in_last_bin, unused_at_entry)
-
-
-def _count(records: Records, chosen: Flags) -> float:
-    counts = records.study.counts
-    return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
 
 def _split(
