@@ -13,7 +13,7 @@ import numpy as np
 from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
 
 import censel
-from censel._inference.laws import ChiSquare
+from censel._inference.distributions import ChiSquare
 from censel._results.inference import N_RESAMPLES, Inference
 
 CLEAR = 0.08
@@ -56,7 +56,7 @@ def _is_clear(fit: censel.Fit, statistic: str, truth: np.ndarray) -> tuple[np.nd
             for j, posed in zip(
                 np.flatnonzero(clear), short.hypotheses(slopes[clear]), strict=True
             ):
-                pvalue = posed.law.pvalue(tests[j].statistic)
+                pvalue = posed.distribution.pvalue(tests[j].statistic)
                 clear[j] = pvalue > CLEAR and round(pvalue * (count + 1)) > NEEDED
     return pvalues, clear
 

@@ -39,7 +39,7 @@ def has_root(fit: censel.Fit) -> bool:
     """Whether U comes near zero on a grid that reaches four standard errors from the fit."""
     method = fit._model.method
     linear, rows, steps = method.solution.linear, method.equations(), np.linspace(-4, 4, 161)
-    points = (linear.point + linear.root @ (a, b) for b in steps for a in steps)
+    points = (linear.point + linear.cov_factor @ (a, b) for b in steps for a in steps)
     return any(length(linear.whitener @ mean_at(rows, point)) <= NEAR_ZERO for point in points)
 
 

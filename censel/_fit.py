@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from censel._frontend.arguments import as_fraction, as_workers
+from censel._frontend.choices import choose
+from censel._frontend.dataset import Dataset, prepare
 from censel._inference.tasks import progress
-from censel._input.arguments import as_fraction, as_workers
-from censel._input.choices import choose
 from censel._methods import METHODS, Method, Options
 from censel._methods.assumptions import missing_subject
 from censel._methods.base import DESIGNS
 from censel._methods.model import Model
-from censel._methods.other_reading import shift_in_slopes
-from censel._methods.preparation import Preparation, checked_rows, describe, period_starts
 from censel._results.cautions import caution
 from censel._results.fit import Fit
 from censel._results.source import Source
@@ -28,8 +27,9 @@ from censel._sample.continuation import (
     has_recurrent_events,
     join_rows,
 )
-from censel._sample.dataset import Dataset, prepare
-from censel._sample.rounding import Rounding, RoundingOptions, check_options
+from censel._sample.preparation import Preparation, checked_rows, describe, period_starts
+from censel._sample.rounding.decision import Rounding, RoundingOptions, check_options
+from censel._sample.rounding.other_convention import shift_in_slopes
 from censel._types import Index
 
 
@@ -188,10 +188,10 @@ def _check_honoured(kind: type[Method], given: dict[str, Any]) -> None:
 def _solve(
     kind: type[Method], dataset: Dataset, recording: RoundingOptions, options: Options
 ) -> Fit:
-    rows, names = checked_rows(dataset), dataset.design.names
-    pairs = consecutive_rows(rows.time, rows.event, rows.study)
+    rows, names = checked_rows(dataset), dataset.encoder.names
+    pairs = consecutive_rows(rows.time, rows.event, rows.design)
     joined = join_rows(rows, pairs)
-    if joined is not None and joined.study.entry is not None and not joined.study.entry.any():
+    if joined is not None and joined.design.entry is not None and not joined.design.entry.any():
         # A table of periods has to start somewhere, so on the plain scale too this is no delay.
         rows, joined = from_the_start(rows), from_the_start(joined)
     preparation = Preparation(
@@ -200,7 +200,7 @@ def _solve(
     model, record, rounding = _solved_model(preparation, rows, joined)
 
     doubts, shift = [], 0.0
-    if rows.study.subject is None and (changing := changing_columns(rows, pairs)):
+    if rows.design.subject is None and (changing := changing_columns(rows, pairs)):
         doubts = [missing_subject([names[j] for j in changing], dataset.transform)]
     elif model.solution.exists:
         doubts = model.method.doubts(names)
@@ -222,7 +222,7 @@ def _solve(
         recurrent=has_recurrent_events(rows, pairs),
         other_reading_shift=shift,
     )
-    return Fit._assemble(model, dataset.design, source)
+    return Fit._assemble(model, dataset.encoder, source)
 
 
 def _solved_model(

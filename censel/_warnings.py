@@ -8,6 +8,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+VISIBLE = 0.4
+"""The standard errors by which a bias must be able to move a result before censel corrects it or
+warns of it. A bias of this size lowers the coverage of a 95% interval to 93%."""
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _silent = ContextVar("censel_silent", default=False)
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from censel._core.order.concordance import count_pairs
 from censel._fit import fit
-from censel._input.arguments import as_finite, as_fraction
-from censel._input.choices import choose
-from censel._input.column import find_incomplete
-from censel._input.outcome import as_indicator
-from censel._input.reading import as_float64, is_pandas, read_column
-from censel._input.text import as_numbers
-from censel._input.transforms import forward_transform
+from censel._frontend.arguments import as_finite, as_fraction
+from censel._frontend.choices import choose
+from censel._frontend.columns.column import find_incomplete
+from censel._frontend.columns.reading import as_float64, is_pandas, read_column
+from censel._frontend.columns.text import as_numbers
+from censel._frontend.outcome import as_indicator
+from censel._frontend.transforms import forward_transform
 from censel._optional import require
 from censel._results.fit import Fit
 from censel._results.prediction import residuals_of
@@ -225,12 +225,12 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         """New rows. As in scikit-learn, a frame is read by position unless both have text names."""
         check_is_fitted(self)
         validate_data(self, X, reset=False, skip_check_array=True)
-        design = self.result_._design
-        if not is_pandas(X, "DataFrame") or X.shape[1] != len(design._inputs):
+        encoder = self.result_._encoder
+        if not is_pandas(X, "DataFrame") or X.shape[1] != len(encoder._inputs):
             return X
-        if design._named and all(isinstance(name, str) for name in X.columns):
+        if encoder._named and all(isinstance(name, str) for name in X.columns):
             return X
-        return X.set_axis(list(design._inputs), axis="columns")
+        return X.set_axis(list(encoder._inputs), axis="columns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +243,7 @@ class _Curve:
 
     def __call__(self, times: Any) -> Any:
         y = forward_transform(times, self.fit.transform)
-        return self.fit._law.survival_at(residuals_of(y, np.array(self.fitted)))[()]
+        return self.fit._distribution.survival_at(residuals_of(y, np.array(self.fitted)))[()]
 
     @property
     def y(self) -> Floats:

@@ -10,12 +10,18 @@ import numpy as np
 
 from censel._core.likelihoods.bootstrap import Resampler
 from censel._inference import effort
-from censel._inference.laws import ChiSquare, Law, Resampled, weighted_chi_square
+from censel._inference.distributions import (
+    ChiSquare,
+    NullDistribution,
+    Resampled,
+    weighted_chi_square,
+)
 from censel._inference.linear import Linear
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form
 from censel._inference.tasks import Workers, checkpoint
 from censel._sample.sample import Sample
+from censel._sample.thinning import thinned
 from censel._types import Floats
 
 
@@ -26,7 +32,7 @@ class Bootstrap:
     ceiling: float
 
 
-def asymptotic_law(profile: Profile) -> Law:
+def asymptotic_distribution(profile: Profile) -> NullDistribution:
     if profile.test.form is Form.WALD:
         return ChiSquare(len(profile.centre))
     if profile.test.form is not Form.WEIGHTED_RATIO:
@@ -41,7 +47,7 @@ def _weights(profile: Profile) -> Floats:
     return np.linalg.eigvalsh(variance) if len(variance) > 1 else variance[0]
 
 
-def bootstrap_laws(
+def bootstrap_distributions(
     profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int, at: Floats | None = None
 ) -> dict[Profile, Resampled]:
     """Resample the units, and recompute their terms. The profiles, of one test, share resamples.
@@ -50,12 +56,14 @@ def bootstrap_laws(
     order is the same as profiling again. They are computed beside the estimate, or else ``at``.
     """
     test = profiles[0].test
-    sample, study, adjusted = test.sample, test.sample.study, test.form is Form.ADJUSTED_RATIO
+    sample, design, adjusted = test.sample, test.sample.design, test.form is Form.ADJUSTED_RATIO
     many = sample.n > effort.RECOMPUTED_ROWS
-    fixed = study.pools_subjects and (many or sample.design["isolated"])
-    if not study.pools_subjects:  # the censored between two events count only through their sums
+    fixed = design.pools_subjects and (many or sample.layout.isolated)
+    if not design.pools_subjects:  # the censored between two events count only through their sums
         kept = max(min(sample.n_events, sample.n), effort.CENSORED_KEPT)
-        sample = sample.thinned(1, (sample.n_units - sample.n_events) / kept)
+        sample = thinned(
+            sample, event_gap=1, censored_gap=(sample.n_units - sample.n_events) / kept
+        )
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
     points = _displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at])
     points = points[: len(seeds)]
@@ -80,13 +88,13 @@ def bootstrap_laws(
     found = pool.map(run, tasks, len(seeds) / len(points))
     ratios = np.block([found[k : k + len(points)] for k in range(0, len(found), len(points))])
     ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
-    laws = {}
+    distributions = {}
     for profile, row in zip(chain(*batches), np.sort(ratios), strict=True):
         if test.search_gain and profile.effort.search.evaluations:
             gain = test.search_gain * _weights(profile).mean() ** 0.5
             row = np.maximum(np.sqrt(row.clip(0)) - gain, 0) ** 2
-        laws[profile] = Resampled(asymptotic_law(profile), row, bootstrap.ceiling)
-    return laws
+        distributions[profile] = Resampled(asymptotic_distribution(profile), row, bootstrap.ceiling)
+    return distributions
 
 
 def _displaced(linear: Linear, kurtosis: Floats) -> Floats:
@@ -100,14 +108,14 @@ def _displaced(linear: Linear, kurtosis: Floats) -> Floats:
     signs = hadamard[: size if size < 3 else 4, np.arange(size) % 4]
     signs[1::2, 4:] *= 1 - 2 * (np.arange(4, size) // 4 % 2)
     distances = effort.displacement(np.r_[np.zeros(size - len(kurtosis)), kurtosis])
-    steps = distances * (signs if distances.any() else signs[:1]) @ linear.root.T
+    steps = distances * (signs if distances.any() else signs[:1]) @ linear.cov_factor.T
     return linear.point + np.stack([steps, -steps], axis=1).reshape(-1, size)
 
 
 def few_events(sample: Sample) -> bool:
     """Whether ``calibration="auto"`` resamples. A cluster's events count as one."""
-    events, study = sample.n_events, sample.study
-    if study.unit is not None:
-        struck = np.bincount(study.unit, sample.event) > 0
-        events = float(struck.sum() if study.copies is None else study.copies @ struck)
+    events, design = sample.n_events, sample.design
+    if design.unit is not None:
+        struck = np.bincount(design.unit, sample.event) > 0
+        events = float(struck.sum() if design.copies is None else design.copies @ struck)
     return events < effort.FEW_EVENTS * max(10, sample.p)

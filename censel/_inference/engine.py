@@ -11,10 +11,14 @@ import numpy as np
 
 from censel._core.dense import quadratic_form
 from censel._core.equations.base import Equations
-from censel._inference.calibration import Bootstrap, asymptotic_law, bootstrap_laws
+from censel._inference.calibration import (
+    Bootstrap,
+    asymptotic_distribution,
+    bootstrap_distributions,
+)
+from censel._inference.distributions import NullDistribution, Resampled
 from censel._inference.effort import BLUNT
 from censel._inference.intervals import find_end
-from censel._inference.laws import Law, Resampled
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers, checkpoint
@@ -29,7 +33,7 @@ class Hypothesis:
     """Some combinations of the coefficients, ready to be tested at any value."""
 
     profile: Profile
-    law: Law
+    distribution: NullDistribution
     side: int
     """The sign of a single combination's infinite estimate, or 0."""
 
@@ -43,30 +47,36 @@ class Engine:
             lambda: functools.cache(TestStatistic.equations), workers, sample.n, sample.p
         )
 
-    def laws(self, profiles: Sequence[Profile]) -> list[Law]:
+    def distributions(self, profiles: Sequence[Profile]) -> list[NullDistribution]:
         """The law of each profile's statistic."""
         if self._bootstrap is None:
-            return [asymptotic_law(profile) for profile in profiles]
-        laws: dict[Profile, Law] = {}
+            return [asymptotic_distribution(profile) for profile in profiles]
+        distributions: dict[Profile, NullDistribution] = {}
         for test in {profile.test for profile in profiles}:
             group = [profile for profile in profiles if profile.test is test]
-            laws |= bootstrap_laws(group, self._bootstrap, self._workers)
-        return [laws[profile] for profile in profiles]
+            distributions |= bootstrap_distributions(group, self._bootstrap, self._workers)
+        return [distributions[profile] for profile in profiles]
 
-    def law_at(self, hypothesis: Hypothesis, value: Floats, statistic: float) -> Law:
+    def distribution_at(
+        self, hypothesis: Hypothesis, value: Floats, statistic: float
+    ) -> NullDistribution:
         """The law to which a test of ``value`` is referred: usually the hypothesis's own.
 
         Near the estimate, several equations can rest on so few events that resamples often lose
         one, and no joint test could reject. It is then calibrated where its hypothesis holds,
         and a finite statistic is compared with the resamples that have one.
         """
-        profile, law = hypothesis.profile, hypothesis.law
-        if self._bootstrap is None or law.df == 1 or not isinstance(law, Resampled):
-            return law
-        if np.mean(law.statistics > BLUNT * law.asymptotic.cutoff(0.99)) <= 0.01:
-            return law
+        profile, distribution = hypothesis.profile, hypothesis.distribution
+        if (
+            self._bootstrap is None
+            or distribution.df == 1
+            or not isinstance(distribution, Resampled)
+        ):
+            return distribution
+        if np.mean(distribution.statistics > BLUNT * distribution.asymptotic.cutoff(0.99)) <= 0.01:
+            return distribution
         point = profile.first_order_point(value)
-        there = bootstrap_laws([profile], self._bootstrap, self._workers, point)[profile]
+        there = bootstrap_distributions([profile], self._bootstrap, self._workers, point)[profile]
         return replace(there, given_finite=math.isfinite(statistic))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
@@ -111,7 +121,7 @@ def _interval(hypothesis: Hypothesis, low: float, high: float) -> tuple[float, f
     """From the crossings on each side."""
     profile, centre = hypothesis.profile, hypothesis.profile.centre[0]
     # Residuals tie within rounding, which gives a lone accepted point a little width.
-    roundoff = 1e-8 * profile.test.sample.spread * np.abs(profile.constraint).max()
+    roundoff = 1e-8 * profile.test.sample.error_scale * np.abs(profile.constraint).max()
     if high - low < max(roundoff, 1e-5 * profile.unit) and profile.effort.roughness:
         low = high = (low + high) / 2
     if low < high and profile.df == 1 and not profile.test.published:

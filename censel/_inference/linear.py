@@ -80,14 +80,14 @@ class Linear:
         return self.cov if self.stretch is None else self.cov * np.outer(self.stretch, self.stretch)
 
     @cached_property
-    def root(self) -> Floats:
+    def cov_factor(self) -> Floats:
         """Its columns are steps of one standard error, in uncorrelated directions."""
         return symmetric_power(self.cov, 0.5)
 
     @cached_property
     def whitened_slope(self) -> Floats:
-        """How whitened U moves along `root`. Its columns are orthonormal."""
-        return self.whitener @ self.slope @ self.root
+        """How whitened U moves along `cov_factor`. Its columns are orthonormal."""
+        return self.whitener @ self.slope @ self.cov_factor
 
     @property
     def misfit(self) -> float:

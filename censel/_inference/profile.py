@@ -25,14 +25,14 @@ class Profile:
         self.test, self.constraint = test, constraint
         self.metric = metric = test.metric
         self.centre = constraint @ metric.point
-        whitened = constraint @ metric.root
+        whitened = constraint @ metric.cov_factor
         k, size = whitened.shape
         basis, upper = (np.ones((1, 1)), whitened) if size == 1 else _factor(whitened.T)
         signs = np.sign(upper.diagonal())
         self._triangle, basis[:, :k] = upper[:k].T * signs, basis[:, :k] * signs
-        self._toward, nuisance = metric.root @ basis[:, :k], metric.root @ basis[:, k:]
+        self._toward, nuisance = metric.cov_factor @ basis[:, :k], metric.cov_factor @ basis[:, k:]
         # What the hypothesis fixes stays fixed to the bit, so that no sort is repeated for it.
-        nuisance[np.abs(nuisance) < 1e-13 * np.abs(metric.root).max(axis=1)[:, None]] = 0
+        nuisance[np.abs(nuisance) < 1e-13 * np.abs(metric.cov_factor).max(axis=1)[:, None]] = 0
         self._nuisance, moves = nuisance, metric.whitened_slope @ basis  # orthonormal columns
         self._gauss_newton = -moves[:, k:].T @ metric.whitener
         self.df = len(metric.mean) - (size - k)

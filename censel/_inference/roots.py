@@ -28,7 +28,7 @@ def settle(
     Stops when a step is under ``tolerance`` standard errors. Returns the point with the least
     misfit, and that misfit.
     """
-    whitener, root = linear.whitener, linear.root
+    whitener, root = linear.whitener, linear.cov_factor
     newton = -invert(linear.whitened_slope)
     point = best = start
     residual = whitener @ (linear.mean if start is linear.point else mean_at(equations, start))
@@ -82,7 +82,7 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
     The gain falls whenever the values met in one stage surround zero. The search ends if it drifts
     far off and gains nothing. Returns a point, its misfit, and whether it is a solution.
     """
-    root, whitener, newton = linear.root, linear.whitener, -invert(linear.whitened_slope)
+    root, whitener, newton = linear.cov_factor, linear.whitener, -invert(linear.whitened_slope)
     steps, near = 8 + 4 * len(start), near_zero(len(start))
     enough = _enough(equations, len(start))
     z = answer = np.zeros(len(start))
@@ -119,7 +119,7 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> tuple[Floats,
 
 def _crossing(equations: Equations, linear: Linear, start: Floats) -> Floats | None:
     """For one parameter: where U changes sign, or the middle of a stretch where it is zero."""
-    unit, whitener = linear.root[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
+    unit, whitener = linear.cov_factor[0] * np.sign(linear.slope[0]), float(linear.whitener[0, 0])
     precision = max(AT_ZERO * 0.5 ** spare(equations.ordering.places, 1), 1e-11)
 
     @functools.cache
@@ -170,7 +170,7 @@ def find_root(
     Returns the linear approximation at the answer, and whether that is a solution. After a
     failure it tries a fresh slope, wider differences, and then other starting points.
     """
-    equations, root = pool.state(), pilot.root
+    equations, root = pool.state(), pilot.cov_factor
     point, least, solved = _attempt(equations, pilot, start)
     offsets = [*np.concatenate([root.T, -root.T])[:20]]
     offsets += [2.5 * offset for offset in offsets]

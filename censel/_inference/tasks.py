@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
+from censel._frontend.limits import affordable_workers
 from censel._inference.effort import THREADS_FROM, cost
-from censel._input.limits import affordable_workers
 
 State = TypeVar("State")
 Item = TypeVar("Item")

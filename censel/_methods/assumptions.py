@@ -10,12 +10,13 @@ import numpy as np
 from censel._core.dense import quadratic_form
 from censel._core.equations.risk_sets import LogRankEquations
 from censel._core.order.ordering import Ordering
-from censel._inference.laws import ChiSquare
+from censel._inference.distributions import ChiSquare
 from censel._sample.continuation import consecutive_rows
-from censel._sample.rounding import VISIBLE
 from censel._sample.sample import Sample
-from censel._sample.study import bounds_of
+from censel._sample.thinning import thinned
+from censel._study_design import bounds_of
 from censel._types import Floats
+from censel._warnings import VISIBLE
 
 _UNSEEN = 0.05  # the share of subjects beyond the follow-up that biases least squares
 _RARE = 0.005  # the p-value at which censoring is taken to depend on the covariates
@@ -30,8 +31,8 @@ def short_follow_up(sample: Sample, title: str) -> str | None:
 
     It does not if the last few subjects are nearly all censored, while many have yet to fail.
     """
-    counts = np.ones(sample.n) if sample.study.counts is None else sample.study.counts
-    bounds, unseen = bounds_of(sample.study.censoring_stratum), 0.0
+    counts = np.ones(sample.n) if sample.design.counts is None else sample.design.counts
+    bounds, unseen = bounds_of(sample.design.censoring_strata), 0.0
     bounds = np.array([0, sample.n]) if bounds is None else bounds
     last = np.maximum(bounds[1:, None] - np.arange(1, 11), bounds[:-1, None])
     passed = counts[last].cumsum(axis=1) - counts[last]  # subjects later than each of those rows
@@ -58,8 +59,10 @@ def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str
     censored = replace(sample, event=1 - sample.event)
     if not censored.n_events:
         return None
-    bounds = bounds_of(sample.study.censoring_stratum)
-    equations = LogRankEquations(censored.ordering(bounds=bounds, scale=None))
+    bounds = bounds_of(sample.design.censoring_strata)
+    equations = LogRankEquations(
+        censored.ordering(censored.layout._replace(bounds=bounds, scale=None))
+    )
     equations.move(np.zeros(sample.p))
     mean, variance = equations.mean(), equations.variance() + 1e-10 * sample.covariance
     statistic = equations.n * quadratic_form(variance, mean)
@@ -81,10 +84,10 @@ def small_strata(sample: Sample, largest_effect: float) -> str | None:
     held to a factor of two for strata of 2 to 10, with 30% to 45% censored. ``largest_effect`` is
     that of the slopes, in standard errors.
     """
-    study = sample.study
-    if not study.strata_are_units:
+    design = sample.design
+    if not design.strata_are_units:
         return None
-    subjects = sample.n_counted if study.subject is None else len(np.unique(study.subject))
+    subjects = sample.n_counted if design.subject is None else len(np.unique(design.subject))
     censored = max(1 - sample.n_events / subjects, 0.0)
     shrinkage = censored * sample.n_units / subjects
     if shrinkage * largest_effect <= VISIBLE:
@@ -115,22 +118,22 @@ def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
     It falls to zero as subjects with different values cease to be at risk together. A row
     that follows another of the same subject is no delayed entry.
     """
-    if sample.n > _ENOUGH_ROWS and not sample.study.pools_subjects:
+    if sample.n > _ENOUGH_ROWS and not sample.design.pools_subjects:
         gap = sample.n / _ENOUGH_ROWS
-        sample = sample.thinned(min(gap, sample.n_events / 2000), gap)
+        sample = thinned(sample, event_gap=min(gap, sample.n_events / 2000), censored_gap=gap)
 
     def information(ordering: Ordering, slopes: Floats) -> Floats:
         equations = LogRankEquations(ordering)
         equations.move(slopes)
-        return np.average(ordering.by_row(equations.influence()) ** 2, 0, sample.study.mass)
+        return np.average(ordering.by_row(equations.influence()) ** 2, 0, sample.design.mass)
 
     from_start = None
-    if (pairs := consecutive_rows(sample.y, sample.event, sample.study)) is not None:
-        assert sample.study.entry is not None
+    if (pairs := consecutive_rows(sample.y, sample.event, sample.design)) is not None:
+        assert sample.design.entry is not None
         from_start = np.full(sample.n, -np.inf)
-        from_start[pairs[1]] = sample.study.entry[pairs[1]]
-        if np.array_equal(from_start, sample.study.entry):
+        from_start[pairs[1]] = sample.design.entry[pairs[1]]
+        if np.array_equal(from_start, sample.design.entry):
             return np.ones(sample.p)
-    whole = information(sample.ordering(entry=from_start), 0 * points[0])
+    whole = information(sample.ordering(sample.layout._replace(entry=from_start)), 0 * points[0])
     ordering = sample.ordering()
     return np.min([information(ordering, slopes) for slopes in points], axis=0) / (whole + 1e-300)

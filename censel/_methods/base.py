@@ -18,7 +18,7 @@ from censel._inference.linear import Linear, invert
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
 from censel._methods.assumptions import POOR_OVERLAP, overlap
-from censel._sample.sample import PLENTY, Sample
+from censel._sample.sample import ENOUGH_AT_RISK, Sample
 from censel._types import Floats
 
 Kernel = Callable[[Sample], Equations]
@@ -104,7 +104,7 @@ class Method(ABC):
 
     def doubts(self, names: Sequence[str]) -> list[str]:
         """The assumptions that the data visibly break, each with its remedy."""
-        if self.sample.study.entry is None:
+        if self.sample.design.entry is None:
             return []
         least = overlap(self.sample, [self.slopes, 0 * self.slopes])
         poor = np.flatnonzero(least < POOR_OVERLAP).tolist()
@@ -125,18 +125,18 @@ class Method(ABC):
             return float(point[0])
         ordering = self.sample.ordering()
         ordering.sort(point)
-        if self.sample.study.entry is not None and not self.sample.earlier_rules:
-            return steadied_mean(ordering, PLENTY)
+        if self.sample.design.entry is not None and not self.sample.earlier_rules:
+            return steadied_mean(ordering, ENOUGH_AT_RISK)
         return ordering.mean()
 
     def influence(self) -> Floats:
         """The first-order effect on the slopes of one subject of each of the sample's rows."""
-        linear, equations, study = self.solution.linear, self.equations(), self.sample.study
+        linear, equations, design = self.solution.linear, self.equations(), self.sample.design
         equations.move(linear.point)
         effect = invert(linear.slope)[-self.sample.p :].T / -linear.n
         result = equations.ordering.by_row(equations.influence() @ effect)
-        result -= np.average(result, 0, study.mass)
-        return result if study.weights is None else result * study.weights[:, None]
+        result -= np.average(result, 0, design.mass)
+        return result if design.weights is None else result * design.weights[:, None]
 
     def pool(self, kernel: Kernel | None = None) -> Workers[Equations]:
         make = partial(kernel or self.kernel, self.sample)
@@ -161,8 +161,8 @@ class Method(ABC):
 
     def refuse_designs(self, statistic: str) -> None:
         """For a statistic that needs independent subjects of one law, followed from the start."""
-        given = self.sample.study.given()
-        if used := [name for name in DESIGNS if name.replace("strata", "stratum") in given]:
+        given = self.sample.design.given()
+        if used := [name for name in DESIGNS if name in given]:
             raise ValueError(
                 f"statistic={statistic!r} cannot honour {', '.join(used)}. Use "
                 f"{self.statistics[0]!r}, 'score' or 'wald'."

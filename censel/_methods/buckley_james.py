@@ -31,7 +31,7 @@ class BuckleyJames(Iterative):
 
     @property
     def default_statistic(self) -> str:
-        return "influence-el" if self.sample.study.auxiliary is None else "adjusted-el"
+        return "influence-el" if self.sample.design.auxiliary is None else "adjusted-el"
 
     def kernel(self, sample: Sample) -> Equations:
         return InfluenceEquations(sample.ordering())
@@ -42,14 +42,14 @@ class BuckleyJames(Iterative):
         return super().doubts(names) + ([doubt] if doubt else [])
 
     def start(self) -> tuple[Floats, Floats]:
-        return super().start() if self.sample.study.entry is None else gehan_start(self)
+        return super().start() if self.sample.design.entry is None else gehan_start(self)
 
     def solve(self) -> Solution:
         """The classical iteration, while it costs little. In a larger sample its cycles are far
         narrower than a standard error, and Newton's method gets there in a few steps."""
         n, p = self.sample.x.shape
         steps = max(spare(n, p), 8 * bool(self.sample.event.all()))
-        if steps < 8 or self.sample.study.entry is not None:
+        if steps < 8 or self.sample.design.entry is not None:
             return super().solve()
         pool = self.pool()
         start, root = self.start()
@@ -57,7 +57,7 @@ class BuckleyJames(Iterative):
         linear = linearise(pool, orbit.mean(axis=0), root, reach=self.reach(p))
         if len(orbit) == 1:
             return Solution(linear)
-        offsets = np.linalg.solve(linear.root, (orbit - linear.point).T)
+        offsets = np.linalg.solve(linear.cov_factor, (orbit - linear.point).T)
         width = float(np.sqrt((offsets**2).sum(axis=0)).max())
         # The steps around a cycle cancel; those of a slow drift do not.
         drift = linear.whitener @ self._curvature @ (orbit[-1] - orbit[0]) / len(orbit)
@@ -101,7 +101,7 @@ class BuckleyJames(Iterative):
 
     def build(self, statistic: str) -> TestStatistic:
         linear = self.solution.linear
-        if statistic in ("adjusted-el", "elee") or self.sample.study.auxiliary is not None:
+        if statistic in ("adjusted-el", "elee") or self.sample.design.auxiliary is not None:
             forms = {"adjusted-el": Form.ADJUSTED_RATIO, "elee": Form.ADJUSTED_RATIO}
             forms["score"] = Form.SCORE
             if statistic not in forms:
@@ -135,7 +135,7 @@ class BuckleyJames(Iterative):
             return ImputedEventEquations(rows.ordering())
 
         root = np.zeros((sample.p + 1, sample.p + 1))
-        root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, linear.root
+        root[0, 0], root[1:, 1:] = sample.error_scale / sample.n_events**0.5, linear.cov_factor
         point = np.concatenate([[self.intercept()], linear.point])
         if spare(sample.n, sample.p) >= 4 * sample.p:
             wider = linearise(self.pool(kernel), point, root, variance_of=censored_variance)
@@ -144,7 +144,7 @@ class BuckleyJames(Iterative):
         slope = np.zeros_like(root)
         slope[0, 0], slope[1:, 1:] = -1.0, linear.slope
         ordering = sample.ordering()
-        for step, back in zip(4 * linear.root.T, invert(4 * linear.root), strict=True):
+        for step, back in zip(4 * linear.cov_factor.T, invert(4 * linear.cov_factor), strict=True):
             ordering.sort(linear.point + step)
             slope[0, 1:] += (ordering.mean() - point[0]) * back
         del ordering
@@ -161,4 +161,4 @@ class BuckleyJames(Iterative):
 
 
 def _imputed(sample: Sample, published: bool) -> Equations:
-    return ImputedEquations(sample.ordering(), sample.origin, published, sample.study.auxiliary)
+    return ImputedEquations(sample.ordering(), sample.origin, published, sample.design.auxiliary)

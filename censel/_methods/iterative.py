@@ -16,6 +16,7 @@ from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._methods.base import Method, Solution
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
+from censel._sample.thinning import thinned
 from censel._types import Floats
 
 _VACUOUS = 1e-3  # of the standard error that as many uncensored subjects would give
@@ -31,7 +32,7 @@ class Iterative(Method):
     def start(self) -> tuple[Floats, Floats]:
         """A first guess at the parameters, and at their standard errors as `Linear.root`."""
         sample = self.sample
-        root = symmetric_power(sample.covariance, -0.5) * sample.spread / sample.n_events**0.5
+        root = symmetric_power(sample.covariance, -0.5) * sample.error_scale / sample.n_events**0.5
         return sample.least_squares, root
 
     def solved(self) -> Self:
@@ -44,11 +45,11 @@ class Iterative(Method):
     def _unless_vacuous(self, solution: Solution) -> Solution:
         """Strata and entry times can leave no subjects to compare. U and its variance are then
         both zero, which passes for a root of endless precision."""
-        sample, late = self.sample, self.sample.study.entry is not None
-        if not late and sample.study.stratum is None:
+        sample, late = self.sample, self.sample.design.entry is not None
+        if not late and sample.design.strata is None:
             return solution
         variances = solution.linear.cov.diagonal() * sample.covariance.diagonal()
-        if variances.min() * sample.n_events > (_VACUOUS * sample.spread) ** 2:
+        if variances.min() * sample.n_events > (_VACUOUS * sample.error_scale) ** 2:
             return solution
         parted = late and bool(overlap(sample, [solution.linear.point]).min() < POOR_OVERLAP)
         if not parted and sample.n_events > 10 * sample.p:  # the errors are small, or tied
@@ -81,14 +82,14 @@ class Iterative(Method):
         if pilot is not None:
             return replace(pilot, mean=mean_at(pool.state(), pilot.point))
         point, root = self.start()
-        trusted = self.trusts_start or self.sample.study.entry is not None
+        trusted = self.trusts_start or self.sample.design.entry is not None
         reach = self.reach(len(point))
         pilot = linearise(pool, point, root, reach=reach, trusted=trusted)
         for _ in range(4):
             if pilot.misfit < 5 * np.abs(reach).min():
                 break
             point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
-            pilot = linearise(pool, point, pilot.root, reach=reach, trusted=trusted)
+            pilot = linearise(pool, point, pilot.cov_factor, reach=reach, trusted=trusted)
         return pilot
 
     def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
@@ -96,7 +97,7 @@ class Iterative(Method):
         if solved:
             return Solution(linear)
         remedy = f'Try {self.simpler}, or method="gehan", which always has a solution.'
-        if self.sample.study.entry is not None:
+        if self.sample.design.entry is not None:
             remedy = (
                 "Try fewer covariates, and check that the groups are at risk at the same times."
             )
@@ -125,7 +126,7 @@ class Iterative(Method):
 def _subsample(sample: Sample) -> Sample | None:
     """A third of the subjects or fewer, if they are enough for a pilot estimate."""
     struck = sample.event > 0  # whether each subject has an event
-    if (subject := sample.study.subject) is not None:  # thinning keeps a subject's rows together
+    if (subject := sample.design.subject) is not None:  # thinning keeps a subject's rows together
         struck = np.bincount(subject, sample.event)[np.bincount(subject) > 0] > 0
     least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(struck)
     kinds = np.array([events, len(struck) - events])
@@ -135,10 +136,11 @@ def _subsample(sample: Sample) -> Sample | None:
     gaps[1] = max(gaps[1] // gaps[0], 1) * gaps[0]
     if 3 * (kinds / gaps).sum() > len(struck):
         return None
-    stratum = sample.study.stratum
-    if stratum is not None and len(struck) < 50 * gaps.max() * len(sample.design["scale"]):
+    stratum = sample.design.strata
+    if stratum is not None and len(struck) < 50 * gaps.max() * len(np.unique(stratum)):
         few = sample.take(np.flatnonzero(stratum % gaps[0] == 0))  # thinning would leave few pairs
     else:
-        few = sample.with_study(cluster=None).thinned(*gaps * int(sample.n_counted / sample.n))
+        gaps = gaps * int(sample.n_counted / sample.n)
+        few = thinned(sample.with_design(cluster=None), event_gap=gaps[0], censored_gap=gaps[1])
     # A pilot has its own pilot, so each must be much smaller than the last.
     return few if 0 < 2 * few.n < sample.n else None

@@ -65,7 +65,7 @@ class Median(Iterative):
         sample = self.sample
         slopes, slopes_root = gehan_start(self)
         root = np.zeros((sample.p + 1, sample.p + 1))
-        root[0, 0], root[1:, 1:] = sample.spread / sample.n_events**0.5, slopes_root
+        root[0, 0], root[1:, 1:] = sample.error_scale / sample.n_events**0.5, slopes_root
         intercept, visible = self._quantile_of_residuals(slopes)
         return np.concatenate([[intercept], slopes]), 1.25 * root, visible
 
@@ -79,7 +79,7 @@ class Median(Iterative):
         if length(invert(root[1:, 1:]) @ (point - start)[1:]) < _NEAR:
             return False
         beyond = self.sample.y - self.sample.x @ point[1:] > point[0]
-        return bool(np.average(beyond, weights=self.sample.study.counts) < 0.05)
+        return bool(np.average(beyond, weights=self.sample.design.counts) < 0.05)
 
     def solve(self) -> Solution:
         solution = super().solve()

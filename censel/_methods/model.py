@@ -56,17 +56,18 @@ class Model:
         position = (np.cumsum(~separation.beyond, dtype=np.uint32) - 1)[rest.position]
         names = [names[j] for j in columns]
         rest = Sample.build(
-            Records(x, rest.y, rest.event, position, rest.study), rest.transform, names
+            Records(x, rest.y, rest.event, position, rest.design), rest.transform, names
         )
         return cls(method, separation, cls.solve(kind, [rest], options, names), columns)
 
     def with_uncut(self, sample: Sample) -> Model:
         """Add the rows as they were given, with the weights that their subjects have here."""
         whole = self.sample
-        if sample.study.weights is not None:
+        if sample.design.weights is not None:
             factor = whole.event_mass / sample.event_mass
-            sample = sample.with_study(weights=sample.study.weights * factor)
-        sample = replace(sample, stratum_totals=whole.n_units / whole.design["scale"])
+            sample = sample.with_design(weights=sample.design.weights * factor)
+        assert whole.layout.scale is not None
+        sample = replace(sample, stratum_totals=whole.n_units / whole.layout.scale)
         method = type(self.method)(sample, self.method.options)
         method.solution = self.method.solution
         return replace(self, uncut=Model(method))
@@ -173,7 +174,7 @@ class Model:
             entry = np.full(sample.n, -np.inf)
             if (factors := ordering.factors()) is not None:
                 entry[ordering.order()[factors < 0]] = ordering.residuals()[factors < 0] - level
-            mass = np.bincount(sample.position, sample.study.mass)[sample.position]
+            mass = np.bincount(sample.position, sample.design.mass)[sample.position]
             if self.separation is not None:
                 position = np.cumsum(~self.separation.beyond, dtype=np.uint32) - 1
                 sample = replace(sample, position=position[sample.position])

@@ -21,7 +21,7 @@ from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
 from censel._methods.base import DESIGNS, Kernel, Solution
 from censel._methods.iterative import Iterative
-from censel._sample.sample import Sample
+from censel._sample.sample import Sample, WithinUnits
 from censel._types import Floats
 
 
@@ -32,7 +32,7 @@ class _Ranks(Iterative):
         """Within small strata U is a sum of signs, with steps as large as the median's. The
         allowance is measured in docs/calibration.md."""
         test = super().plain(form, kernel)
-        gain = min(0.25, test.roughness / 2) * self.sample.study.strata_are_units
+        gain = min(0.25, test.roughness / 2) * self.sample.design.strata_are_units
         return replace(test, search_gain=gain)
 
 
@@ -40,10 +40,12 @@ class _Pairs(_Ranks):
     """A U-statistic of pairs (Fygenson and Ritov 1994; Bouadoumou 2011)."""
 
     @abstractmethod
-    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations: ...
+    def pairs(
+        self, sample: Sample | WithinUnits, jackknife: bool, within: Equations | None
+    ) -> Equations: ...
 
     def kernel(self, sample: Sample, jackknife: bool = False) -> Equations:
-        apart = sample.own_pairs > OWN_PAIRS
+        apart = sample.share_of_pairs_within_units > OWN_PAIRS
         within = self.pairs(sample.within_units, False, None) if apart else None
         return self.pairs(sample, jackknife, within)
 
@@ -60,7 +62,9 @@ class Gehan(_Pairs):
     name, title = "gehan", "Gehan"
     statistics = ("jel", "el", "censored-el", "score", "wald")
 
-    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations:
+    def pairs(
+        self, sample: Sample | WithinUnits, jackknife: bool, within: Equations | None
+    ) -> Equations:
         return GehanEquations(sample.ordering(), jackknife, within)
 
     def build(self, statistic: str) -> TestStatistic:
@@ -72,16 +76,20 @@ class Gehan(_Pairs):
         """With entry times U need not be monotone, and falls to zero again where risk sets part.
         Its sign still leads from zero to the true root, steered by the slope without them."""
         point, root = super().start()
-        if self.sample.study.entry is None:
+        if self.sample.design.entry is None:
             return point, root
-        convex = self.pool(lambda s: GehanEquations(s.ordering(entry=None, episodes=None), False))
+        convex = self.pool(
+            lambda s: GehanEquations(
+                s.ordering(s.layout._replace(entry=None, episodes=None)), False
+            )
+        )
         steering = linearise(convex, 0 * point, root, trusted=True)
         return settle(self.equations(), steering, 0 * point, 0.3, 60)[0], root
 
     def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
         """Newton's method while the loss looks smooth, then cutting planes to the exact minimum."""
-        sample, root, reach = self.sample, pilot.root, self.reach(self.sample.p)
-        if sample.study.entry is not None:  # then U is the gradient of no convex loss
+        sample, root, reach = self.sample, pilot.cov_factor, self.reach(self.sample.p)
+        if sample.design.entry is not None:  # then U is the gradient of no convex loss
             return super().refine(pool, pilot)
         cuts, enough = exact_minimum(sample.n, sample.p)
         point, misfit = settle(pool.state(), pilot, pilot.point, MINIMISED if cuts else enough, 15)
@@ -107,7 +115,7 @@ class Gehan(_Pairs):
 
 def gehan_start(method: Iterative) -> tuple[Floats, Floats]:
     pilot = Gehan(method.sample, method.options).approximate()
-    return pilot.point, pilot.root
+    return pilot.point, pilot.cov_factor
 
 
 class _FromGehan(_Ranks):
@@ -125,7 +133,9 @@ class Kendall(_Pairs, _FromGehan):
     name, title = "kendall", "Kendall"
     statistics = ("jel", "el", "score", "wald")
 
-    def pairs(self, sample: Sample, jackknife: bool, within: Equations | None) -> Equations:
+    def pairs(
+        self, sample: Sample | WithinUnits, jackknife: bool, within: Equations | None
+    ) -> Equations:
         return KendallEquations(sample.ordering(), jackknife, *sample.ranks, within)
 
 

@@ -19,12 +19,11 @@ from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.assumptions import dependent_censoring, short_follow_up
 from censel._methods.base import Method, Solution
 from censel._sample.sample import Sample
-from censel._sample.study import bounds_of
 from censel._types import Floats
 
 
 def _by_time(sample: Sample) -> Ordering:
-    return sample.ordering(bounds=bounds_of(sample.study.censoring_stratum), scale=None)
+    return sample.ordering(sample.layout.with_strata(sample.design.censoring_strata))
 
 
 class _LeastSquares(Method):
@@ -49,7 +48,7 @@ class _LeastSquares(Method):
 
     def _moments(self, y: Floats, weights: Floats | None = None) -> Floats:
         """The mean over subjects of weight * v v', where v = (1, x, y)."""
-        sample, counts = self.sample, self.sample.study.counts
+        sample, counts = self.sample, self.sample.design.counts
         if counts is not None:
             weights = counts if weights is None else counts * weights
         return weighted_moments(sample.x, y, weights) * (sample.n / sample.n_counted)

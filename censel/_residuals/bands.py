@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import group_rows
 from censel._core.order.steps import running_sums
+from censel._frontend.transforms import inverse_transform
 from censel._inference.tasks import Workers, checkpoint
-from censel._input.transforms import inverse_transform
 from censel._residuals.hazard_variance import HazardError
 from censel._residuals.influence import Influence
-from censel._residuals.law import ResidualLaw, Steps
-from censel._sample.study import bounds_of
+from censel._residuals.kaplan_meier import KaplanMeier, Steps
+from censel._study_design import bounds_of
 from censel._types import Floats
 
 Flags = NDArray[np.bool_]
@@ -68,13 +68,18 @@ class Targets:
 
 
 def restricted_means(
-    influence: Influence, intercept: float, law: ResidualLaw, rows: Targets, y: Floats, level: float
+    influence: Influence,
+    intercept: float,
+    distribution: KaplanMeier,
+    rows: Targets,
+    y: Floats,
+    level: float,
 ) -> Band:
     """As `Bands.restricted_mean`. Past the follow-up, the lower end is that of the mean up to where
     the follow-up ends, as if all who are left failed there."""
-    last, size = law.last(rows.stratum), len(y)
-    followed = rows.fitted + law.values[last]
-    beyond = (y > followed + law.roundoff) & (law.survival[last] > 0)
+    last, size = distribution.last(rows.stratum), len(y)
+    followed = rows.fitted + distribution.values[last]
+    beyond = (y > followed + distribution.roundoff) & (distribution.survival[last] > 0)
     if influence.sample.transform != "identity":  # a needlessly long horizon costs digits
         y = np.where(beyond, y, np.minimum(y, followed + 7))
     both = rows.take(np.r_[np.arange(size), np.flatnonzero(beyond)])
@@ -93,12 +98,14 @@ class Bands:
         self._rows, self._level = rows, level
         self._pool = Workers(sample.ordering, influence.workers, sample.n, sample.p)
         ordering = self._pool.state()
-        self._law = law = ResidualLaw.of_sample(sample, influence.slopes, intercept, ordering)
-        self._hazards = HazardError(influence, ordering, law)
-        self._after = law.step_at(rows.given - rows.fitted, rows.stratum)
-        self._first, self._last = law.first[rows.stratum], law.last(rows.stratum)
+        self._distribution = distribution = KaplanMeier.of_sample(
+            sample, influence.slopes, intercept, ordering
+        )
+        self._hazards = HazardError(influence, ordering, distribution)
+        self._after = distribution.step_at(rows.given - rows.fitted, rows.stratum)
+        self._first, self._last = distribution.first[rows.stratum], distribution.last(rows.stratum)
 
-    def _displaced(self, quantity: Callable[[ResidualLaw, Floats], Floats], size: int) -> Floats:
+    def _displaced(self, quantity: Callable[[KaplanMeier, Floats], Floats], size: int) -> Floats:
         """A function of the distribution and the fitted values, with the slopes moved by `REACH`.
 
         It gives ``size`` numbers for each row. The result's axes are that number, the side (plus
@@ -109,14 +116,16 @@ class Bands:
         def at(ordering: Ordering, step: Floats) -> Floats:
             checkpoint()
             slopes = influence.slopes + step
-            law = ResidualLaw.of_sample(influence.sample, slopes, self._intercept, ordering)
-            return quantity(law, rows.fitted + rows.x @ step)
+            distribution = KaplanMeier.of_sample(
+                influence.sample, slopes, self._intercept, ordering
+            )
+            return quantity(distribution, rows.fitted + rows.x @ step)
 
         steps = [sign * REACH * step for sign in (1, -1) for step in influence.steps.T]
         values = np.reshape(self._pool.map(at, steps, 2), (2, -1, size, len(rows.fitted)))
         return values.transpose(2, 0, 3, 1)
 
-    def _gradient(self, quantity: Callable[[ResidualLaw, Floats], Floats]) -> Floats:
+    def _gradient(self, quantity: Callable[[KaplanMeier, Floats], Floats]) -> Floats:
         """Of such a function with one number a row, for each standard error of the slopes."""
         plus, minus = self._displaced(quantity, size=1)[0]
         return (plus - minus) / (2 * REACH)
@@ -125,7 +134,7 @@ class Bands:
         """Of each row's hazards from ``given`` on, weighted as in `StratumError.of_sums`."""
         from scipy.special import stdtrit
 
-        stratum, first = self._rows.stratum, self._law.first
+        stratum, first = self._rows.stratum, self._distribution.first
         variance, units = np.empty((2, len(stratum)))
         with_slopes = np.empty((len(stratum), self._influence.steps.shape[1]))
         order = group_rows(stratum.astype(np.int32), len(first) - 1)
@@ -146,28 +155,33 @@ class Bands:
 
     def _telling(self, until: Steps) -> Steps:
         """The nearest steps at which the hazard since ``given`` is neither zero nor infinite."""
-        return self._law.alive(np.maximum(until, self._after + 1), self._rows.stratum)
+        return self._distribution.alive(np.maximum(until, self._after + 1), self._rows.stratum)
 
     def _shift(self, critical: Floats) -> Floats:
         """How far the slopes' error can move each row against the law."""
         sample = self._influence.sample
-        mass = sample.event if sample.study.mass is None else sample.event * sample.study.mass
+        mass = sample.event if sample.design.mass is None else sample.event * sample.design.mass
         offsets = (self._rows.x - mass @ sample.x / mass.sum()) @ self._influence.steps
         return critical * np.linalg.norm(offsets, axis=1)
 
     def _least_survival(self, y: Floats, critical: Floats) -> Floats:
         """A cautious lower end: the law's own, at the worst of the slopes. Before the first event
         a derivative in the slopes is of no use, and this is the higher."""
-        law, rows = self._law, self._rows
-        until = self._telling(law.step_at(y - rows.fitted + self._shift(critical), rows.stratum))
-        hazard = np.maximum(-np.log(law.survival[until]), 1e-300)
+        distribution, rows = self._distribution, self._rows
+        until = self._telling(
+            distribution.step_at(y - rows.fitted + self._shift(critical), rows.stratum)
+        )
+        hazard = np.maximum(-np.log(distribution.survival[until]), 1e-300)
         half = critical * np.sqrt(self._errors(until, np.ones(len(y))).variance.clip(0)) / hazard
         return np.exp(-hazard * np.exp(np.minimum(half, 50)))
 
     def _reaches_below(self, y: Floats, critical: Floats) -> Flags:
         """Whether the slopes' error can carry a time to before the first event."""
-        law, residuals = self._law, y - self._rows.fitted
-        return residuals - self._shift(critical) + law.roundoff < law.values[self._first + 1]
+        distribution, residuals = self._distribution, y - self._rows.fitted
+        return (
+            residuals - self._shift(critical) + distribution.roundoff
+            < distribution.values[self._first + 1]
+        )
 
     def _reaches_beyond(self, y: Floats, critical: Floats, displaced: Floats) -> Flags:
         """Whether it can carry a time past the largest residual, while some survive there.
@@ -175,14 +189,14 @@ class Bands:
         ``displaced`` is the time's residual less the largest, as `_displaced` gives it. That does
         not rise if the largest belongs to subjects like the row, who move with it.
         """
-        law = self._law
-        excess = y - self._rows.fitted - law.values[self._last]
+        distribution = self._distribution
+        excess = y - self._rows.fitted - distribution.values[self._last]
         with np.errstate(invalid="ignore"):  # time zero has no logarithm
             rises = np.fmax(displaced.max(axis=0) - excess[:, None], 0.0) / REACH
         rise = self._shift(critical)
         if not self._influence.sample.earlier_rules:
             rise = np.minimum(rise, critical * np.linalg.norm(rises, axis=1))
-        return (excess + rise > law.roundoff) & (law.survival[self._last] > 0)
+        return (excess + rise > distribution.roundoff) & (distribution.survival[self._last] > 0)
 
     def quantile(self, fraction: float) -> Band:
         """On the scale of the model.
@@ -191,28 +205,30 @@ class Bands:
         needs no density. The slopes' part is a shift, however far the row is from the data. The
         two are added as correlated errors, on each side separately.
         """
-        law, rows, after = self._law, self._rows, self._after
+        distribution, rows, after = self._distribution, self._rows, self._after
 
-        step, reached = law.quantile_step(fraction, after, rows.stratum)
+        step, reached = distribution.quantile_step(fraction, after, rows.stratum)
         until = self._telling(step)
         variance, with_slopes, critical = self._errors(until, np.ones(len(step)))
-        hazard = np.log(law.survival[after] / law.survival[until])
+        hazard = np.log(distribution.survival[after] / distribution.survival[until])
         with np.errstate(divide="ignore", invalid="ignore"):
             jump = np.where(variance > 0, variance / hazard, 1.0)  # as if all were of one size
         expected = -np.log1p(-fraction)
         half = critical * (1 - fraction) * np.sqrt(jump * expected)
         skew = (critical**2 - 1) / 6 * (1 - 2 * fraction) * (1 - fraction) * jump
-        low, _ = law.quantile_step(fraction - half + skew, after, rows.stratum)
-        high, bounded = law.quantile_step(fraction + half + skew, after, rows.stratum)
+        low, _ = distribution.quantile_step(fraction - half + skew, after, rows.stratum)
+        high, bounded = distribution.quantile_step(fraction + half + skew, after, rows.stratum)
         unbounded = np.exp(-expected / jump) > (1 - self._level) / 2  # no event need come so soon
 
         window = np.where(bounded, half, 0.0).clip(0, 0.9 * fraction) * np.c_[[-1, -0.5, 0, 0.5, 1]]
 
-        def quantile(law: ResidualLaw, fitted: Floats) -> Floats:
+        def quantile(distribution: KaplanMeier, fitted: Floats) -> Floats:
             """Averaged across the band, since one order statistic's derivative is mostly noise."""
-            after = law.step_at(rows.given - fitted, rows.stratum)
-            steps, _ = law.quantile_step(fraction + np.nan_to_num(window), after, rows.stratum)
-            return fitted + law.values[steps].mean(axis=0)
+            after = distribution.step_at(rows.given - fitted, rows.stratum)
+            steps, _ = distribution.quantile_step(
+                fraction + np.nan_to_num(window), after, rows.stratum
+            )
+            return fitted + distribution.values[steps].mean(axis=0)
 
         gradient = self._gradient(quantile)
         spread = np.linalg.norm(gradient, axis=1)
@@ -220,11 +236,11 @@ class Bands:
         correlation = -(gradient * with_slopes).sum(axis=1) / (spread * np.sqrt(variance) + 1e-300)
 
         def distance(end: Steps) -> Floats:
-            own = np.abs(law.values[end] - law.values[step])
+            own = np.abs(distribution.values[end] - distribution.values[step])
             cross = 2 * correlation.clip(-1, 1) * own * shift
             return np.sqrt(np.maximum(own**2 + shift**2 + cross, 0.0))
 
-        centre, beyond = rows.fitted + law.values[step], ~(bounded & reached)
+        centre, beyond = rows.fitted + distribution.values[step], ~(bounded & reached)
         lower = np.where(unbounded, -np.inf, centre - distance(np.minimum(low, step)))
         upper = np.where(beyond, np.inf, centre + distance(np.maximum(high, step)))
         lower, upper = (end + 0 * critical for end in (np.maximum(lower, rows.given), upper))
@@ -233,29 +249,31 @@ class Bands:
 
     def survival(self, y: Floats) -> Band:
         """Of outlasting ``y``. The interval is symmetric in log(-log S)."""
-        law, rows, after = self._law, self._rows, self._after
-        step = np.maximum(law.step_at(y - rows.fitted, rows.stratum), after)
+        distribution, rows, after = self._distribution, self._rows, self._after
+        step = np.maximum(distribution.step_at(y - rows.fitted, rows.stratum), after)
         until = self._telling(step)
         errors = self._errors(until, np.ones(len(step)))
-        hazard = np.log(law.survival[after] / law.survival[until])
+        hazard = np.log(distribution.survival[after] / distribution.survival[until])
         blind = hazard <= 0
         hazard[blind] = 1.0
         offset = np.maximum(errors.variance / hazard / 2, 1e-12)  # half an event
         # Before any event, or after all, the nearest step gives a bound.
-        at = np.where(step == until, y, np.maximum(rows.fitted + law.values[until], rows.given))
+        at = np.where(
+            step == until, y, np.maximum(rows.fitted + distribution.values[until], rows.given)
+        )
         at = np.where(step < until, np.maximum(at, y), at)
 
-        def log_hazard_and_excess(law: ResidualLaw, fitted: Floats) -> Floats:
-            steps = (law.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
-            start, end = (law.survival[law.alive(k, rows.stratum)] for k in steps)
-            excess = y - fitted - law.values[law.last(rows.stratum)]
+        def log_hazard_and_excess(distribution: KaplanMeier, fitted: Floats) -> Floats:
+            steps = (distribution.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
+            start, end = (distribution.survival[distribution.alive(k, rows.stratum)] for k in steps)
+            excess = y - fitted - distribution.values[distribution.last(rows.stratum)]
             return np.array([np.log(np.log(start / end) + offset), excess])
 
         (plus, minus), excess = self._displaced(log_hazard_and_excess, size=2)
         gradient = (plus - minus) / (2 * REACH)
         half = errors.total(gradient * (hazard + offset)[:, None]) / hazard
         lower, upper = (np.exp(-hazard * np.exp(s * np.minimum(half, 50))) for s in (1, -1))
-        value, certain = law.survival[step] / law.survival[after], y <= rows.given
+        value, certain = distribution.survival[step] / distribution.survival[after], y <= rows.given
         below = self._reaches_below(y, errors.critical) | (value == 1)
         beyond = self._reaches_beyond(y, errors.critical, excess) | (value == 0) | blind
         if (early := below & (rows.given == -np.inf)).any():
@@ -271,9 +289,13 @@ class Bands:
         horizon; for times that have no origin, in the logarithm of the time lost. Past the
         largest residual the last survival is carried on.
         """
-        law, rows, transform = self._law, self._rows, self._influence.sample.transform
+        distribution, rows, transform = (
+            self._distribution,
+            self._rows,
+            self._influence.sample.transform,
+        )
         horizon, origin = (inverse_transform(time, transform) for time in (y, rows.given))
-        lost = _TimeLost(law, rows.fitted, rows, y, transform)
+        lost = _TimeLost(distribution, rows.fitted, rows, y, transform)
 
         errors = self._errors(lost.until, lost.height, lost.area)
         errors = _Errors(
@@ -290,7 +312,9 @@ class Bands:
             return np.log((time + offset) / kept)
 
         gradient = self._gradient(
-            lambda law, fitted: logit(_TimeLost(law, fitted, rows, y, transform).value)
+            lambda distribution, fitted: logit(
+                _TimeLost(distribution, fitted, rows, y, transform).value
+            )
         )
         gradient /= (1 / (value + offset) + 1 / (span - value + offset))[:, None]
         share = np.minimum(value / span, 1 - 1e-12)
@@ -316,26 +340,30 @@ class _TimeLost:
     """
 
     def __init__(
-        self, law: ResidualLaw, fitted: Floats, rows: Targets, y: Floats, transform: str
+        self, distribution: KaplanMeier, fitted: Floats, rows: Targets, y: Floats, transform: str
     ) -> None:
-        after = law.step_at(rows.given - fitted, rows.stratum)
-        self.until = until = np.maximum(law.step_at(y - fitted, rows.stratum), after)
+        after = distribution.step_at(rows.given - fitted, rows.stratum)
+        self.until = until = np.maximum(distribution.step_at(y - fitted, rows.stratum), after)
         # Times are those of a row whose fitted value is zero, then stretched or shifted to each.
-        times, horizon = (inverse_transform(v, transform) for v in (law.values, y - fitted))
+        times, horizon = (
+            inverse_transform(v, transform) for v in (distribution.values, y - fitted)
+        )
         times, horizon = np.minimum(times, 1e100), np.minimum(horizon, 1e100)
-        times[law.first[:-1]] = times[law.first[:-1] + 1]
-        before = np.roll(law.survival, 1)
-        widths, falls = np.diff(times, prepend=0.0), before - law.survival
-        widths[law.first[:-1]] = falls[law.first[:-1]] = 0.0
-        self.area = running_sums(before * widths, law.first)
-        self.height = self.area[until] + law.survival[until] * (horizon - times[until])
+        times[distribution.first[:-1]] = times[distribution.first[:-1] + 1]
+        before = np.roll(distribution.survival, 1)
+        widths, falls = np.diff(times, prepend=0.0), before - distribution.survival
+        widths[distribution.first[:-1]] = falls[distribution.first[:-1]] = 0.0
+        self.area = running_sums(before * widths, distribution.first)
+        self.height = self.area[until] + distribution.survival[until] * (horizon - times[until])
         stretch = (
             np.ones(len(y)) if transform == "identity" else inverse_transform(fitted, transform)
         )
         stretch = np.minimum(stretch, 1e100)
-        self.scale = stretch / np.where(law.survival[after] > 0, law.survival[after], np.inf)
-        moments = running_sums(falls * times, law.first)
-        failed = law.survival[after] - law.survival[until]
+        self.scale = stretch / np.where(
+            distribution.survival[after] > 0, distribution.survival[after], np.inf
+        )
+        moments = running_sums(falls * times, distribution.first)
+        failed = distribution.survival[after] - distribution.survival[until]
         self.value = self.scale * np.maximum(
             failed * horizon - (moments[until] - moments[after]), 0
         )

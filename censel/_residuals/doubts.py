@@ -14,9 +14,9 @@ import numpy as np
 
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import running_sums
-from censel._input.transforms import apply_transform
+from censel._frontend.transforms import apply_transform
 from censel._residuals.few_at_risk import ThinStretches, counted_at_risk
-from censel._residuals.law import ResidualLaw, Steps
+from censel._residuals.kaplan_meier import KaplanMeier, Steps
 from censel._sample.sample import Sample
 from censel._types import Floats
 
@@ -52,11 +52,11 @@ class Doubts:
 
     def __init__(self, sample: Sample, slopes: Floats, level: float, other: Sample | None) -> None:
         ordering = sample.ordering()
-        self._curve = curve = ResidualLaw.of_sample(sample, slopes, level, ordering)
+        self._curve = curve = KaplanMeier.of_sample(sample, slopes, level, ordering)
         self._variance = running_sums(_step_variances(sample, ordering, curve), curve.first)
-        self._other = None if other is None else ResidualLaw.of_sample(other, slopes, level)
+        self._other = None if other is None else KaplanMeier.of_sample(other, slopes, level)
         self.stretches: ThinStretches | None = None
-        if sample.study.entry is not None:
+        if sample.design.entry is not None:
             self.stretches = ThinStretches.find(sample, ordering, level, curve.roundoff)
 
     def shift_by_other(self, spans: Spans) -> Floats:
@@ -108,19 +108,19 @@ class Doubts:
         return np.sqrt(own + ((later - earlier) / 2) ** 2)
 
 
-def _hazard(curve: ResidualLaw, since: Floats, until: Floats, stratum: Steps) -> Floats:
+def _hazard(curve: KaplanMeier, since: Floats, until: Floats, stratum: Steps) -> Floats:
     """The cumulative hazard between two residuals, short of a last step that nobody outlasts."""
     start, stop = (curve.alive(curve.step_at(end, stratum), stratum) for end in (since, until))
     return np.maximum(np.log(curve.survival[start] / curve.survival[stop]), 0.0)
 
 
-def _step_variances(sample: Sample, ordering: Ordering, curve: ResidualLaw) -> Floats:
+def _step_variances(sample: Sample, ordering: Ordering, curve: KaplanMeier) -> Floats:
     """Aalen's variance of the hazard at each step of the distribution."""
     _, at_risk, events = ordering.risk_table()
     if (counted := counted_at_risk(sample, ordering, curve.roundoff)) is not None:
         at_risk = counted
     squares = events
-    factors, mass, weights = ordering.factors(), sample.study.mass, sample.study.weights
+    factors, mass, weights = ordering.factors(), sample.design.mass, sample.design.weights
     if factors is not None and mass is not None and weights is not None:
         by_row = sample.event * mass * weights
         by_place = by_row[ordering.order()] * (factors > 0)

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from censel._core.order.few_at_risk import risk_after_gap, steadied_risk
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import locate, running_sums
-from censel._input.transforms import inverse_transform
-from censel._sample.sample import PLENTY, Sample
+from censel._frontend.transforms import inverse_transform
+from censel._sample.sample import ENOUGH_AT_RISK, Sample
 from censel._types import Floats
 
 _LONGEST = 1e100  # of a time, so that sums of times stay finite
@@ -25,9 +25,9 @@ _LONGEST = 1e100  # of a time, so that sums of times stay finite
 
 def negligible_mass(sample: Sample) -> float:
     """What rounding can leave of a risk set that everybody has left."""
-    if sample.study.entry is None:
+    if sample.design.entry is None:
         return 0.0
-    mass = sample.study.mass
+    mass = sample.design.mass
     return 1e-6 * (1.0 if mass is None else float(mass.min()))
 
 
@@ -36,11 +36,11 @@ def counted_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Floa
 
     It is infinite for a group that is left out.
     """
-    if sample.study.entry is None:
+    if sample.design.entry is None:
         return None
     if sample.earlier_rules:
         return risk_after_gap(ordering, roundoff, negligible_mass(sample))
-    return steadied_risk(ordering, PLENTY)
+    return steadied_risk(ordering, ENOUGH_AT_RISK)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class ThinStretches:
         # A group's risk set is that of the whole range since the group before.
         before = np.roll(values, 1)
         before[openers] = -np.inf
-        thin = steadied_risk(ordering, PLENTY) > at_risk
+        thin = steadied_risk(ordering, ENOUGH_AT_RISK) > at_risk
         if sample.earlier_rules:
             thin |= np.isinf(risk_after_gap(ordering, roundoff, negligible_mass(sample)))
         wide = np.flatnonzero(values - before > roundoff)  # a cut between two rows is no gap

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from censel._core.order.ordering import Ordering
 from censel._residuals.few_at_risk import counted_at_risk, negligible_mass
 from censel._residuals.influence import Influence
-from censel._residuals.law import ResidualLaw, Steps
+from censel._residuals.kaplan_meier import KaplanMeier, Steps
 from censel._types import Floats
 
 SPANS = 64
@@ -66,16 +66,16 @@ class StratumError:
 class HazardError:
     """Holds the places of an ordering that is sorted at the estimate, where ``law`` was taken."""
 
-    def __init__(self, influence: Influence, ordering: Ordering, law: ResidualLaw) -> None:
+    def __init__(self, influence: Influence, ordering: Ordering, distribution: KaplanMeier) -> None:
         self._influence = influence
-        self._sizes, self._nobody = np.diff(law.first), negligible_mass(influence.sample)
+        self._sizes, self._nobody = np.diff(distribution.first), negligible_mass(influence.sample)
         self._order, self._factors = ordering.order(), ordering.factors()
         self._starts, self._groups = (
             ordering.group_starts().astype(np.intp),
             ordering.first_groups(),
         )
         _, at_risk, self._events = ordering.risk_table()
-        counted = counted_at_risk(influence.sample, ordering, law.roundoff)
+        counted = counted_at_risk(influence.sample, ordering, distribution.roundoff)
         self._at_risk = at_risk if counted is None else counted
 
     def stratum(self, s: int) -> StratumError:

@@ -31,17 +31,17 @@ class Influence:
     @classmethod
     def of_rows(cls, sample: Sample, slopes: Floats, by_row: Floats | None) -> Influence:
         """From the effect of one subject of each row; None if the slopes are not in doubt."""
-        study = sample.study
-        unit = np.arange(sample.n) if study.unit is None else study.unit.astype(np.intp)
-        copies = np.ones(unit.max() + 1) if study.copies is None else study.copies
+        design = sample.design
+        unit = np.arange(sample.n) if design.unit is None else design.unit.astype(np.intp)
+        copies = np.ones(unit.max() + 1) if design.copies is None else design.copies
         if by_row is None:
             return cls(
                 sample, slopes, unit, copies, np.empty((sample.p, 0)), copies[:, None][:, :0]
             )
-        if study.pools_subjects and study.counts is not None:
-            by_row = by_row * study.counts[:, None]
-        if study.unit is not None:
+        if design.pools_subjects and design.counts is not None:
+            by_row = by_row * design.counts[:, None]
+        if design.unit is not None:
             by_row = np.column_stack([np.bincount(unit, column) for column in by_row.T])
-        counted = by_row if study.copies is None else by_row * copies[:, None]
+        counted = by_row if design.copies is None else by_row * copies[:, None]
         steps = symmetric_power(counted.T @ by_row, 0.5)
         return cls(sample, slopes, unit, copies, steps, by_row @ np.linalg.inv(steps).T)

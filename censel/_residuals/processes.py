@@ -117,7 +117,7 @@ def examine(
     """The sums of martingale residuals in the order of each key, and each covariate's log-rank
     score in the order of the residuals."""
     sample, ordering = influence.sample, influence.sample.ordering()
-    grids = [_grid(key, sample.study.mass) for key in keys]
+    grids = [_grid(key, sample.design.mass) for key in keys]
     bins = np.empty((len(keys), sample.n), np.uint8)
     for row, grid, key in zip(bins, grids, keys, strict=True):
         row[:] = grid.searchsorted(key)

@@ -6,8 +6,8 @@ import numpy as np
 
 from censel._results.fit import Fit
 from censel._results.prediction_warnings import follow_up_in_doubt
-from censel._sample.rounding import VISIBLE
 from censel._warnings import (
+    VISIBLE,
     AssumptionWarning,
     ConvergenceWarning,
     InfiniteEstimateWarning,
@@ -25,7 +25,7 @@ def caution(fit: Fit) -> None:
     if not model.solution.converged or (model.solution.exists and np.isnan(fit.std_err).any()):
         warn(model.solution.note, ConvergenceWarning)
     errors = fit.std_err / model.sample.scale * np.sqrt(model.sample.covariance.diagonal())
-    unknown = np.isfinite(errors) & ((errors == 0) | (errors > _UNKNOWN * model.sample.spread))
+    unknown = np.isfinite(errors) & ((errors == 0) | (errors > _UNKNOWN * model.sample.error_scale))
     if model.solution.converged and unknown.any():
         warn(
             f"The data say next to nothing of {fit.names[unknown.argmax()]!r}: the equations do "

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._formula.quantiles import quantiles_of
-from censel._formula.settings import Settings
+from censel._frontend.arguments import as_count, as_seed
+from censel._frontend.formula.quantiles import quantiles_of
+from censel._frontend.formula.settings import Settings
+from censel._frontend.limits import check_memory
 from censel._inference.linear import mean_at
-from censel._input.arguments import as_count, as_seed
-from censel._input.limits import check_memory
 from censel._methods import Method
 from censel._optional import require
 from censel._residuals.influence import Influence
@@ -121,9 +121,9 @@ def _advice(check: str, term: str, curved: bool, fit: Fit) -> str:
 
 def _variables(fit: Fit) -> tuple[dict[str, Floats], set[str]]:
     """The model's columns, with a spline's replaced by its variable; and the splines' names."""
-    sample, design, settings = fit._model.sample, fit._design, Settings(fit._design)
+    sample, encoder, settings = fit._model.sample, fit._encoder, Settings(fit._encoder)
     variables, curved = {}, set()
-    for columns in design.terms.values():
+    for columns in encoder.terms.values():
         used = frozenset().union(*(settings.uses[j] for j in columns))
         if len(columns) > 1 and len(used) == 1:
             (name,) = used
@@ -133,14 +133,14 @@ def _variables(fit: Fit) -> tuple[dict[str, Floats], set[str]]:
                 curved.add(name)
                 continue
         for j in columns:
-            variables[design.names[j]] = sample.x[:, j] / sample.scale[j] + sample.shift[j]
+            variables[encoder.names[j]] = sample.x[:, j] / sample.scale[j] + sample.shift[j]
     return variables, curved
 
 
 def _is_folded(fit: Fit, name: str, values: Floats) -> bool:
     """Whether values read back from a term, such as a spline in abs(x), are not the variable's."""
-    kept = fit._design._quantiles.get(name)
-    found = quantiles_of(values, fit._model.sample.study.mass)
+    kept = fit._encoder._quantiles.get(name)
+    found = quantiles_of(values, fit._model.sample.design.mass)
     if kept is None or found is None:
         return False
     errors = [found.low - kept.low, found.median - kept.median, found.high - kept.high]
@@ -157,12 +157,12 @@ def _effects(method: Method) -> Floats:
     Long differences flatten both derivatives, and only their ratio matters.
     """
     linear, equations = method.solution.linear, method.equations()
-    steps = reach(method.sample.n_events) * linear.root.T
+    steps = reach(method.sample.n_events) * linear.cov_factor.T
     rises = [
         mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps
     ]
     slope = np.linalg.solve(2 * steps, rises).T
-    if np.linalg.svd(linear.whitener @ slope @ linear.root, compute_uv=False)[-1] < _FLAT:
+    if np.linalg.svd(linear.whitener @ slope @ linear.cov_factor, compute_uv=False)[-1] < _FLAT:
         return method.influence()
     widened = copy.copy(method)
     widened.solution = replace(method.solution, linear=replace(linear, slope=slope))

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from censel._formula.same_stratum import check_coded_strata, check_named_strata
-from censel._formula.settings import Settings
-from censel._input.choices import count, listing
-from censel._input.tables import held
+from censel._frontend.choices import count, listing
+from censel._frontend.columns.tables import held
+from censel._frontend.formula.same_stratum import check_coded_strata, check_named_strata
+from censel._frontend.formula.settings import Settings
 from censel._results.contrasts import Contrasts, infer
 from censel._results.inference import Inference
 from censel._results.table import Table
@@ -109,10 +109,10 @@ def _misspelt(settings: Settings, a: Any, b: Any) -> str:
 def make_comparison(
     fit: Fit, inference: Inference, a: Any, b: Any, labels: Sequence[str] | None, level: float
 ) -> Comparison:
-    design, settings, given = fit._design, Settings(fit._design), (held(a), held(b))
-    check_named_strata(design, *given, "a and b")
+    encoder, settings, given = fit._encoder, Settings(fit._encoder), (held(a), held(b))
+    check_named_strata(encoder, *given, "a and b")
     a, b, absent = _complete(settings, *given)
-    sides: list[Floats] = [design.encode(a), design.encode(b)]
+    sides: list[Floats] = [encoder.encode(a), encoder.encode(b)]
     sizes = [len(side) for side in sides]
     n_rows = max(sizes)
     if not min(sizes) or not set(sizes) <= {1, n_rows}:
@@ -132,7 +132,7 @@ def make_comparison(
             f"The effect of {listing(changed)} depends on {listing(needed)}.{misspelt} Give that "
             "in a and b."
         )
-    check_coded_strata(design, a, b, changed, "a and b")
+    check_coded_strata(encoder, a, b, changed, "a and b")
     if misspelt:
         warn(
             f"A name in a or b is ignored.{misspelt} Correct it or, if it is another variable, "
@@ -140,7 +140,7 @@ def make_comparison(
             CenselWarning,
         )
     subject, found = _labels(first, second)
-    indexes = (design.index_of(side) for side in given)
+    indexes = (encoder.index_of(side) for side in given)
     index = next((index for index in indexes if index is not None and len(index) == n_rows), None)
     if labels is not None:
         found = [labels] if isinstance(labels, str) else [str(label) for label in labels]

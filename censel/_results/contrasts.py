@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._input.transforms import inverse_transform
+from censel._frontend.transforms import inverse_transform
 from censel._optional import require
 from censel._results.figures import SCALES, show_interval, show_numbers, show_pvalue, show_ratios
 from censel._results.inference import Inference

@@ -10,11 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._formula.quantiles import FEW_VALUES, Quantiles, quantiles_of
-from censel._formula.same_stratum import check_coded_strata, check_named_strata, different_strata
-from censel._formula.settings import Settings, in_words
-from censel._input.choices import choose, listing
-from censel._input.tables import is_scalar
+from censel._frontend.choices import choose, listing
+from censel._frontend.columns.tables import is_scalar
+from censel._frontend.formula.quantiles import FEW_VALUES, Quantiles, quantiles_of
+from censel._frontend.formula.same_stratum import (
+    check_coded_strata,
+    check_named_strata,
+    different_strata,
+)
+from censel._frontend.formula.settings import Settings, in_words
 from censel._optional import require
 from censel._results.contrasts import Contrasts, infer
 from censel._results.inference import Inference
@@ -88,12 +92,12 @@ class Effect(Contrasts):
 
 def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Quantiles:
     """Those of a numeric variable in the rows of the fit."""
-    if name in fit._design._quantiles:
-        return fit._design._quantiles[name]
+    if name in fit._encoder._quantiles:
+        return fit._encoder._quantiles[name]
     # It is a column of the model, or else the fit was saved by a release that kept no quantiles.
     sample = fit._model.sample
     values = settings.read_back(name, sample.x, sample.shift, sample.scale)
-    if values is None or (quantiles := quantiles_of(values, sample.study.mass)) is None:
+    if values is None or (quantiles := quantiles_of(values, sample.design.mass)) is None:
         raise ValueError(
             f"The fit keeps the model's columns, and these do not show the values of {name!r}. "
             f"Pass {remedy}."
@@ -125,11 +129,11 @@ def _default_values(quantiles: Quantiles) -> Floats:
 
 def _variable(fit: Fit, settings: Settings, name: Any) -> str:
     """A term of one variable stands for that variable."""
-    columns = fit._design.terms.get(name, ()) if isinstance(name, str) else ()
+    columns = fit._encoder.terms.get(name, ()) if isinstance(name, str) else ()
     used = frozenset().union(*(settings.uses[j] for j in columns))
     if len(used) == 1:
         return next(iter(used))
-    stratifying = [*fit._design.strata_inputs(), *fit._design._stratum_level]
+    stratifying = [*fit._encoder.strata_inputs(), *fit._encoder._stratum_level]
     if isinstance(name, str) and name in stratifying and name not in settings.inputs:
         raise different_strata(name, f"The values of {name!r}")
     return choose(name, list(settings.inputs), "variable")
@@ -144,7 +148,7 @@ def make_effect(
     at: Mapping[str, Any] | None,
     level: float,
 ) -> Effect:
-    settings = Settings(fit._design)
+    settings = Settings(fit._encoder)
     name = _variable(fit, settings, name)
     if at is not None and not (isinstance(at, Mapping) and all(map(is_scalar, at.values()))):
         raise TypeError(
@@ -164,7 +168,7 @@ def make_effect(
             quantiles = _quantiles(fit, settings, other, f"at={{{other!r}: ...}}")
             setting[other] = float(_default_values(quantiles)[0])
 
-    levels, index = settings.levels(name), fit._design.index_of({name: values})
+    levels, index = settings.levels(name), fit._encoder.index_of({name: values})
     if levels is not None:
         reference = settings.baseline(name) if reference is None else reference
         values = np.array(levels, object) if values is None else values
@@ -181,8 +185,8 @@ def make_effect(
     a, b = setting | {name: values}, setting | {name: [reference]}
     x, base = settings.encode(a), settings.encode(b)
     compared = f"The values of {name!r} and its reference"
-    check_named_strata(fit._design, given | a, given | b, compared)
-    check_coded_strata(fit._design, settings.filled(a), settings.filled(b), [name], compared)
+    check_named_strata(fit._encoder, given | a, given | b, compared)
+    check_coded_strata(fit._encoder, settings.filled(a), settings.filled(b), [name], compared)
     # The same value can be rounded differently in a longer array.
     differences = np.where(np.abs(x - base) > 1e-14 * np.abs(base), x - base, 0.0)
     labels = [f"{name} = {in_words(value)}" for value in values]

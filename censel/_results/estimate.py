@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._input.arguments import as_fraction
-from censel._input.choices import count
-from censel._input.limits import check_memory
-from censel._input.transforms import apply_transform, forward_transform, inverse_transform
+from censel._frontend.arguments import as_fraction
+from censel._frontend.choices import count
+from censel._frontend.limits import check_memory
+from censel._frontend.transforms import apply_transform, forward_transform, inverse_transform
 from censel._methods.model import Model
 from censel._optional import require
 from censel._residuals.bands import Band, Bands, Targets, restricted_means
@@ -122,7 +122,7 @@ def finite_influence(model: Model, x: Floats) -> tuple[Influence, float, Floats]
 
 def refusal(fit: Fit) -> str | None:
     """Why this fit's predictions have no intervals, if so."""
-    if fit._model.sample.design["isolated"]:
+    if fit._model.sample.layout.isolated:
         return (
             "Each stratum is one independent unit, as a matched set or a cluster is, so the error "
             "of its own law cannot be measured. Fit with those groups as cluster= and without "
@@ -136,21 +136,23 @@ def find_band(fit: Fit, rows: NewRows, kind: str, asked: Any, level: float) -> B
 
     The values and ends are on the original scale, and NaN where there is no interval.
     """
-    n_rows, law = len(rows.fitted), fit._law
+    n_rows, distribution = len(rows.fitted), fit._distribution
     check_memory(n_rows * (400.0 + 40 * rows.x.shape[1]), f"Intervals for {n_rows:,} rows")
     numbers, flags = np.full((3, n_rows), np.nan), np.zeros((2, n_rows), bool)
-    usable = np.isfinite(rows.fitted) & ~outlasted(law, rows)[1]
+    usable = np.isfinite(rows.fitted) & ~outlasted(distribution, rows)[1]
     if usable.any():
         influence, intercept, x = finite_influence(fit._model, rows.x[usable])
         targets = Targets(x, rows.fitted[usable], rows.stratum[usable], rows.given[usable])
         if kind == "mean_to":
-            band = restricted_means(influence, intercept, law, targets, asked[usable], level)
+            band = restricted_means(
+                influence, intercept, distribution, targets, asked[usable], level
+            )
         else:
             bands = Bands(influence, intercept, targets, level)
             band = bands.quantile(asked) if kind == "quantile" else bands.survival(asked[usable])
         numbers[:, usable], flags[:, usable] = band[:3], band[3:]
         sample = fit._model.sample
-        if sample.study.entry is not None and not sample.earlier_rules:
+        if sample.design.entry is not None and not sample.earlier_rules:
             missed = fit._checks.allowance(rows, numbers[0] if kind == "quantile" else asked)
             numbers[1] = _lowered(fit, rows, kind, numbers[1], missed)
     value, lower, upper = (
@@ -173,10 +175,13 @@ def _lowered(fit: Fit, rows: NewRows, kind: str, lower: Floats, missed: Floats) 
         start = inverse_transform(np.maximum(rows.given[k], fit._checks.origin), fit.transform)
         lower[k] = start + (lower[k] - start) * left
     else:
-        law, fitted, stratum = fit._law, rows.fitted[k], rows.stratum[k]
-        at_end = law.survival_at(lower[k] - fitted, stratum)
-        earlier = law.step_falling_to(at_end / left, stratum)
-        moved = law.values[earlier] - law.values[law.step_falling_to(at_end, stratum)]
+        distribution, fitted, stratum = fit._distribution, rows.fitted[k], rows.stratum[k]
+        at_end = distribution.survival_at(lower[k] - fitted, stratum)
+        earlier = distribution.step_falling_to(at_end / left, stratum)
+        moved = (
+            distribution.values[earlier]
+            - distribution.values[distribution.step_falling_to(at_end, stratum)]
+        )
         lower[k] = np.maximum(lower[k] + moved, rows.given[k])
     return lower
 
@@ -221,7 +226,9 @@ def make_estimate(fit: Fit, rows: NewRows, asked: dict[str, Any], level: float) 
 
 
 def _past_the_data(fit: Fit, times: Floats) -> list[str]:
-    longest = inverse_transform(fit._model.sample.y.max() + fit._law.roundoff, fit.transform)
+    longest = inverse_transform(
+        fit._model.sample.y.max() + fit._distribution.roundoff, fit.transform
+    )
     n_rows = np.count_nonzero(times > longest + fit.resolution)  # a rounded one lies within a bin
     remark = (
         f"In {count(int(n_rows), 'row')} the time is longer than any in the data, so the answer "
@@ -249,7 +256,7 @@ def _quantile(fit: Fit, rows: NewRows, fraction: float, level: float) -> tuple[B
 def _at_time(
     fit: Fit, rows: NewRows, kind: str, times: Floats, level: float
 ) -> tuple[Band, str, str]:
-    law, y = fit._law, forward_transform(times, fit.transform)
+    distribution, y = fit._distribution, forward_transform(times, fit.transform)
     if kind == "mean_to" and (early := y <= rows.given).any():
         raise ValueError(
             f"mean_to must be later than given, and than time zero, but is not in "
@@ -262,8 +269,10 @@ def _at_time(
     endless = rows.fitted == np.inf
     band.value[endless] = times[endless] if kind == "mean_to" else 1.0
     band.value[rows.fitted == -np.inf] = 0.0 if fit.transform != "identity" else np.nan
-    lost, last = outlasted(law, rows)[1], law.last(rows.stratum)
-    past = (rows.residuals(y) > law.values[last] + law.roundoff) & (law.survival[last] > 0)
+    lost, last = outlasted(distribution, rows)[1], distribution.last(rows.stratum)
+    past = (rows.residuals(y) > distribution.values[last] + distribution.roundoff) & (
+        distribution.survival[last] > 0
+    )
     warn_of_outlasting(lost)
     if not fit._model.solution.exists:
         warn(f"There is no estimate to predict from. {fit.message}", PredictionWarning)

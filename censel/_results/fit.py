@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._cached import cached_property
-from censel._formula.design import Design
+from censel._frontend.arguments import as_count, as_finite, as_fraction
+from censel._frontend.formula.encoder import Encoder
+from censel._frontend.limits import check_memory
 from censel._inference.effort import spare
 from censel._inference.tasks import progress
-from censel._input.arguments import as_count, as_finite, as_fraction
-from censel._input.limits import check_memory
 from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
-from censel._residuals.law import ResidualLaw
+from censel._residuals.kaplan_meier import KaplanMeier
 from censel._results.check import Check, make_check
 from censel._results.comparison import Comparison, make_comparison
 from censel._results.effect import Effect, make_effect
@@ -96,14 +96,14 @@ class Fit:
     rounding: str | None
     censored_at: str | None
     _model: Model
-    _design: Design
+    _encoder: Encoder
     _source: Source
 
     def __init__(self) -> None:
         raise TypeError("A Fit is made by censel.fit().")
 
     def __getstate__(self) -> dict[str, Any]:
-        return to_state(self._model, self._design, self._source)
+        return to_state(self._model, self._encoder, self._source)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(self._assemble(*from_state(state)).__dict__)
@@ -119,17 +119,17 @@ class Fit:
         return self
 
     @classmethod
-    def _assemble(cls, model: Model, design: Design, source: Source) -> Fit:
+    def _assemble(cls, model: Model, encoder: Encoder, source: Source) -> Fit:
         coef, cov = model.slopes()
         notes = [model.solution.note]
         if model.separation is not None:
-            notes.insert(0, model.separation_note(design.names))
+            notes.insert(0, model.separation_note(encoder.names))
         self = object.__new__(cls)
         self.__dict__.update(
             coef=_frozen(coef),
             std_err=_frozen(np.sqrt(cov.diagonal())),
             cov=_frozen(cov),
-            names=design.names,
+            names=encoder.names,
             converged=model.solution.converged and model.separation is None,
             message=" ".join(notes).strip(),
             n_obs=source.n_obs,
@@ -141,7 +141,7 @@ class Fit:
             rounding=source.rounding.direction,
             censored_at=source.rounding.censored_at,
             _model=model,
-            _design=design,
+            _encoder=encoder,
             _source=source,
         )
         return self
@@ -191,7 +191,7 @@ class Fit:
             Instead of ``terms``: linear combinations of the slopes. A dict, a labelled Series or
             a DataFrame is read by name, with zero for the slopes that it leaves out.
         """
-        combinations, labels = select(self._design, terms, contrast)
+        combinations, labels = select(self._encoder, terms, contrast)
         values = as_values(value, labels, by_name=contrast is None)
         with progress("Testing"):
             inference = Inference(self._model, statistic, calibration, rng, n_resamples)
@@ -215,7 +215,7 @@ class Fit:
         `IntervalWarning`.
         """
         level = as_fraction(level, "level", 0.95)
-        combinations, labels = select(self._design, terms, contrast)
+        combinations, labels = select(self._encoder, terms, contrast)
         with progress("Intervals"):
             inference = Inference(self._model, statistic, calibration, rng, n_resamples)
             hypotheses = inference.hypotheses(list(combinations[:, None]))
@@ -234,7 +234,7 @@ class Fit:
     ) -> ProfileCurve:
         """The statistic along one coefficient, at ``values`` or across its interval."""
         level = as_fraction(level, "level", 0.95)
-        combination, labels = select(self._design, term)
+        combination, labels = select(self._encoder, term)
         if len(labels) != 1:
             raise ValueError(f"A profile is of one coefficient. Choose one of {labels}.")
         grid = None if values is None else as_finite(values, "values").ravel()
@@ -249,7 +249,8 @@ class Fit:
             curve = inference.statistics([(hypothesis, point) for point in grid[:, None]])
         return ProfileCurve(
             labels[0], grid, curve, self._estimate(combination[0]), tuple(ends.tolist()),
-            hypothesis.law.cutoff(level), level, inference.statistic, inference.calibration,
+            hypothesis.distribution.cutoff(level), level,
+            inference.statistic, inference.calibration,
         )  # fmt: skip
 
     def region(
@@ -265,7 +266,7 @@ class Fit:
     ) -> Region:
         """The joint confidence region of two coefficients, on a grid ``n_points`` a side."""
         level = as_fraction(level, "level", 0.95)
-        combinations, labels = select(self._design, terms)
+        combinations, labels = select(self._encoder, terms)
         if len(labels) != 2:
             raise ValueError(f"A region is of exactly two coefficients, but terms gives {labels}.")
         if n_points is None:
@@ -356,8 +357,8 @@ class Fit:
             return make_effect(self, inference, name, values, reference, at, level)
 
     @cached_property
-    def _law(self) -> ResidualLaw:
-        return ResidualLaw.of_sample(*self._model.finite_part())
+    def _distribution(self) -> KaplanMeier:
+        return KaplanMeier.of_sample(*self._model.finite_part())
 
     @cached_property
     def _checks(self) -> PredictionChecks:
@@ -366,12 +367,12 @@ class Fit:
     @cached_property
     def _strata_with_laws(self) -> NDArray[np.int32]:
         """Their codes. A separation can take all of a stratum's rows."""
-        codes = self._model.finite_part()[0].study.stratum
+        codes = self._model.finite_part()[0].design.strata
         return np.empty(0, np.int32) if codes is None else np.unique(codes)
 
     def _fitted(self, new: Any) -> Floats:
         """``intercept + x @ coef`` for new rows."""
-        return self._model.fitted(self._design.encode(new))
+        return self._model.fitted(self._encoder.encode(new))
 
     def predict(
         self, new: Any, *, quantile: Any = None, given: Any = None, strata: Any = None

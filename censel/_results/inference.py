@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from censel._frontend.arguments import as_count, as_seed
+from censel._frontend.choices import choose
+from censel._frontend.limits import check_memory
 from censel._inference.calibration import Bootstrap, few_events
+from censel._inference.distributions import Resampled
 from censel._inference.effort import AUTO_CEILING, INVISIBLE
 from censel._inference.engine import Engine, Hypothesis
-from censel._inference.laws import Resampled
 from censel._inference.profile import Profile
-from censel._input.arguments import as_count, as_seed
-from censel._input.choices import choose
-from censel._input.limits import check_memory
 from censel._methods.assumptions import POOR_OVERLAP, overlap
 from censel._methods.model import Model
 from censel._results.test_result import TestResult
@@ -64,7 +64,7 @@ class Inference:
                 )
             constraint = constraint[:, 1:]
         if len(constraint) > 1:
-            whitened = constraint @ test.metric.root
+            whitened = constraint @ test.metric.cov_factor
             whitened /= np.linalg.norm(whitened, axis=1)[:, None]
             if np.linalg.matrix_rank(whitened, tol=1e-13) < len(constraint):
                 raise ValueError(
@@ -77,7 +77,7 @@ class Inference:
         """One for each matrix, whose rows are over (intercept, slopes)."""
         profiles = [self._profile(matrix) for matrix in combinations]
         sides = [int(self._model.sides(m)[0]) if len(m) == 1 else 0 for m in combinations]
-        return list(map(Hypothesis, profiles, self._engine.laws(profiles), sides))
+        return list(map(Hypothesis, profiles, self._engine.distributions(profiles), sides))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
         """The profiled statistic of each (hypothesis, value)."""
@@ -90,11 +90,17 @@ class Inference:
         for (hypothesis, value), statistic in zip(
             asked, self.statistics(asked).tolist(), strict=True
         ):
-            law = self._engine.law_at(hypothesis, value, statistic)
-            counts = (len(law.statistics), law.n_infinite) if isinstance(law, Resampled) else (0, 0)
-            pvalue = law.pvalue(statistic)
+            distribution = self._engine.distribution_at(hypothesis, value, statistic)
+            counts = (
+                (len(distribution.statistics), distribution.n_infinite)
+                if isinstance(distribution, Resampled)
+                else (0, 0)
+            )
+            pvalue = distribution.pvalue(statistic)
             results.append(
-                TestResult(statistic, law.df, pvalue, self.statistic, self.calibration, *counts)
+                TestResult(
+                    statistic, distribution.df, pvalue, self.statistic, self.calibration, *counts
+                )
             )
             if not self._model.solution.exists:
                 warn(f"There is no test. {self._model.solution.note}", ConvergenceWarning)
@@ -117,7 +123,7 @@ class Inference:
         self, hypotheses: Sequence[Hypothesis], labels: Sequence[str], level: float
     ) -> Floats:
         """Confidence intervals, with a warning for each that is not an ordinary one."""
-        cutoffs = [hypothesis.law.cutoff(level) for hypothesis in hypotheses]
+        cutoffs = [hypothesis.distribution.cutoff(level) for hypothesis in hypotheses]
         ends = self.ends(hypotheses, cutoffs)
         for hypothesis, label, cutoff, (low, high) in zip(
             hypotheses, labels, cutoffs, ends.tolist(), strict=True
@@ -137,7 +143,7 @@ class Inference:
         return ends
 
     def _explain(self, hypothesis: Hypothesis, cutoff: float, low: float, high: float) -> str:
-        law = hypothesis.law
+        distribution = hypothesis.distribution
         if not self._model.solution.exists:
             return f"is not available. {self._model.solution.note}"
         if np.isnan(low) and hypothesis.profile.test.is_indefinite:
@@ -145,7 +151,7 @@ class Inference:
                 "is not available: the variance estimate is not positive definite. Use a "
                 "rank method, which needs fewer events."
             )
-        if np.isnan(low) and self._model.sample.study.auxiliary is not None:
+        if np.isnan(low) and self._model.sample.design.auxiliary is not None:
             return "is empty: the data contradict the auxiliary information. Check its means."
         if np.isnan(low) or low == high:
             return (
@@ -154,12 +160,13 @@ class Inference:
                 "equations can jump across zero. If the times were rounded, pass their unit as "
                 "resolution=."
             )
-        if cutoff == np.inf and isinstance(law, Resampled):
-            if not law.n_infinite:
+        if cutoff == np.inf and isinstance(distribution, Resampled):
+            if not distribution.n_infinite:
                 return "is the whole line: this level needs a larger n_resamples."
             return (
-                f"is the whole line: {law.n_infinite} of {len(law.statistics)} resamples had an "
-                "infinite statistic. The level needs more events, or a larger n_resamples."
+                f"is the whole line: {distribution.n_infinite} of "
+                f"{len(distribution.statistics)} resamples had an infinite statistic. The level "
+                "needs more events, or a larger n_resamples."
             )
         return "has an infinite end: the data do not bound it on that side at this level."
 
@@ -168,7 +175,7 @@ def _parts_risk_sets(hypothesis: Hypothesis, *ends: float) -> bool:
     """Whether overlap is poor at an interval's end. With many events it is as at the estimate."""
     profile = hypothesis.profile
     sample = profile.test.sample
-    if sample.study.entry is None or profile.effort.roughness <= INVISIBLE:
+    if sample.design.entry is None or profile.effort.roughness <= INVISIBLE:
         return False
     points = [profile.first_order_point(np.array([end])) for end in ends]
     return bool(overlap(sample, points).min() < POOR_OVERLAP / 2)

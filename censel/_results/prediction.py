@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._input.arguments import as_fraction
-from censel._input.choices import count
-from censel._input.limits import check_memory
-from censel._input.reading import as_array, is_pandas, read_column
-from censel._input.tables import as_table, held, is_scalar
-from censel._input.text import as_numbers
-from censel._input.transforms import forward_transform, inverse_transform
-from censel._residuals.law import ResidualLaw, Steps
+from censel._frontend.arguments import as_fraction
+from censel._frontend.choices import count
+from censel._frontend.columns.reading import as_array, is_pandas, read_column
+from censel._frontend.columns.tables import as_table, held, is_scalar
+from censel._frontend.columns.text import as_numbers
+from censel._frontend.limits import check_memory
+from censel._frontend.transforms import forward_transform, inverse_transform
+from censel._residuals.kaplan_meier import KaplanMeier, Steps
 from censel._types import Floats
 from censel._warnings import PredictionWarning, warn
 
@@ -54,8 +54,8 @@ def residuals_of(y: Floats, fitted: Floats) -> Floats:
 
 def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewRows:
     """Read the arguments that all predictions share."""
-    new, design = held(new), fit._design
-    x, codes, index = design.encode(new), design.strata_of(new, strata), design.index_of(new)
+    new, encoder = held(new), fit._encoder
+    x, codes, index = encoder.encode(new), encoder.strata_of(new, strata), encoder.index_of(new)
     fitted, stratum = fit._model.fitted(x), np.zeros(len(x), np.intp)
     if codes is not None and len(known := fit._strata_with_laws):
         stratum = np.minimum(known.searchsorted(codes), len(known) - 1)
@@ -75,7 +75,7 @@ def row_times(fit: Fit, value: Any, what: str, new: Any, n_rows: int) -> Floats:
         value = (
             table.fetch(table.names.index(value)) if value in table.names else table.column(value)
         )
-    index = fit._design.index_of(new)
+    index = fit._encoder.index_of(new)
     if is_pandas(value, "Series") and index is not None and not value.index.equals(index):
         raise ValueError(
             f"The pandas indexes of {what} and the new data differ, so their rows may be different "
@@ -96,21 +96,21 @@ def row_times(fit: Fit, value: Any, what: str, new: Any, n_rows: int) -> Floats:
 
 def describe_rows(fit: Fit, rows: NewRows) -> list[str]:
     """A label for each of a few rows: the values, strata and given times in which they differ."""
-    parts, strata = [], fit._design.strata
+    parts, strata = [], fit._encoder.strata
     if strata is not None and rows.codes is not None and np.ptp(rows.codes):
         parts.append([strata.name(code) for code in rows.codes.tolist()])
     if (rows.given != rows.given[0]).any():
         parts.append([f"given {t:g}" for t in inverse_transform(rows.given, fit.transform)])
     if not parts or np.ptp(rows.x, axis=0).any():
-        parts.insert(0, fit._design.describe(rows.source))
+        parts.insert(0, fit._encoder.describe(rows.source))
     pieces = (", ".join(row).split(", ") for row in zip(*parts, strict=True))
     return [", ".join(dict.fromkeys(row)) for row in pieces]  # a stratum can be a covariate too
 
 
-def outlasted(law: ResidualLaw, rows: NewRows) -> tuple[Steps, Flags]:
+def outlasted(distribution: KaplanMeier, rows: NewRows) -> tuple[Steps, Flags]:
     """The step that each row has outlasted, and whether no subject was seen to last longer."""
-    after = law.step_at(rows.residuals(rows.given), rows.stratum)
-    return after, (after == law.last(rows.stratum)) | (law.survival[after] == 0)
+    after = distribution.step_at(rows.residuals(rows.given), rows.stratum)
+    return after, (after == distribution.last(rows.stratum)) | (distribution.survival[after] == 0)
 
 
 def warn_of_outlasting(lost: Flags) -> None:
@@ -141,13 +141,16 @@ def warn_of_unused_last_bin(fit: Fit, rows: NewRows, y: Floats) -> None:
 
     ``y`` is as for `warn_if_before_given`.
     """
-    rounding, law = fit._source.rounding, fit._law
+    rounding, distribution = fit._source.rounding, fit._distribution
     if not rounding.unused_in_last_bin or not y.size:
         return
     start = fit._model.sample.y.max()  # everyone in that bin was placed at its start
     end_time = inverse_transform(start, fit.transform) + rounding.resolution
     latest = np.where(y <= forward_transform(end_time, fit.transform), y, -np.inf).max(axis=1)
-    past = rows.residuals(latest) > law.values[law.last(rows.stratum)] + law.roundoff
+    past = (
+        rows.residuals(latest)
+        > distribution.values[distribution.last(rows.stratum)] + distribution.roundoff
+    )
     past &= latest > start
     if past.any():
         warn(
@@ -161,15 +164,17 @@ def warn_of_unused_last_bin(fit: Fit, rows: NewRows, y: Floats) -> None:
 
 def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, Flags]:
     """Each row's quantiles on the scale of the model, and which lie below the data."""
-    law, method = fit._law, fit._model.method
-    after, lost = outlasted(law, rows)
-    finite, opening = np.isfinite(rows.fitted), law.first[rows.stratum]
+    distribution, method = fit._distribution, fit._model.method
+    after, lost = outlasted(distribution, rows)
+    finite, opening = np.isfinite(rows.fitted), distribution.first[rows.stratum]
     result = np.empty((len(after), len(fractions)))
     below = np.zeros(result.shape, bool)
     for k, fraction in enumerate(fractions):
-        step, reached = law.quantile_step(fraction, after, rows.stratum)
-        offsets = np.where(reached, law.values[step], np.nan)
-        below[:, k] = finite & (step == opening + 1) & (1 - law.survival[step] > fraction + 1e-12)
+        step, reached = distribution.quantile_step(fraction, after, rows.stratum)
+        offsets = np.where(reached, distribution.values[step], np.nan)
+        below[:, k] = (
+            finite & (step == opening + 1) & (1 - distribution.survival[step] > fraction + 1e-12)
+        )
         if "quantile" in method.accepts and fraction == method.options.quantile:
             unconditional = rows.given == -np.inf
             offsets[unconditional], below[unconditional, k] = 0.0, False
@@ -181,7 +186,10 @@ def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, 
     warn_of_outlasting(lost)
     if (hidden := np.isnan(result) & ~lost[:, None]).any():
         some = hidden.any(axis=1)
-        left = law.survival[law.last(rows.stratum[some])] / law.survival[after[some]]
+        left = (
+            distribution.survival[distribution.last(rows.stratum[some])]
+            / distribution.survival[after[some]]
+        )
         where = "" if some.all() else f" in {count(int(some.sum()), 'row')}"
         warn(
             f"The {_listed(fractions, hidden)} quantile lies beyond the data and is NaN{where}: "
@@ -190,7 +198,7 @@ def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, 
             PredictionWarning,
         )
     if below.any():
-        jump = 1 - law.survival[opening[below.any(axis=1)] + 1].min()
+        jump = 1 - distribution.survival[opening[below.any(axis=1)] + 1].min()
         warn(
             f"The {_listed(fractions, below)} quantile lies below the data: every quantile up to "
             f"{jump:.3g} is given the time of the earliest event, which is likely too late. Ask "
@@ -215,22 +223,22 @@ def predict_times(fit: Fit, rows: NewRows, quantile: Any) -> Floats:
 
 
 def predict_curves(fit: Fit, rows: NewRows, times: Any) -> Floats:
-    law, n_rows = fit._law, len(rows.fitted)
+    distribution, n_rows = fit._distribution, len(rows.fitted)
     y = np.atleast_1d(forward_transform(times, fit.transform))
     if y.ndim > 1:
         raise ValueError(f"times must be one number or a list of them, not shape {y.shape}.")
     check_memory(8.0 * n_rows * len(y), f"{n_rows} curves at {len(y)} times")
-    after, lost = outlasted(law, rows)
+    after, lost = outlasted(distribution, rows)
     warn_of_outlasting(lost)
     warn_if_before_given(rows, y[None], "times")
     warn_of_unused_last_bin(fit, rows, y[None])
     fit._checks.warn(rows, y[None])
-    so_far = np.where(lost, np.nan, law.survival[after])
+    so_far = np.where(lost, np.nan, distribution.survival[after])
     result = np.empty((n_rows, len(y)))
     block = max(1, 2**19 // max(len(y), 1))
     for first in range(0, n_rows, block):
         part = np.s_[first : first + block, None]
-        survival = law.survival_at(residuals_of(y, rows.fitted[part]), rows.stratum[part])
+        survival = distribution.survival_at(residuals_of(y, rows.fitted[part]), rows.stratum[part])
         result[first : first + block] = np.minimum(survival / so_far[part], 1.0)
     result[lost] = np.where(y <= rows.given[lost, None], 1.0, np.nan)
     return result

@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._input.choices import count
-from censel._input.transforms import apply_transform, inverse_transform
+from censel._frontend.choices import count
+from censel._frontend.transforms import apply_transform, inverse_transform
 from censel._methods.model import Model
-from censel._methods.other_reading import STEP_TAKEN, towards_other_reading
 from censel._residuals.doubts import Doubts, Spans
 from censel._results.source import Source
-from censel._sample.rounding import VISIBLE
+from censel._sample.rounding.other_convention import STEP_TAKEN, towards_other_reading
 from censel._types import Floats
-from censel._warnings import PredictionWarning, warn
+from censel._warnings import VISIBLE, PredictionWarning, warn
 
 if TYPE_CHECKING:
     from censel._results.prediction import NewRows
@@ -42,7 +41,7 @@ class PredictionChecks:
     @classmethod
     def of_model(cls, model: Model, source: Source) -> PredictionChecks:
         sample, slopes, level = model.finite_part()
-        entry, other_reading = sample.study.entry, source.rounding.other_reading
+        entry, other_reading = sample.design.entry, source.rounding.other_reading
         doubts, origin = None, -math.inf
         in_doubt = entry is not None or other_reading is not None
         if math.isfinite(level) and (in_doubt or source.rounding.zeros_are_ambiguous):

@@ -61,7 +61,7 @@ def trace_region(
 ) -> tuple[Floats, Floats, Floats, float]:
     """The grid's axes, the statistic on it, and the cut-off."""
     joint, *single = inference.hypotheses([combinations, combinations[:1], combinations[1:]])
-    cutoff = joint.law.cutoff(level)
+    cutoff = joint.distribution.cutoff(level)
     # Each profile's interval at the joint cut-off is the region's shadow on that axis.
     shadows = inference.ends(single, [cutoff, cutoff])
     x, y = (span(h, ends, n_points) for h, ends in zip(single, shadows, strict=True))

@@ -10,32 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from censel._formula.design import Design
+from censel._frontend.columns.plain import Packed, UnknownZoneError, pack_index, unpack
+from censel._frontend.formula.encoder import Encoder
 from censel._inference.linear import Linear
-from censel._input.plain import Packed, UnknownZoneError, pack_index, unpack
 from censel._methods import METHODS, Options, Solution
 from censel._methods.model import Model
 from censel._results.source import Source
-from censel._sample.rounding import Rounding
+from censel._sample.rounding.decision import Rounding
 from censel._sample.sample import Sample
 from censel._sample.separation import Separation
-from censel._sample.study import Study
+from censel._study_design import StudyDesign
 
 VERSION = 3
 State = dict[str, Any]
 
 
-def to_state(model: Model, design: Design, source: Source) -> State:
+def to_state(model: Model, encoder: Encoder, source: Source) -> State:
     return {
         "version": VERSION,
         "model": _model_state(model),
-        "design": design.to_state(),
+        "design": encoder.to_state(),
         "source": _fields(source)
         | {"rounding": _fields(source.rounding), "index": pack_index(source.index)},
     }
 
 
-def from_state(state: State) -> tuple[Model, Design, Source]:
+def from_state(state: State) -> tuple[Model, Encoder, Source]:
     if state["version"] > VERSION:
         raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
     if state["version"] == 1:
@@ -44,7 +44,7 @@ def from_state(state: State) -> tuple[Model, Design, Source]:
         state = _from_version_2(state)
     source = state["source"]
     parts = {"rounding": Rounding(**source["rounding"]), "index": _index(source["index"])}
-    return _model(state["model"]), Design.from_state(state["design"]), Source(**source | parts)
+    return _model(state["model"]), Encoder.from_state(state["design"]), Source(**source | parts)
 
 
 def portable(reduced: Any, protocol: int) -> Any:
@@ -98,7 +98,7 @@ def _model_state(model: Model | None) -> State | None:
     return {
         "method": method.name,
         "options": _fields(method.options),
-        "sample": _fields(method.sample) | {"study": method.sample.study.given()},
+        "sample": _sample_state(method.sample),
         "solution": _fields(solution) | {"linear": _fields(solution.linear)},
         "separation": None if model.separation is None else _fields(model.separation),
         "limit": _model_state(model.limit),
@@ -107,8 +107,24 @@ def _model_state(model: Model | None) -> State | None:
     }
 
 
+def _sample_state(sample: Sample) -> State:
+    state = _fields(sample)
+    state["spread"] = state.pop("error_scale")
+    stored = {"strata": "stratum", "censoring_strata": "censoring_stratum"}
+    state["study"] = {stored.get(name, name): v for name, v in state.pop("design").given().items()}
+    return state
+
+
+def _sample(state: State) -> Sample:
+    state = dict(state)
+    state["error_scale"] = state.pop("spread")
+    current = {"stratum": "strata", "censoring_stratum": "censoring_strata"}
+    state["design"] = StudyDesign(**{current.get(k, k): v for k, v in state.pop("study").items()})
+    return Sample(**state)
+
+
 def _model(state: State) -> Model:
-    sample = Sample(**state["sample"] | {"study": Study(**state["sample"]["study"])})
+    sample = _sample(state["sample"])
     method = METHODS[state["method"]](sample, Options(**state["options"]))
     linear = Linear(**state["solution"]["linear"])
     method.solution = Solution(**state["solution"] | {"linear": linear})

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from censel._formula.design import Design
-from censel._input.arguments import as_finite
-from censel._input.choices import brief, choose, listing, suggestion
+from censel._frontend.arguments import as_finite
+from censel._frontend.choices import brief, choose, listing, suggestion
+from censel._frontend.formula.encoder import Encoder
 from censel._types import Floats
 
 INTERCEPT = "Intercept"
@@ -77,9 +77,9 @@ def _contrast_matrix(contrast: Any, names: Sequence[str]) -> Floats:
     return matrix
 
 
-def select(design: Design, terms: Terms, contrast: Any = None) -> tuple[Floats, list[str]]:
+def select(encoder: Encoder, terms: Terms, contrast: Any = None) -> tuple[Floats, list[str]]:
     """The chosen combinations as rows over (intercept, slopes), and a label for each."""
-    names = design.names
+    names = encoder.names
     if contrast is not None:
         if terms is not None:
             raise ValueError("Pass terms or contrast, not both. A contrast has a column per slope.")
@@ -96,15 +96,15 @@ def select(design: Design, terms: Terms, contrast: Any = None) -> tuple[Floats, 
     if terms is None:
         return np.eye(len(names) + 1)[1:], list(names)
     listed = list(terms) if np.iterable(terms) and not isinstance(terms, str) else [terms]
-    places = [place for term in listed for place in _places(design, term)]
+    places = [place for term in listed for place in _places(encoder, term)]
     labels = [(INTERCEPT, *names)[place] for place in places]
     if not places or len(set(places)) < len(places):
         raise ValueError(f"terms must name one or more coefficients, each once, not {labels}.")
     return np.eye(len(names) + 1)[places], labels
 
 
-def _places(design: Design, term: Any) -> list[int]:
-    names = design.names
+def _places(encoder: Encoder, term: Any) -> list[int]:
+    names = encoder.names
     if isinstance(term, numbers.Integral) and not isinstance(term, bool):
         if not -len(names) <= int(term) < len(names):
             raise ValueError(
@@ -112,7 +112,7 @@ def _places(design: Design, term: Any) -> list[int]:
                 f"for {', '.join(map(repr, names))}."
             )
         return [int(term) % len(names) + 1]
-    known = {INTERCEPT: [-1]} | named_columns(names, design.terms)
+    known = {INTERCEPT: [-1]} | named_columns(names, encoder.terms)
     return [j + 1 for j in find_columns(known, term)]
 
 

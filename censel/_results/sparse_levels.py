@@ -18,10 +18,10 @@ _FEW_EVENTS = 5
 
 def sparse_levels(fit: Fit) -> list[str]:
     """A note that names them, if there are any."""
-    sample, design, sparse, named = fit._model.without_recoding(), fit._design, [], []
+    sample, encoder, sparse, named = fit._model.without_recoding(), fit._encoder, [], []
     some = sample.x[:: 1 + sample.n // 64]
     binary = ((some == some.min(axis=0)) | (some == some.max(axis=0))).all(axis=0)
-    for term, columns in design.terms.items():
+    for term, columns in encoder.terms.items():
         if not binary[list(columns)].all():
             continue
         x, events = sample.x[:, list(columns)], np.flatnonzero(sample.event)
@@ -29,12 +29,12 @@ def sparse_levels(fit: Fit) -> list[str]:
         if not (high | (x == sample.lowest[list(columns)])).all():
             continue
         copies = (
-            np.ones(len(events)) if sample.study.counts is None else sample.study.counts[events]
+            np.ones(len(events)) if sample.design.counts is None else sample.design.counts[events]
         )
         counts = [*(copies @ high[events]), copies @ ~high[events].any(axis=1)]
         levels = [fit.names[j] for j in columns]
-        if term in design.baselines:
-            levels.append(f"{term} = {design.baselines[term]}")
+        if term in encoder.baselines:
+            levels.append(f"{term} = {encoder.baselines[term]}")
         elif levels == [term]:
             j = columns[0]
             values = np.array([x.max(), x.min()]) / sample.scale[j] + sample.shift[j]

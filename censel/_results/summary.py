@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._input.transforms import inverse_transform
+from censel._frontend.transforms import inverse_transform
 from censel._optional import require
 from censel._results.figures import (
     SCALES,
@@ -160,9 +160,9 @@ def _holes(fit: Fit, intervals: Floats, tests: list[TestResult], level: float) -
 
 
 def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
-    design, method, p = fit._design, fit._model.method, len(fit.names)
+    encoder, method, p = fit._encoder, fit._model.method, len(fit.names)
     slopes = np.eye(p + 1)[1:]
-    wide = {name: list(columns) for name, columns in design.terms.items() if len(columns) > 1}
+    wide = {name: list(columns) for name, columns in encoder.terms.items() if len(columns) > 1}
     hypotheses = inference.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
     intervals = inference.intervals(hypotheses[:p], fit.names, level)
     tests = inference.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
@@ -174,10 +174,10 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         for name in ("quantile", "censoring_ties")
         if name in method.accepts
     ]
-    if method.sample.study.censoring_stratum is not None:
-        settings.append(f"{method.sample.study.censoring_stratum.max() + 1} censoring strata")
-    if method.sample.study.auxiliary is not None:
-        settings.append(f"{method.sample.study.auxiliary.shape[1]} auxiliary means")
+    if method.sample.design.censoring_strata is not None:
+        settings.append(f"{method.sample.design.censoring_strata.max() + 1} censoring strata")
+    if method.sample.design.auxiliary is not None:
+        settings.append(f"{method.sample.design.auxiliary.shape[1]} auxiliary means")
     calibration = f"{inference.calibration} calibration"
     if tests[0].n_resamples:
         infinite = max(test.n_infinite for test in tests)
@@ -198,16 +198,16 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         facts.insert(1, ("Times", times))
     if fit._source.study:
         facts.insert(1, ("Design", fit._source.study))
-    if design.formula is not None:
-        facts.insert(0, ("Formula", " ".join(design.formula.split())))
+    if encoder.formula is not None:
+        facts.insert(0, ("Formula", " ".join(encoder.formula.split())))
     notes = [note for note in (fit.message, *fit._source.doubts) if note]
     notes += sparse_levels(fit) + _unit_notes(fit, intervals) + _holes(fit, intervals, tests, level)
-    if design.baselines:
-        baselines = "; ".join(f"{name} = {base}" for name, base in design.baselines.items())
+    if encoder.baselines:
+        baselines = "; ".join(f"{name} = {base}" for name, base in encoder.baselines.items())
         notes.append(f"Baselines: {baselines}.")
     return Summary(
         fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
         dict(zip(wide, tests[p:], strict=True)), level, inference.statistic, inference.calibration,
-        tuple(tests[:p]), fit.method, fit.transform, dict(design.terms),
+        tuple(tests[:p]), fit.method, fit.transform, dict(encoder.terms),
         f"{title} ({', '.join(settings)})", tuple(facts), tuple(notes),
     )  # fmt: skip

@@ -32,8 +32,8 @@ def check_counts(records: Records) -> None:
             f"covariate(s). At least {p + 1} events in {p + 2} rows are needed. Use fewer "
             "covariates, or more data."
         )
-    if (unit := records.study.unit) is not None and records.study.copies is None:
-        kind = "strata" if records.study.strata_are_units else "clusters or subjects"
+    if (unit := records.design.unit) is not None and records.design.copies is None:
+        kind = "strata" if records.design.strata_are_units else "clusters or subjects"
         if (units := unit.max() + 1) < p + 2:
             raise ValueError(
                 f"Too few independent units for the coefficients: {units} {kind}, for {p} "

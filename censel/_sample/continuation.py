@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from censel._core.order.sorting import canonical_order, repeats, take_rows
 from censel._sample.episodes import in_sequence
 from censel._sample.records import SAME_TIME
-from censel._sample.study import Study
+from censel._study_design import StudyDesign
 from censel._types import Floats, Index
 
 
@@ -26,7 +26,7 @@ class Rows:
     x: Floats
     time: Floats
     event: NDArray[np.bool_]
-    study: Study
+    design: StudyDesign
     source: Index | None = None
     """For joined rows: a row of those given that has the same covariates."""
 
@@ -36,25 +36,27 @@ class Rows:
             x=take_rows(self.x, index),
             time=self.time.take(index),
             event=self.event.take(index),
-            study=self.study.take(index),
+            design=self.design.take(index),
             source=index,
         )
 
 
-def consecutive_rows(time: Floats, event: NDArray[Any], study: Study) -> tuple[Index, Index] | None:
+def consecutive_rows(
+    time: Floats, event: NDArray[Any], design: StudyDesign
+) -> tuple[Index, Index] | None:
     """The rows that another of the same subject follows, and those others, subject by subject.
 
     Without ``subject``, clusters stand for subjects if no two rows of any are at risk together.
     The result is None if nothing says which rows belong together.
     """
-    labels = study.cluster if study.subject is None else study.subject
-    if labels is None or study.entry is None:
+    labels = design.cluster if design.subject is None else design.subject
+    if labels is None or design.entry is None:
         return None
-    order, continues = in_sequence(labels, study.entry, time, event)
+    order, continues = in_sequence(labels, design.entry, time, event)
     before, after = order[np.flatnonzero(continues) - 1], order[continues]
-    if study.subject is None:
+    if design.subject is None:
         stop = time[before]
-        if (study.entry[after] < stop - SAME_TIME * np.abs(stop)).any():
+        if (design.entry[after] < stop - SAME_TIME * np.abs(stop)).any():
             return None
     return before, after
 
@@ -64,17 +66,17 @@ def join_rows(rows: Rows, pairs: tuple[Index, Index] | None) -> Rows | None:
 
     ``pairs`` is what `consecutive_rows` gives for them.
     """
-    if rows.study.entry is None:
+    if rows.design.entry is None:
         return None
     joined = _join_by_numbers(rows) if pairs is None else _join_by_subject(rows, *pairs)
-    return None if joined is None else replace(joined, study=joined.study.simplified())
+    return None if joined is None else replace(joined, design=joined.design.simplified())
 
 
 def _join_by_subject(rows: Rows, before: Index, after: Index) -> Rows | None:
-    study, stop = rows.study, rows.time[before]
-    assert study.entry is not None
-    same = ~rows.event[before] & (np.abs(study.entry[after] - stop) <= SAME_TIME * np.abs(stop))
-    for column in (study.counts, study.weights, study.stratum, *rows.x.T):
+    design, stop = rows.design, rows.time[before]
+    assert design.entry is not None
+    same = ~rows.event[before] & (np.abs(design.entry[after] - stop) <= SAME_TIME * np.abs(stop))
+    for column in (design.counts, design.weights, design.strata, *rows.x.T):
         if column is not None:
             same[same] = column[before[same]] == column[after[same]]
     if not same.any():
@@ -83,11 +85,11 @@ def _join_by_subject(rows: Rows, before: Index, after: Index) -> Rows | None:
     # Each run of joined rows lives on in its last row, with the entry of its first.
     opens = np.r_[True, before[1:] != after[:-1]]
     closes = np.r_[opens[1:], True]
-    entry = study.entry.copy()
-    entry[after[closes]] = study.entry[before[opens]]
+    entry = design.entry.copy()
+    entry[after[closes]] = design.entry[before[opens]]
     kept = np.ones(len(entry), bool)
     kept[before] = False
-    return replace(rows, study=replace(study, entry=entry)).take(np.flatnonzero(kept))
+    return replace(rows, design=replace(design, entry=entry)).take(np.flatnonzero(kept))
 
 
 def _join_by_numbers(rows: Rows) -> Rows | None:
@@ -97,20 +99,20 @@ def _join_by_numbers(rows: Rows) -> Rows | None:
     that time. All subjects were then followed from the start. What is left of the censored, once
     the matched are taken away, are those whose follow-up really ended.
     """
-    study = rows.study
-    assert study.entry is not None
-    origin = study.entry.min()
-    late, censored = np.flatnonzero(study.entry > origin), np.flatnonzero(~rows.event)
-    if not len(late) or (study.entry >= rows.time).any():
+    design = rows.design
+    assert design.entry is not None
+    origin = design.entry.min()
+    late, censored = np.flatnonzero(design.entry > origin), np.flatnonzero(~rows.event)
+    if not len(late) or (design.entry >= rows.time).any():
         return None
-    if not np.isclose(rows.time[censored], study.entry[late[0]], rtol=SAME_TIME, atol=0).any():
+    if not np.isclose(rows.time[censored], design.entry[late[0]], rtol=SAME_TIME, atol=0).any():
         return None  # this settles ordinary delayed entry without a sort
 
-    counts = np.ones(len(rows.time)) if study.counts is None else study.counts
-    moves = replace(rows, study=replace(study, entry=None)).take(np.r_[censored, late])
-    times = np.r_[rows.time[censored], study.entry[late]]
+    counts = np.ones(len(rows.time)) if design.counts is None else design.counts
+    moves = replace(rows, design=replace(design, entry=None)).take(np.r_[censored, late])
+    times = np.r_[rows.time[censored], design.entry[late]]
     changes = np.r_[counts[censored], -counts[late]]
-    keys, no_events = moves.study.keys(), np.zeros(len(times), np.uint8)
+    keys, no_events = moves.design.keys(), np.zeros(len(times), np.uint8)
     order, times = canonical_order(times, no_events, moves.x, keys, SAME_TIME)
     keys = None if keys is None else take_rows(keys, order)
     first = np.flatnonzero(~repeats(times, no_events, take_rows(moves.x, order), keys))
@@ -126,15 +128,15 @@ def _join_by_numbers(rows: Rows) -> Rows | None:
         joined,
         time=np.r_[rows.time[events], times[ends]],
         event=np.arange(size) < len(events),
-        study=replace(joined.study, counts=counts, entry=np.full(size, origin)),
+        design=replace(joined.design, counts=counts, entry=np.full(size, origin)),
     )
 
 
 def from_the_start(rows: Rows) -> Rows:
     """With every entry at zero taken as no delay."""
-    assert rows.study.entry is not None
-    entry = np.where(rows.study.entry == 0, -np.inf, rows.study.entry)
-    return replace(rows, study=replace(rows.study, entry=entry).simplified())
+    assert rows.design.entry is not None
+    entry = np.where(rows.design.entry == 0, -np.inf, rows.design.entry)
+    return replace(rows, design=replace(rows.design, entry=entry).simplified())
 
 
 def has_recurrent_events(rows: Rows, pairs: tuple[Index, Index] | None) -> bool:
@@ -143,8 +145,8 @@ def has_recurrent_events(rows: Rows, pairs: tuple[Index, Index] | None) -> bool:
         return False
     before, after = pairs
     again = rows.event[before]
-    if rows.study.stratum is not None:
-        again &= rows.study.stratum[before] == rows.study.stratum[after]
+    if rows.design.strata is not None:
+        again &= rows.design.strata[before] == rows.design.strata[after]
     return bool(again.any())
 
 

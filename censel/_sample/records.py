@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.order.sorting import canonical_order, group_rows, repeats, take_rows
-from censel._input.transforms import apply_transform
-from censel._sample.study import LABELS, Study
+from censel._frontend.transforms import apply_transform
+from censel._study_design import GROUPINGS, StudyDesign
 from censel._types import Floats, Index
 
 # Times closer than this share of their size differ only by the arithmetic that made them, such as
@@ -27,7 +27,7 @@ class Records:
     y: Floats
     event: NDArray[np.uint8]
     position: Index
-    study: Study
+    design: StudyDesign
 
     @property
     def n(self) -> int:
@@ -43,19 +43,27 @@ class Records:
 
     def count(self, chosen: NDArray[Any]) -> float:
         """The subjects in the rows that are flagged."""
-        counts = self.study.counts
+        counts = self.design.counts
         return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
     @property
     def event_mass(self) -> float:
         """The events, each as many times as it is counted and weighted."""
-        mass = self.study.mass
+        mass = self.design.mass
         return self.n_events if mass is None else float(mass @ self.event)
 
     @property
     def n_counted(self) -> float:
         """The rows, each as many times as it is counted."""
-        return float(self.n if self.study.counts is None else self.study.counts.sum())
+        return float(self.n if self.design.counts is None else self.design.counts.sum())
+
+    @cached_property
+    def n_units(self) -> float:
+        """The number of independent units, each as many times as it is counted."""
+        design = self.design
+        if design.copies is not None:
+            return float(design.copies.sum())
+        return float(self.n if design.unit is None else design.unit.max() + 1)
 
     def take(self, index: NDArray[Any]) -> Self:
         """Some rows, or all in another order."""
@@ -66,16 +74,16 @@ class Records:
             y=take_rows(self.y[:, None], index)[:, 0],
             event=self.event.take(index),
             position=self.position.take(index),
-            study=self.study.take(index),
+            design=self.design.take(index),
         )
 
-    def with_study(self, **changes: Any) -> Self:
-        return replace(self, study=replace(self.study, **changes))
+    def with_design(self, **changes: Any) -> Self:
+        return replace(self, design=replace(self.design, **changes))
 
     def stratum_order(self) -> Index | None:
         """The order that brings each stratum's rows together, as the kernels need."""
-        study = self.study
-        codes = study.censoring_stratum if study.stratum is None else study.stratum
+        design = self.design
+        codes = design.censoring_strata if design.strata is None else design.strata
         return None if codes is None else group_rows(codes, int(codes.max()) + 1)
 
     def by_stratum(self) -> Self:
@@ -90,17 +98,17 @@ class Records:
     def whatever_the_labels(self) -> Self:
         """Rows that differ only in their groups and entry times are ordered by what those groups
         hold, not by name, and then by entry."""
-        labels = {name: codes for name, codes in self.study.given().items() if name in LABELS}
+        labels = {name: codes for name, codes in self.design.given().items() if name in GROUPINGS}
         if not labels:
             return self
-        unlabelled = replace(self.study, **dict.fromkeys(labels))
+        unlabelled = replace(self.design, **dict.fromkeys(labels))
         new = ~repeats(self.y, self.event, self.x, replace(unlabelled, entry=None).keys())
         if new.all():
             return self
         # The sine scrambles the numbers of the kinds of row, so that groups which hold different
         # kinds get different sums. Events decide first, since they are the same however the rows
         # are cut into periods.
-        counts = 1 if self.study.counts is None else self.study.counts
+        counts = 1 if self.design.counts is None else self.design.counts
         of_events = np.sin(np.cumsum(new * self.event)) * self.event * counts
         of_all = np.sin(np.cumsum(~repeats(self.y, self.event, self.x, unlabelled.keys()))) * counts
         order = np.arange(self.n)
@@ -113,11 +121,11 @@ class Records:
 
     def transformed(self, transform: str) -> Self:
         """With the times on the scale of the model."""
-        result, entry = replace(self, y=apply_transform(self.y, transform)), self.study.entry
+        result, entry = replace(self, y=apply_transform(self.y, transform)), self.design.entry
         if entry is None or transform == "identity":
             return result
         with np.errstate(divide="ignore"):
-            return result.with_study(entry=apply_transform(np.maximum(entry, 0.0), transform))
+            return result.with_design(entry=apply_transform(np.maximum(entry, 0.0), transform))
 
     def by_record(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value, or one row, for each record: the mean over its parts."""
@@ -128,20 +136,20 @@ class Records:
             return result
         if values.ndim == 2:
             return np.column_stack([self.by_record(column) for column in values.T])
-        counts = np.ones(self.n) if self.study.counts is None else self.study.counts
+        counts = np.ones(self.n) if self.design.counts is None else self.design.counts
         return np.bincount(self.position, counts * values) / np.bincount(self.position, counts)
 
 
 def canonical(
-    x: Floats, time: Floats, event: NDArray[np.bool_], study: Study
+    x: Floats, time: Floats, event: NDArray[np.bool_], design: StudyDesign
 ) -> tuple[Records, Index | None]:
     """The distinct rows with their counts, in order of time.
 
     Also returns the record of each given row, or None if row i is record i.
     """
-    flags, keys = event.view(np.uint8), study.keys()
+    flags, keys = event.view(np.uint8), design.keys()
     order, time = canonical_order(time, flags, x, keys, SAME_TIME)
-    records = Records(take_rows(x, order), time, flags.take(order), order, study.take(order))
+    records = Records(take_rows(x, order), time, flags.take(order), order, design.take(order))
     record = None
     new = ~repeats(time, records.event, records.x)
     if keys is not None and not new.all():
@@ -149,12 +157,12 @@ def canonical(
     if not new.all():
         first, record = np.flatnonzero(new), np.empty(len(order), np.uint32)
         record[order] = np.cumsum(new, dtype=np.uint32) - 1
-        counts = records.study.counts
+        counts = records.design.counts
         counts = np.add.reduceat(np.ones(len(order)) if counts is None else counts, first)
-        records = records.take(first).with_study(counts=counts)
+        records = records.take(first).with_design(counts=counts)
         records = replace(records, position=np.arange(len(first), dtype=np.uint32))
-    if (weights := records.study.weights) is not None:
+    if (weights := records.design.weights) is not None:
         # To eleven digits, so that the weights' scale leaves no trace in their last bits.
-        fraction, exponent = np.frexp(weights / np.average(weights, 0, records.study.counts))
-        records = records.with_study(weights=np.ldexp(np.rint(fraction * 2**38), exponent - 38))
+        fraction, exponent = np.frexp(weights / np.average(weights, 0, records.design.counts))
+        records = records.with_design(weights=np.ldexp(np.rint(fraction * 2**38), exponent - 38))
     return records, record

@@ -5,24 +5,54 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censel._cached import cached_property
 from censel._core.dense import standardise
 from censel._core.order.ordering import Ordering
 from censel._core.order.sorting import dense_ranks, group_rows
-from censel._sample.checks import EPSILON, check_columns, check_counts, check_strata
+from censel._numbers import EPSILON
+from censel._sample.checks import check_columns, check_counts, check_strata
 from censel._sample.episodes import chain_episodes, in_sequence
+from censel._sample.layout import Layout, totals_by_stratum
 from censel._sample.records import Records
-from censel._sample.study import bounds_of, nested
-from censel._types import Floats, Index
+from censel._study_design import bounds_of, crossed
+from censel._types import Flags, Floats, Index
 
-PLENTY = 30.0
-"""Under delayed entry, so many at risk are enough in a sample of any size, since an event then
+ENOUGH_AT_RISK = 30.0
+"""Under delayed entry, a risk set of this size is large enough in any sample, since an event then
 moves the Kaplan-Meier curve by about 3%. `benchmarks/run_entry.py` measures the rule."""
+
+_ROWS_FOR_QUARTILES = 1024
+"""The quartiles of the times only set a rough scale, so about this many rows are enough."""
+_NORMAL_IQR = 1.349
+"""The interquartile range of the standard normal distribution."""
+_LEAST_ERROR_VARIANCE = 1e-14
+"""The share of the times' variance that is left to the errors even if the covariates fit exactly,
+so that tolerances measured in the errors' scale stay positive."""
+
+# A residual's rounding error, in multiples of EPSILON. Residuals closer than that are tied. Too
+# small a multiple would let a change of units part a tie, and too large a one would make ties.
+_ROUNDOFF_OF_SPREAD = 256
+"""The multiple of a column's standard deviation, or of the errors' scale."""
+_ROUNDOFF_OF_MEAN = 4
+"""The multiple of a column's mean, whose digits were lost when it was centred."""
+_ROUNDOFF_OF_MEDIAN_TIME = 16
+"""The multiple of the median of the transformed times."""
+
+_SOLVER_SLACK = 2e-10
+"""The share of the errors' scale by which a solver may miss the point at which residuals tie."""
+_ROWS_WITH_FULL_SLACK = 300
+"""One pair of residuals matters only in a small sample. Beyond this many rows the slack shrinks,
+so that it does not tie residuals that are merely close."""
+
+_EVENTS_FOR_KURTOSIS = 4096
+"""The kurtosis only sets the length of steps, so about this many events are enough."""
+_NO_VARIANCE = 1e-20
+"""A standardised column with a smaller variance among the events is constant there."""
+_LEAST_SQUARED_VARIANCE = 1e-99
+"""Keeps such a column from being divided by."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +60,7 @@ class Sample(Records):
     """Records grouped by stratum, with transformed times and standardised covariates.
 
     ``x`` is ``(user's x - shift) * scale``, so a slope on ``x`` times ``scale`` is the user's
-    slope. The summaries below remain those of the whole when some rows are taken.
+    slope. The summaries below remain those of the whole sample when some rows are taken.
     """
 
     transform: str
@@ -39,210 +69,222 @@ class Sample(Records):
     lowest: Floats
     """The minimum of each column of ``x``."""
     covariance: Floats
-    """Of ``x``, within strata."""
+    """The covariance of ``x`` within strata."""
     least_squares: Floats
     """The slopes of ``y`` on ``x``, ignoring censoring."""
-    spread: float
-    """A rough scale of the errors."""
+    error_scale: float
+    """A rough standard deviation of the errors."""
     roundoff: Floats
-    """The rounding error of a residual: per unit of each slope, and then that of ``y``."""
+    """The rounding error of a residual: its part for a slope of 1 on each column, and then that
+    of ``y``."""
     earlier_rules: bool = False
-    """Whether it is of a fit that was stored as version 1 or 2. Such a fit keeps its predictions
-    and their intervals: it shrinks no hazard where few are at risk, and its intervals are open
-    wherever the slopes' error could move a row past the follow-up."""
+    """Whether the sample comes from a fit that was stored as version 1 or 2. Such a fit keeps its
+    predictions and their intervals: it shrinks no hazard where few are at risk, and its intervals
+    are open wherever the slopes' error could move a row past the follow-up."""
     stratum_totals: Floats | None = None
-    """The mass of each stratum's subjects, where the rows are pieces that do not show it."""
+    """The mass of each stratum's subjects, if the rows are periods that do not show it."""
 
     @classmethod
     def build(cls, records: Records, transform: str, names: Sequence[str]) -> Sample:
         """Standardise the records in place, and check that the slopes are identified."""
-        x, y, p, mass = records.x, records.y, records.p, records.study.mass
+        p = records.p
         check_counts(records)
-        shift, scale, lowest, joint = standardise(x, y, mass)
+        # ``joint`` is the covariance of (x, y).
+        shift, scale, lowest, joint = standardise(records.x, records.y, records.design.mass)
         if not (np.isfinite(joint).all() and joint[p, p] > 0):
             raise ValueError(
                 "The squares of the times or covariates overflow or vanish in double precision. "
                 "Rescale them to moderate sizes."
             )
         sd = np.sqrt(joint.diagonal()[:p])
-        check_columns(joint[:p, :p], shift * scale, names)
-        total = float(joint[p, p])
-        if records.study.stratum is not None:
-            joint = joint - _between_strata(records)
-            check_strata(joint[:p, :p], sd, names)
+        check_columns(joint[:p, :p], mean=shift * scale, names=names)
+        time_variance = float(joint[p, p])
+        if records.design.strata is not None:
+            joint = joint - _covariance_between_strata(records)
+            check_strata(joint[:p, :p], sd=sd, names=names)
+
         covariance = joint[:p, :p].copy()
         slopes = np.linalg.solve(covariance, joint[:p, p])
-        spread = math.sqrt(max(float(joint[p, p] - slopes @ joint[:p, p]), 1e-14 * total))
-        some = np.sort(y[:: 1 + len(y) // 1024])
-        low, middle, high = some[np.arange(1, 4) * len(some) // 4].tolist()
-        quartiles = (high - low) / 1.349
-        spread = min(spread, quartiles) if quartiles > 0 else spread
-        roundoff = np.empty(p + 1)
-        roundoff[:p] = EPSILON * (256 * sd + 4 * np.abs(shift * scale))
-        roundoff[p] = EPSILON * (256 * max(spread, quartiles) + 16 * abs(middle))
+        unexplained = float(joint[p, p] - slopes @ joint[:p, p])
+        error_scale = math.sqrt(max(unexplained, _LEAST_ERROR_VARIANCE * time_variance))
+        median, robust_sd = _median_and_robust_sd(records.y)
+        if robust_sd > 0:  # heavy tails inflate the variance, but not the quartiles
+            error_scale = min(error_scale, robust_sd)
+
+        roundoff_of_x = _ROUNDOFF_OF_SPREAD * sd + _ROUNDOFF_OF_MEAN * np.abs(shift * scale)
+        roundoff_of_y = _ROUNDOFF_OF_SPREAD * max(error_scale, robust_sd)
+        roundoff_of_y += _ROUNDOFF_OF_MEDIAN_TIME * abs(median)
         return cls(
-            x, y, records.event, records.position, records.study, transform,
-            shift, scale, lowest, covariance, slopes, spread, roundoff,
-        )  # fmt: skip
+            x=records.x,
+            y=records.y,
+            event=records.event,
+            position=records.position,
+            design=records.design,
+            transform=transform,
+            shift=shift,
+            scale=scale,
+            lowest=lowest,
+            covariance=covariance,
+            least_squares=slopes,
+            error_scale=error_scale,
+            roundoff=EPSILON * np.append(roundoff_of_x, roundoff_of_y),
+        )
 
     @property
     def origin(self) -> Floats:
-        """What to add to ``x`` to have the user's zero, on the scale of ``x``."""
+        """What to add to ``x`` to measure it from the user's zero, on the scale of ``x``."""
         return self.shift * self.scale
 
     @cached_property
-    def n_units(self) -> float:
-        study = self.study
-        if study.copies is not None:
-            return float(study.copies.sum())
-        return float(self.n if study.unit is None else study.unit.max() + 1)
+    def to_user(self) -> Floats:
+        """The matrix that takes (intercept, slopes) from this sample's scale to the user's."""
+        matrix = np.eye(self.p + 1)
+        matrix[1:, 1:] *= self.scale
+        matrix[0, 1:] = -self.origin
+        return matrix
 
     @property
     def mass_per_unit(self) -> float:
-        mass = self.study.mass
+        mass = self.design.mass
         return float(self.n if mass is None else mass.sum()) / self.n_units
 
     @cached_property
     def kurtosis(self) -> Floats:
-        """Of each column among the events. For a rare level it is about one over its share."""
-        events = np.flatnonzero(self.event[:: 1 + int(self.n_events) // 4096])
-        events = events[:: 1 + len(events) // 4096] * (1 + int(self.n_events) // 4096)
-        if len(events) < 2:
+        """Each column's kurtosis among the events. A rare level's is about one over its share."""
+        row_step = 1 + int(self.n_events) // _EVENTS_FOR_KURTOSIS
+        events = np.flatnonzero(self.event[::row_step]) * row_step
+        events = events[:: 1 + len(events) // _EVENTS_FOR_KURTOSIS]
+        if len(events) <= 1:
             return np.full(self.p, self.n_events)
-        weights = None if self.study.mass is None else self.study.mass[events]
-        squares = (self.x[events] - np.average(self.x[events], 0, weights)) ** 2
-        second, fourth = (np.average(power, 0, weights) for power in (squares, squares**2))
-        return np.where(second > 1e-20, fourth / (second**2 + 1e-99), self.n_events)
+        mass = self.design.mass
+        weights = None if mass is None else mass[events]
+        squares = (self.x[events] - np.average(self.x[events], axis=0, weights=weights)) ** 2
+        second = np.average(squares, axis=0, weights=weights)
+        fourth = np.average(squares**2, axis=0, weights=weights)
+        kurtosis = fourth / (second**2 + _LEAST_SQUARED_VARIANCE)
+        return np.where(second > _NO_VARIANCE, kurtosis, self.n_events)
 
     @cached_property
-    def design(self) -> dict[str, Any]:
-        """The study, as `Ordering` takes it."""
-        study, bounds = self.study, bounds_of(self.study.stratum)
-        episodes, opens = (None, None) if study.subject is None else chain_episodes(self)
-        mass = study.mass
-        if opens is not None:  # a subject counts once in each stratum that it visits
-            mass = opens if mass is None else mass * opens
-        if self.stratum_totals is not None:
-            totals = self.stratum_totals
-        elif bounds is None:
-            totals = np.array([self.n if mass is None else mass.sum()])
-        else:
-            totals = np.diff(bounds) if mass is None else np.add.reduceat(mass, bounds[:-1])
-        isolated = study.strata_are_units or (
-            study.cluster is not None
-            and study.stratum is not None
-            and nested(study.stratum, study.cluster)
-        )
-        return {
-            "copies": study.copies,
-            "weight": study.mass if study.pools_subjects else study.weights,
-            "bounds": bounds,
-            "scale": self.n_units / totals,
-            "unit": study.unit,
-            "isolated": isolated,
-            "entry": study.entry,
-            "episodes": episodes,
-        }
+    def layout(self) -> Layout:
+        """The study's design, as the kernels take it."""
+        return Layout.of(self, transform=self.transform, stratum_totals=self.stratum_totals)
 
-    def ordering(self, *, strict: bool = False, **changes: Any) -> Ordering:
-        """A new workspace for ordering the residuals.
+    def ordering(self, layout: Layout | None = None, *, strict: bool = False) -> Ordering:
+        """Make a workspace for sorting the residuals, by default under this sample's layout.
 
         A rank estimate lies where some residuals tie. Unless ``strict``, the workspace also
-        allows for a solver's error in finding that point, so that they do tie in any unit.
+        allows for a solver's error in finding that point, so that they tie in any units.
         """
+        if layout is None:
+            layout = self.layout
         slack = 0.0 if strict else self.slack
-        return Ordering(self.x, self.y, self.event, self.roundoff, slack, **self.design | changes)
+        return Ordering(self.x, self.y, self.event, self.roundoff, slack, **layout._asdict())
+
+    @property
+    def slack(self) -> float:
+        """The distance within which residuals tie, beyond their rounding error."""
+        return _SOLVER_SLACK * self.error_scale * min(1.0, _ROWS_WITH_FULL_SLACK / self.n)
 
     def local_order(self, slopes: Floats) -> Index:
-        """An order of the rows in which evaluations near ``slopes`` read memory nearly in sequence:
-        that of the residuals, or of each subject's episodes."""
-        study = self.study
-        if study.subject is not None and study.entry is not None:
-            order = in_sequence(study.subject, study.entry, self.y, self.event)[0]
-            if study.stratum is None:
+        """Return an order of the rows in which evaluations near ``slopes`` read memory in sequence.
+
+        That is the order of the residuals or, if there are episodes, subject by subject.
+        """
+        design = self.design
+        if design.subject is not None and design.entry is not None:
+            order, _ = in_sequence(design.subject, design.entry, self.y, self.event)
+            if design.strata is None:
                 return order
-            return order[group_rows(study.stratum.take(order), int(study.stratum.max()) + 1)]
-        bounds = bounds_of(study.stratum)
+            return order[group_rows(design.strata.take(order), int(design.strata.max()) + 1)]
+        bounds = bounds_of(design.strata)
         ordering = Ordering(self.x, self.y, self.event, self.roundoff, bounds=bounds)
         ordering.sort(slopes)
         return ordering.order()
 
-    @property
-    def slack(self) -> float:
-        """One pair matters only in a small sample, so the allowance fades as it grows."""
-        return 2e-10 * self.spread * min(1.0, 300 / self.n)
-
     @cached_property
-    def own_pairs(self) -> float:
-        """At most this share of the pairs, by weight, lies within a unit that also has others."""
-        unit = self.study.unit
-        if unit is None or not self.study.pools_subjects or self.design["isolated"]:
+    def share_of_pairs_within_units(self) -> float:
+        """An upper bound on the weight of the pairs whose two subjects lie in one cluster."""
+        unit, layout = self.design.unit, self.layout
+        if unit is None or not self.design.pools_subjects or layout.isolated:
             return 0.0
-        sizes = np.bincount(unit, self.study.mass).astype(float)
-        return float(sizes @ sizes / sizes.sum() * self.design["scale"].max() / self.n_units)
+        assert layout.scale is not None
+        sizes = np.bincount(unit, self.design.mass).astype(float)
+        return float(sizes @ sizes / sizes.sum() * layout.scale.max() / self.n_units)
 
     @cached_property
-    def within_units(self) -> Sample:
-        """These rows with each unit's part of a stratum as a stratum, weighed as they are here."""
-        unit, stratum = self.study.unit, self.study.stratum
-        assert unit is not None
-        order = group_rows(unit, int(self.n_units))
-        cells, unit = self.take(order), unit.take(order)
-        key = unit if stratum is None else unit.astype(np.int64) << 32 | stratum.take(order)
-        bounds = bounds_of(key)
-        assert bounds is not None
-        home = np.zeros(len(bounds) - 1, np.intp)
-        if stratum is not None:
-            home = self.design["bounds"].searchsorted(order[bounds[:-1]], side="right") - 1
-        vars(cells)["design"] = self.design | {
-            "weight": cells.study.mass,
-            "bounds": bounds,
-            "scale": self.design["scale"][home],
-            "unit": unit,
-            "entry": cells.study.entry,
-            "episodes": None if cells.study.subject is None else chain_episodes(cells)[0],
-        }
-        return cells
-
-    def thinned(self, event_gap: float, censored_gap: float) -> Sample:
-        """A systematic sample: one in so many subjects with an event, and of those without.
-
-        Counts restore the share of each kind. Its units must be single subjects.
-        """
-        gaps = max(event_gap, 1), max(censored_gap, 1)
-        if gaps == (1, 1):
-            return self
-        unit, copies, struck = self.study.unit, self.study.copies, self.event.view(bool)
-        if unit is not None:
-            struck = np.bincount(unit, self.event) > 0
-        counts = np.zeros(len(struck), np.float32 if copies is None else float)
-        for members, gap in zip(map(np.flatnonzero, (struck, ~struck)), gaps, strict=True):
-            if copies is None:
-                edges = (np.arange(int(len(members) / gap) + 1) * gap).astype(np.intp)
-                counts[members[(edges[1:] + edges[:-1]) // 2]] = np.diff(edges)
-            else:
-                passed = np.rint(np.cumsum(copies[members]) / gap) * gap
-                counts[members] = copies[members] if gap == 1 else np.diff(passed // 1, prepend=0)
-        counts = counts if unit is None else counts[unit]
-        rows = np.flatnonzero(counts > 0)
-        kept = counts[rows].astype(float) / gaps[0]
-        return self.take(rows).with_study(counts=None if (kept == 1).all() else kept)
+    def within_units(self) -> WithinUnits:
+        return WithinUnits.of(self)
 
     @cached_property
     def ranks(self) -> tuple[Index, Index]:
-        """Those of each column within the strata, as `dense_ranks` gives them."""
-        return dense_ranks(self.x, self.design["bounds"])
+        """Each column's ranks within the strata, as `dense_ranks` gives them."""
+        return dense_ranks(self.x, self.layout.bounds)
 
-    def with_events(self, event: NDArray[np.bool_]) -> Sample:
-        """The same rows with other event flags."""
+    def with_events(self, event: Flags) -> Sample:
+        """Return the same rows with other event flags."""
         return replace(self, event=event.view(np.uint8))
 
 
-def _between_strata(records: Records) -> Floats:
-    """The covariance of the strata's means of (x, y)."""
-    bounds, mass = bounds_of(records.study.stratum), records.study.mass
+@dataclass(frozen=True)
+class WithinUnits:
+    """A sample's rows, laid out so that only rows of one unit and one stratum are compared.
+
+    Leaving a cluster out of a sum over pairs takes away the pairs within it once, and its other
+    pairs twice. The jackknife therefore needs the first kind apart.
+    """
+
+    rows: Sample
+    layout: Layout
+
+    @classmethod
+    def of(cls, sample: Sample) -> WithinUnits:
+        whole, strata = sample.layout, sample.design.strata
+        assert whole.unit is not None
+        assert whole.scale is not None
+        order = group_rows(whole.unit, int(sample.n_units))
+        rows = sample.take(order)
+        unit = whole.unit.take(order)
+        bounds = bounds_of(unit if strata is None else crossed(unit, strata.take(order)))
+        assert bounds is not None
+
+        # Each group's pairs keep the weight that they have in their stratum of the whole sample.
+        if whole.bounds is None:
+            stratum_of_group = np.zeros(len(bounds) - 1, np.intp)
+        else:
+            stratum_of_group = whole.bounds.searchsorted(order[bounds[:-1]], side="right") - 1
+        episodes = None
+        if rows.design.subject is not None:
+            episodes, _, _ = chain_episodes(rows, rows.transform)
+        layout = whole._replace(
+            weight=rows.design.mass,
+            bounds=bounds,
+            scale=whole.scale[stratum_of_group],
+            unit=unit,
+            entry=rows.design.entry,
+            episodes=episodes,
+        )
+        return cls(rows, layout)
+
+    def ordering(self) -> Ordering:
+        return self.rows.ordering(self.layout)
+
+    @cached_property
+    def ranks(self) -> tuple[Index, Index]:
+        return dense_ranks(self.rows.x, self.layout.bounds)
+
+
+def _median_and_robust_sd(y: Floats) -> tuple[float, float]:
+    """Estimate the median, and the standard deviation that the quartiles would imply if normal."""
+    some = np.sort(y[:: 1 + len(y) // _ROWS_FOR_QUARTILES])
+    lower, median, upper = some[np.arange(1, 4) * len(some) // 4].tolist()
+    return median, (upper - lower) / _NORMAL_IQR
+
+
+def _covariance_between_strata(records: Records) -> Floats:
+    """Return the covariance of the strata's means of (x, y)."""
+    bounds, mass = bounds_of(records.design.strata), records.design.mass
     assert bounds is not None
-    totals = np.diff(bounds) if mass is None else np.add.reduceat(mass, bounds[:-1])
+    totals = totals_by_stratum(mass, bounds, n_rows=records.n)
     sums = [
         np.add.reduceat(column if mass is None else column * mass, bounds[:-1])
         for column in (*records.x.T, records.y)

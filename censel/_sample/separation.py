@@ -47,7 +47,7 @@ def flat_directions(sample: Sample, chosen: NDArray[Any]) -> tuple[Floats, Float
 
     With strata, each row gets its stratum's mean; or its own x, in a stratum without events.
     """
-    weight, bounds = chosen.astype(float), sample.design["bounds"]
+    weight, bounds = chosen.astype(float), sample.layout.bounds
     sd = np.sqrt(sample.covariance.diagonal())
     if bounds is None:
         moments = weighted_moments(sample.x, sample.y, weight)
@@ -77,7 +77,7 @@ def find_separation(sample: Sample, names: Sequence[str]) -> Separation | None:
     mean, flat = flat_directions(sample, sample.event)
     if not flat.size:
         return None
-    if sample.study.stratum is not None:
+    if sample.design.strata is not None:
         check_compared(flat_directions(sample, np.ones(sample.n))[1], names)
     heights = sample.x @ flat - mean @ flat
     heights[np.abs(heights) < _ZERO] = 0.0
@@ -131,14 +131,14 @@ def with_recoded(sample: Sample, separation: Separation) -> Sample:
     """The sample in which one subject of each recoded record, its longest, is an event."""
     parts = (np.flatnonzero(sample.position == record) for record in separation.recoded)
     rows = np.array([rows[sample.y[rows].argmax()] for rows in parts])
-    event, counts = sample.event.view(bool).copy(), sample.study.counts
+    event, counts = sample.event.view(bool).copy(), sample.design.counts
     event[rows] = True
     sample = sample.with_events(event)
-    if counts is None or sample.study.subject is not None:
+    if counts is None or sample.design.subject is not None:
         return sample
     shared = rows[counts[rows] > 1]
     index = np.sort(np.r_[np.arange(sample.n), shared])
     first = index.searchsorted(shared)
     event, counts = event[index], counts[index]
     event[first + 1], counts[first + 1], counts[first] = False, counts[first] - 1, 1
-    return sample.take(index).with_events(event).with_study(counts=counts)
+    return sample.take(index).with_events(event).with_design(counts=counts)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._input.transforms import inverse_transform
+from censel._frontend.transforms import inverse_transform
 from censel._optional import require
 from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent, ratio_axis
 from censel._results.figures import SCALES
@@ -112,7 +112,7 @@ def forest(
 def _facts(fit: Fit | Summary) -> tuple[str, str, Mapping[str, tuple[int, ...]]]:
     """The method, the transform, and the columns of each term."""
     if isinstance(fit, Fit):
-        return fit.method, fit.transform, fit._design.terms
+        return fit.method, fit.transform, fit._encoder.terms
     return fit._method, fit._transform, fit._terms
 
 

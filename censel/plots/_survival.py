@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._input.arguments import as_fraction
-from censel._input.transforms import forward_transform, inverse_transform
+from censel._frontend.arguments import as_fraction
+from censel._frontend.transforms import forward_transform, inverse_transform
 from censel._results.drawing.canvas import axes, legend, literal, percent
 from censel._results.drawing.residuals import MOST_CURVES, visible_steps
 from censel._results.estimate import find_band, refusal
@@ -55,7 +55,7 @@ def survival(
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be what censel.fit returns, not {type(fit).__name__}.")
     level = None if level is None else as_fraction(level, "level", 0.95)
-    rows, law = read_rows(fit, new, strata, given), fit._law
+    rows, distribution = read_rows(fit, new, strata, given), fit._distribution
     fitted = rows.fitted
     if not 0 < len(fitted) <= MOST_CURVES:
         raise ValueError(
@@ -64,7 +64,7 @@ def survival(
         )
     if np.isnan(fitted).any():
         raise ValueError(f"There is no estimate to predict from. {fit.message}")
-    after, lost = outlasted(law, rows)
+    after, lost = outlasted(distribution, rows)
     if lost.any():
         raise ValueError(
             f"given lies beyond the data in row {lost.argmax()}, so there is no curve to draw. "
@@ -79,7 +79,7 @@ def survival(
     y = fit._model.sample.y
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
-    steps = [visible_steps(law, *row) for row in zip(after, rows.stratum, strict=True)]
+    steps = [visible_steps(distribution, *row) for row in zip(after, rows.stratum, strict=True)]
     halfway = [values[np.argmax(heights <= (1 + heights[-1]) / 2)] for values, heights in steps]
     soonest = float(inverse_transform(np.min(fitted + halfway), fit.transform))
     far = 1.5 * soonest if longest < soonest < 1e100 else longest  # so that some curve falls

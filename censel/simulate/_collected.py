@@ -47,14 +47,17 @@ def _strata(rng: Generator, n: int, coef: Floats, follow_up: FollowUp = np.asarr
     """The errors' law and the share who are treated both change with the stratum."""
     strata = np.arange(n) % 4
     x = _covariates(rng, rng.random(n) < 0.3 + 0.4 * strata / 3, coef)
-    laws = (
+    distributions = (
         rng.normal(-0.8, 0.5, n),
         np.log(rng.exponential(size=n)),
         rng.logistic(0.3, 0.6, n),
         0.8 + 0.7 * rng.standard_t(4, n),
     )
     return _observed(
-        x, np.exp(x @ coef + np.choose(strata, laws)), follow_up(_limits(rng, n)), strata=strata
+        x,
+        np.exp(x @ coef + np.choose(strata, distributions)),
+        follow_up(_limits(rng, n)),
+        strata=strata,
     )
 
 

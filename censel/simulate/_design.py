@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from censel._input.arguments import as_count, as_finite, as_fraction
+from censel._frontend.arguments import as_count, as_finite, as_fraction
 from censel._types import Floats
 from censel.simulate._recording import Recording
 

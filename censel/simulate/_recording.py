@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from censel._input.arguments import as_finite
-from censel._input.choices import choose
-from censel._sample.follow_up import CENSORED_AT
-from censel._sample.rounding import POSITIONS
+from censel._frontend.arguments import as_finite
+from censel._frontend.choices import choose
+from censel._sample.rounding.decision import POSITIONS
+from censel._sample.rounding.follow_up import CENSORED_AT
 from censel._types import Floats
 
 _TO_WHOLE = {"up": np.ceil, "down": np.floor, "nearest": np.rint}

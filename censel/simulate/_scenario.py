@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from censel._input.arguments import as_count
-from censel._input.choices import choose
+from censel._frontend.arguments import as_count
+from censel._frontend.choices import choose
 from censel._methods.base import DESIGNS
 from censel.simulate._design import as_slopes
 from censel.simulate._recording import Recording

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._fit import fit
-from censel._formula.design import array_design
-from censel._input.arguments import as_count, as_fraction, as_seed
-from censel._input.choices import choose
-from censel._input.limits import check_memory
+from censel._frontend.arguments import as_count, as_fraction, as_seed
+from censel._frontend.choices import choose
+from censel._frontend.formula.encoder import array_encoder
+from censel._frontend.limits import check_memory
 from censel._optional import require
 from censel._results.inference import N_RESAMPLES
 from censel._results.selection import Terms, select
@@ -222,7 +222,7 @@ def study(
         )
     p = len(design.coef)
     check_memory(n_samples * (500.0 + 50 * p) + 300.0 * n * p, "this study")
-    combinations, labels = select(array_design(p), terms)
+    combinations, labels = select(array_encoder(p), terms)
     fitting: dict[str, Any] = {"method": method}
     for option, value in (fit_options or {}).items():
         fitting[choose(option, _FIT_OPTIONS, "fit option")] = value

@@ -17,9 +17,9 @@ from censel._core.likelihoods.likelihood import Likelihood
 from censel._core.order.ordering import Ordering
 from censel._methods import METHODS, Options
 from censel._sample.sample import Sample
-from censel._sample.study import Study
+from censel._study_design import StudyDesign
 
-OPTIONS = ("counts", "weights", "stratum", "cluster", "entry", "subject")
+OPTIONS = ("counts", "weights", "strata", "cluster", "entry", "subject")
 NAMES = ("gehan", "gehan-jackknife", "kendall", "kendall-jackknife", "logrank", "buckley-james")
 every_kernel = pytest.mark.parametrize("name", NAMES)
 
@@ -47,7 +47,7 @@ class Case:
 
     def twin(self, name, copies):
         """The units' terms, and V. A resample's strata keep the weights of the original's."""
-        rows, study = self.whole(copies), self.sample.study
+        rows, study = self.whole(copies), self.sample.design
         n = len(rows.members)
         if name in ("logrank", "buckley-james"):
             arguments = rows, self.slopes, name == "buckley-james"
@@ -65,7 +65,7 @@ class Case:
 
     def check(self, name, equations, copies):
         expected, variance = self.twin(name, copies)
-        study = self.sample.study
+        study = self.sample.design
         assert equations.n == len(expected)
         for _ in range(2):  # before the terms are written, and after
             assert_close(equations.mean(), expected.mean(axis=0))
@@ -100,15 +100,15 @@ def make_case(seed, n, options, p=2, tied=True, strata=2, transform="log"):
         drawn = {
             "counts": rng.integers(1, 4, n)[subject] * 1.0,
             "weights": rng.uniform(0.2, 3, n)[subject],
-            "stratum": np.unique(stratum, return_inverse=True)[1].astype(np.int32),
+            "strata": np.unique(stratum, return_inverse=True)[1].astype(np.int32),
             "cluster": rng.permutation(np.arange(n, dtype=np.int32) % max(n // 3, 3))[subject],
             "subject": subject.astype(np.int32),
         }
         given = {option: drawn[option] for option in drawn if option in options}
-        study = Study(**given, entry=log(start)).simplified()
+        study = StudyDesign(**given, entry=log(start)).simplified()
     order = rng.permutation(size)
-    if study.stratum is not None:
-        order = order[study.stratum[order].argsort(kind="stable")]
+    if study.strata is not None:
+        order = order[study.strata[order].argsort(kind="stable")]
     study = study.take(order := order.astype(np.uint32))
     x, start, stop, d, subject = (values[order] for values in (x, start, stop, d, subject))
     sample = Sample(
@@ -118,7 +118,7 @@ def make_case(seed, n, options, p=2, tied=True, strata=2, transform="log"):
     rows = twins.Rows(
         x, start, stop, d,
         np.ones(size) if study.weights is None else study.weights,
-        np.zeros(size, int) if study.stratum is None else study.stratum,
+        np.zeros(size, int) if study.strata is None else study.strata,
         subject, np.arange(size) if study.unit is None else study.unit,
     )  # fmt: skip
     copies = np.ones(rows.unit.max() + 1)
@@ -156,7 +156,7 @@ def test_every_combination_of_options(name):
 
 
 @every_kernel
-@pytest.mark.parametrize("options", [OPTIONS[1:], ("weights", "stratum"), ("stratum",)])
+@pytest.mark.parametrize("options", [OPTIONS[1:], ("weights", "strata"), ("strata",)])
 def test_more_rows_than_one_block_holds(name, options):
     case = make_case(1, 70 if "subject" in options else 131, options, p=1, tied=False)
     case.check(name, case.kernel(name), case.copies)
@@ -165,8 +165,8 @@ def test_more_rows_than_one_block_holds(name, options):
 @every_kernel
 def test_small_strata_as_the_units(name):
     for seed, options in enumerate([(), ("counts",), ("weights", "entry", "subject")]):
-        case = make_case(1 + 3 * seed, 24, ("stratum", *options), strata=12)
-        assert case.sample.study.strata_are_units
+        case = make_case(1 + 3 * seed, 24, ("strata", *options), strata=12)
+        assert case.sample.design.strata_are_units
         case.check(name, case.kernel(name), case.copies)
 
 
@@ -179,13 +179,13 @@ def test_episodes_under_common_logarithms(name):
 
 
 def test_a_subject_who_returns_to_a_stratum_counts_once_in_it():
-    case = make_case(1, 12, ("subject", "stratum"))
+    case = make_case(1, 12, ("subject", "strata"))
     rows, sample = case.rows, case.sample
     own = np.flatnonzero(rows.subject == np.bincount(rows.subject).argmax())
     stratum = rows.stratum.copy()
     stratum[own[rows.start[own].argsort()]] = 0, 1, 0
-    sample = sample.with_study(stratum=stratum).by_stratum()
-    assert_allclose(sample.design["scale"], 12 / replace(rows, stratum=stratum).totals())
+    sample = sample.with_design(strata=stratum).by_stratum()
+    assert_allclose(sample.layout.scale, 12 / replace(rows, stratum=stratum).totals())
 
 
 @every_kernel
@@ -200,7 +200,7 @@ def test_projected_terms_are_the_product_with_the_projection(name, case, k):
 @settings(max_examples=25)
 @given(case=cases)
 def test_a_resample_of_units_against_a_refit(name, case):
-    assume(not case.sample.design["isolated"])  # such units keep their terms
+    assume(not case.sample.layout.isolated)  # such units keep their terms
     equations = case.kernel(name)
     resampler = Resampler(equations, [equations.width])
     for seed in range(2):
@@ -210,7 +210,7 @@ def test_a_resample_of_units_against_a_refit(name, case):
 
 
 @every_kernel
-@pytest.mark.parametrize("options", [OPTIONS, ("counts", "weights", "stratum", "entry")])
+@pytest.mark.parametrize("options", [OPTIONS, ("counts", "weights", "strata", "entry")])
 def test_ratios_of_the_units_and_of_their_resamples(name, options):
     case = replace(make_case(2, 36, options), slopes=np.array([0.1, 0]))
     seeds = np.array([3], np.uint64)
@@ -232,7 +232,7 @@ def test_ratios_of_the_units_and_of_their_resamples(name, options):
 
 @given(cases)
 def test_gehans_loss_and_its_gradient(case):
-    assume(case.sample.study.entry is None)
+    assume(case.sample.design.entry is None)
     rows, n = case.whole(case.copies), case.copies.sum()
     _, e = rows.residuals(case.slopes)
     weights = np.outer(rows.d * rows.weight / rows.totals()[rows.stratum], rows.weight)

@@ -73,7 +73,7 @@ def test_the_slope_of_buckley_and_james_equations_with_their_intercept():
     fit = DATA.fit("buckley-james")
     test = fit._model.method.test("censored-el")
     linear, rows = test.linear, test.kernel(test.sample)
-    for step in 4 * linear.root.T:
+    for step in 4 * linear.cov_factor.T:
         rise = (mean_at(rows, linear.point + step) - mean_at(rows, linear.point - step)) / 2
         assert_allclose(linear.whitener @ rise, linear.whitener @ linear.slope @ step, atol=0.1)
     for end in fit.conf_int(terms="Intercept", statistic="censored-el")[0]:

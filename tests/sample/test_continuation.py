@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
 from censel._sample.continuation import Rows, consecutive_rows, join_rows
-from censel._sample.study import Study
+from censel._study_design import StudyDesign
 
 DATA = customers(4000)
 MONTHS = by_month(DATA)
@@ -227,15 +227,15 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
         for month in range(start + 1, start + length + 1)
     ]
     ids, z, start, stop, event = np.array(pieces, float).T
-    study = Study(entry=start.copy(), subject=ids.astype(np.int32) if labelled else None)
+    study = StudyDesign(entry=start.copy(), subject=ids.astype(np.int32) if labelled else None)
     rows = Rows(z[:, None].copy(), stop.copy(), event == 1, study)
     joined = join_rows(rows, consecutive_rows(rows.time, rows.event, study)) or rows
 
     def table(rows):
-        counts = np.ones(len(rows.time)) if rows.study.counts is None else rows.study.counts
+        counts = np.ones(len(rows.time)) if rows.design.counts is None else rows.design.counts
         return [
             (
-                counts @ ((rows.x[:, 0] == z) & (rows.study.entry < t) & (t <= rows.time)),
+                counts @ ((rows.x[:, 0] == z) & (rows.design.entry < t) & (t <= rows.time)),
                 counts @ ((rows.x[:, 0] == z) & rows.event & (rows.time == t)),
             )
             for z in (0, 1)
@@ -245,5 +245,5 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
     assert_allclose(table(joined), table(rows))
     if labelled or len({spell[1] for spell in spells}) == 1:
         assert (
-            len(joined.time) if joined.study.counts is None else joined.study.counts.sum()
+            len(joined.time) if joined.design.counts is None else joined.design.counts.sum()
         ) == len(spells)

@@ -46,7 +46,7 @@ def test_every_scenario_sees_more_events_the_later_follow_up_ends(name):
 def test_a_study_draws_it_and_tells_its_fits(design):
     how = {"resolution": 0.5, "censored_at": "start"}
     result = study(design, n=3000, n_samples=1, statistic="wald", rng=7, **how)
-    seed = np.random.SeedSequence(censel._input.arguments.as_seed(7), spawn_key=(0,))
+    seed = np.random.SeedSequence(censel._frontend.arguments.as_seed(7), spawn_key=(0,))
     sample = design.sample(3000, rng=seed, **how)
     fit = censel.fit(**sample, **how) if isinstance(sample, dict) else censel.fit(*sample, **how)
     assert_array_equal(result.estimates[0], fit.coef)

@@ -9,7 +9,7 @@ import censel
 from censel._residuals import hazard_variance
 from censel._residuals.hazard_variance import HazardError
 from censel._residuals.influence import Influence
-from censel._residuals.law import ResidualLaw
+from censel._residuals.kaplan_meier import KaplanMeier
 
 NEW = np.array([[0.0, 0.0], [0.4, 1.0]])
 QUESTIONS = [{"quantile": 0.3}, {"survival_at": 0.9}, {"mean_to": 1.5, "given": 0.4}]
@@ -37,18 +37,18 @@ def test_the_hazards_variance_is_the_infinitesimal_jackknifes(
     fit = censel.fit(x, time, event, **{name: designs(time)[name] for name in options})
     sample, slopes, _ = fit._model.finite_part()
     ordering = sample.ordering()
-    law = ResidualLaw.of_sample(sample, slopes, 0.0, ordering)
+    distribution = KaplanMeier.of_sample(sample, slopes, 0.0, ordering)
     influence = Influence.of_rows(sample, slopes, fit._model.method.influence())
-    error = HazardError(influence, ordering, law).stratum(0)
-    steps = law.values[: law.first[1]]
+    error = HazardError(influence, ordering, distribution).stratum(0)
+    steps = distribution.values[: distribution.first[1]]
     after, until, drop = len(steps) // 5, 3 * len(steps) // 4, np.linspace(0, 1, len(steps))
 
-    study, shift = sample.study, sample.x @ slopes
+    study, shift = sample.design, sample.x @ slopes
     exits = (sample.y - shift)[:, None] - steps[after + 1 : until + 1]
     at_risk = exits > -1e-8
     if options:
         entries = (study.entry - shift)[:, None] - steps[after + 1 : until + 1]
-        at_risk &= (entries < -1e-8) & (study.stratum == 0)[:, None]
+        at_risk &= (entries < -1e-8) & (study.strata == 0)[:, None]
     fails = at_risk & (np.abs(exits) < 1e-8) & (sample.event == 1)[:, None]
     mass = study.mass if options else np.ones(sample.n)
 

@@ -6,8 +6,8 @@ import threading
 
 import pytest
 
+from censel._frontend import arguments, cgroups, limits
 from censel._inference.tasks import Workers
-from censel._input import arguments, cgroups, limits
 
 MIB = 2**20
 VERSION_2 = "30 24 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw,nsdelegate"
@@ -101,7 +101,7 @@ def test_a_quota_below_one_core_leaves_one_worker(machine):
 def test_six_workers_under_a_limit_on_virtual_memory(run_python, limit, usage):
     code = f"""
     import resource, numpy as np, censel
-    from censel._input import limits
+    from censel._frontend import limits
     rng = np.random.default_rng(0)
     x = rng.normal(size=(300_000, 4))
     data = x, np.exp(x[:, 0] + rng.normal(size=300_000)), rng.random(300_000) < 0.8

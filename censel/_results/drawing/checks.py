@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from censel._input.choices import choose
+from censel._frontend.choices import choose
 from censel._optional import require
 from censel._results.drawing.canvas import GUIDE, axes, literal
 from censel._results.selection import uncoded

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from censel._input.transforms import inverse_transform
+from censel._frontend.transforms import inverse_transform
 from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent, ratio_axis
 from censel._types import Floats
 

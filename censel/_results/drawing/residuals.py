@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._input.column import plain_level
-from censel._input.reading import read_column
-from censel._input.text import interpret
-from censel._residuals.law import ResidualLaw
+from censel._frontend.columns.column import plain_level
+from censel._frontend.columns.reading import read_column
+from censel._frontend.columns.text import interpret
+from censel._residuals.kaplan_meier import KaplanMeier
 from censel._results.drawing.canvas import axes, legend, literal
 from censel._types import Floats
 
@@ -40,30 +40,38 @@ def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
         values, event = residuals.values[members], counted[members] > 0.5
         seen = finite[members]
         columns = values[seen], entry[members][seen], event[seen], mass[members][seen]
-        law = ResidualLaw.estimate(*columns) if seen.any() else None
-        xs, ys = ([np.nan], [np.nan]) if law is None else visible_steps(law)
+        distribution = KaplanMeier.estimate(*columns) if seen.any() else None
+        xs, ys = ([np.nan], [np.nan]) if distribution is None else visible_steps(distribution)
         counts = f"n = {len(values):,}{'' if event.any() else ', no events'}"
         (line,) = ax.step(
             np.r_[start, xs], np.r_[1.0, ys], where="post",
             label=literal(f"{label} ({counts})") if label else None,
         )  # fmt: skip
-        if marked and law is not None:
+        if marked and distribution is not None:
             censored = values[~event & seen]
-            ax.plot(censored, law.survival_at(censored), "|", color=line.get_color(), markersize=5)
+            ax.plot(
+                censored,
+                distribution.survival_at(censored),
+                "|",
+                color=line.get_color(),
+                markersize=5,
+            )
     ax.set(ylim=(0, 1.02), xlabel="Residual", ylabel="Kaplan–Meier survival")
     legend(ax, loc="lower left", title=literal(title) if title else None, alignment="left")
     return ax
 
 
-def visible_steps(law: ResidualLaw, after: int = 0, stratum: int = 0) -> tuple[Floats, Floats]:
+def visible_steps(
+    distribution: KaplanMeier, after: int = 0, stratum: int = 0
+) -> tuple[Floats, Floats]:
     """For those who outlast a step: the later steps that can be seen in a plot, and the last."""
-    later = slice(after + 1, law.first[stratum + 1])
-    survival = law.survival[later] / law.survival[after]
+    later = slice(after + 1, distribution.first[stratum + 1])
+    survival = distribution.survival[later] / distribution.survival[after]
     keep = np.diff(np.ceil(survival * _RESOLUTION), prepend=_RESOLUTION) != 0
     if len(keep) <= _RESOLUTION:
         keep[:] = True
     keep[-1] = True
-    return law.values[later][keep], survival[keep]
+    return distribution.values[later][keep], survival[keep]
 
 
 def _groups(residuals: Residuals, by: Any) -> tuple[str, dict[str, NDArray[np.bool_]]]:

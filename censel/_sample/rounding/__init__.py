@@ -1,0 +1,1 @@
+"""Rounded times."""
