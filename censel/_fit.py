@@ -15,10 +15,13 @@ from censel._inference.tasks import progress
 from censel._methods import METHODS, Method, Options
 from censel._methods.assumptions import missing_subject
 from censel._methods.base import DESIGNS
-from censel._methods.model import Model
-from censel._results.cautions import caution
+from censel._models.base import Model
+from censel._models.regular import RegularModel
+from censel._models.separated import SeparatedModel, fit_model
 from censel._results.fit import Fit
+from censel._results.fit_warnings import warn_of_fit
 from censel._results.source import Source
+from censel._results.state import FitState
 from censel._sample.continuation import (
     Rows,
     changing_columns,
@@ -30,6 +33,7 @@ from censel._sample.continuation import (
 from censel._sample.preparation import Preparation, checked_rows, describe, period_starts
 from censel._sample.rounding.decision import Rounding, RoundingOptions, check_options
 from censel._sample.rounding.other_convention import shift_in_slopes
+from censel._sample.separation import find_separation
 from censel._types import Index
 
 
@@ -172,16 +176,16 @@ def fit(
         )
     with progress(f"Fitting {method}"):
         result = _solve(kind, dataset, recording, options)
-    caution(result)
+    warn_of_fit(result._state, result.coef, result.std_err)
     return result
 
 
 def _check_honoured(kind: type[Method], given: dict[str, Any]) -> None:
     for option, value in given.items():
-        if value is not None and option not in kind.accepts:
-            able = ", ".join(repr(name) for name, m in METHODS.items() if option in m.accepts)
+        if value is not None and option not in kind.supports:
+            able = ", ".join(repr(name) for name, m in METHODS.items() if option in m.supports)
             raise ValueError(
-                f"method={kind.name!r} cannot honour {option}. Leave it out, or use one of: {able}."
+                f"method={kind.name!r} does not support {option}. Leave it out, or use one of: {able}."
             )
 
 
@@ -189,7 +193,7 @@ def _solve(
     kind: type[Method], dataset: Dataset, recording: RoundingOptions, options: Options
 ) -> Fit:
     rows, names = checked_rows(dataset), dataset.encoder.names
-    pairs = consecutive_rows(rows.time, rows.event, rows.design)
+    pairs = consecutive_rows(rows)
     joined = join_rows(rows, pairs)
     if joined is not None and joined.design.entry is not None and not joined.design.entry.any():
         # A table of periods has to start somewhere, so on the plain scale too this is no delay.
@@ -197,15 +201,16 @@ def _solve(
     preparation = Preparation(
         kind, options, dataset.transform, names, given=recording, starts=period_starts(rows)
     )
-    model, record, rounding = _solved_model(preparation, rows, joined)
+    model, row_model, record, rounding = _solved_model(preparation, rows, joined)
 
+    own = (model.recoded if isinstance(model, SeparatedModel) else model).solution
     doubts, shift = [], 0.0
     if rows.design.subject is None and (changing := changing_columns(rows, pairs)):
-        doubts = [missing_subject([names[j] for j in changing], dataset.transform)]
+        doubts = missing_subject([names[j] for j in changing], dataset.transform)
     elif model.solution.exists:
-        doubts = model.method.doubts(names)
+        doubts = model.method.violations(own, names)
     if rounding.other_reading is not None and model.solution.converged:
-        shift = shift_in_slopes(model.method, rounding.other_reading)
+        shift = shift_in_slopes(model.method, own, rounding.other_reading)
     counts, event = dataset.counts, dataset.event
     source = Source(
         event=event.copy(),
@@ -217,28 +222,33 @@ def _solve(
         record=record,
         index=dataset.index,
         rounding=rounding,
-        study=describe(dataset, model.sample, joined),
-        doubts=tuple(doubts),
+        design_description=describe(dataset, model.sample, joined),
+        violations=tuple(doubts),
         recurrent=has_recurrent_events(rows, pairs),
-        other_reading_shift=shift,
+        other_convention_shift=shift,
     )
-    return Fit._assemble(model, dataset.encoder, source)
+    return Fit._assemble(
+        FitState(model=model, row_model=row_model, encoder=dataset.encoder, source=source)
+    )
 
 
 def _solved_model(
     preparation: Preparation, rows: Rows, joined: Rows | None
-) -> tuple[Model, Index | None, Rounding]:
+) -> tuple[Model, Model, Index | None, Rounding]:
     """The model, each given row's record in it, and what was assumed of the times."""
-    kind, options, names = preparation.kind, preparation.options, preparation.names
+    method, names = preparation.kind(preparation.options), preparation.names
     sample, record, rounding, grid = preparation.prepare(rows if joined is None else joined)
-    # A list that is emptied, so that nothing here keeps data alive which the solver replaces.
-    built = [sample]
-    del sample
-    model = Model.solve(kind, built, options, names)
-    if joined is None:
-        return model, record, rounding
-    if model.separation is not None:  # that is a set of rows, so it needs them as they were given
+    separation = find_separation(sample, names)
+    if separation is not None:
+        if joined is None:
+            model = SeparatedModel.fit(method, sample, separation, names)
+            return model, model, record, rounding
         pieces, record = preparation.prepare_pieces(rows, rounding, grid, slopes=None)
-        return Model.solve(kind, [pieces], options, names), record, rounding
-    pieces, record = preparation.prepare_pieces(rows, rounding, grid, model.method.slopes)
-    return model.with_uncut(pieces), record, rounding
+        separated = fit_model(method, pieces, names)
+        return separated, separated, record, rounding
+    sample, pilot = method.warm_start(sample)
+    regular = RegularModel(method, method.solve(sample, pilot))
+    if joined is None:
+        return regular, regular, record, rounding
+    pieces, record = preparation.prepare_pieces(rows, rounding, grid, regular.solution.slopes)
+    return regular, regular.on_periods(pieces), record, rounding

@@ -182,7 +182,7 @@ def _with_quantiles(dataset: Dataset, inputs: Mapping[str, Column]) -> Dataset:
         return dataset
     # Cutting a subject's row in two must not make it count twice.
     rows = dataset.rows()
-    rows = join_rows(rows, consecutive_rows(rows.time, rows.event, rows.design)) or rows
+    rows = join_rows(rows, consecutive_rows(rows)) or rows
     quantiles = {}
     for name in names:
         values = as_float64(as_numbers(inputs[name].take(rows.source)).values)

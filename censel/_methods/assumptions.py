@@ -1,139 +1,206 @@
-"""Signs that a method's assumptions visibly fail."""
+"""Signs in the data that a method's assumptions fail.
+
+Each check returns a list that holds its message, or is empty if it found nothing.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censel._core.dense import quadratic_form
 from censel._core.equations.risk_sets import LogRankEquations
 from censel._core.order.ordering import Ordering
 from censel._inference.distributions import ChiSquare
+from censel._numbers import TINY
 from censel._sample.continuation import consecutive_rows
 from censel._sample.sample import Sample
 from censel._sample.thinning import thinned
 from censel._study_design import bounds_of
-from censel._types import Floats
+from censel._types import Flags, Floats
 from censel._warnings import VISIBLE
 
-_UNSEEN = 0.05  # the share of subjects beyond the follow-up that biases least squares
-_RARE = 0.005  # the p-value at which censoring is taken to depend on the covariates
-_MATERIAL = 0.1  # and the least standard deviation of its log hazard that matters
-_ENOUGH_ROWS = 50_000  # to see either
+_ENOUGH_ROWS = 50_000
+"""A subsample of this size shows any failure that is large enough to warn of."""
+_ENOUGH_EVENTS = 2000
+"""Such a subsample keeps at least so many events, or all of them."""
+
+# Follow-up is open-ended if its last subjects are nearly all censored. Looking at fewer of them
+# would raise false alarms by chance, and looking at more would miss a cut-off in a small sample.
+_LAST_SUBJECTS = 10
+_EVENTS_AMONG_LAST = 2
+"""Follow-up is open-ended with fewer events than this among the `_LAST_SUBJECTS`,"""
+_VERY_LAST_SUBJECTS = 4
+"""or with none among so many."""
+_SURVIVORS = 0.05
+"""Least squares is visibly biased if this share of the subjects outlives an open-ended follow-up.
+`benchmarks/run_hard.py` counts the false alarms of this check and the next."""
+
+_SIGNIFICANT = 0.005
+"""The p-value below which censoring is taken to depend on the covariates."""
+_MATERIAL = 0.1
+"""The covariates must also give the log hazard of censoring at least this standard deviation, so
+that a large sample does not warn of a trifle."""
+_RIDGE = 1e-10
+"""This share of the covariates' variance is added to the test's, which can be singular."""
+_SMALLEST_PVALUE_SHOWN = 1e-99
+
 POOR_OVERLAP = 0.2
+"""Risk sets overlap poorly if delayed entry leaves less than this share of the information."""
+
 _REMEDY = 'Use method="gehan" or "buckley-james", which do not need this'
 
 
-def short_follow_up(sample: Sample, title: str) -> str | None:
-    """A method that weighs by the censoring law needs follow-up that reaches the longest times.
+def short_follow_up(sample: Sample, title: str) -> list[str]:
+    """Check that follow-up reaches the longest times, as weighting by censoring needs.
 
-    It does not if the last few subjects are nearly all censored, while many have yet to fail.
+    It does not if the last few subjects are nearly all censored, while many have yet to fail. The
+    sample is in order of time within its censoring strata.
     """
-    counts = np.ones(sample.n) if sample.design.counts is None else sample.design.counts
-    bounds, unseen = bounds_of(sample.design.censoring_strata), 0.0
-    bounds = np.array([0, sample.n]) if bounds is None else bounds
-    last = np.maximum(bounds[1:, None] - np.arange(1, 11), bounds[:-1, None])
-    passed = counts[last].cumsum(axis=1) - counts[last]  # subjects later than each of those rows
-    events = sample.event[last] * counts[last] * (np.diff(last, prepend=-1) != 0)
-    open_ended = ((events * (passed < 4)).sum(axis=1) == 0) | (
-        (events * (passed < 10)).sum(axis=1) < 2
-    )
+    counts = sample.counts_or_ones()
+    bounds = bounds_of(sample.design.censoring_strata)
+    if bounds is None:
+        bounds = np.array([0, sample.n])
+    open_ended = _is_open_ended(sample, counts, bounds)
+
+    survivors = 0.0
     for first, end in zip(bounds[:-1][open_ended], bounds[1:][open_ended], strict=True):
         at_risk = counts[first:end][::-1].cumsum()[::-1]
-        hazard = (sample.event[first:end] * counts[first:end] / at_risk)[at_risk > 3]
-        unseen += at_risk[0] * np.prod(1 - hazard) / counts.sum()
-    if unseen <= _UNSEEN:
-        return None
-    return (
-        f"Follow-up ends while about {unseen:.0%} of subjects have yet to have the event. The "
+        hazard = sample.event[first:end] * counts[first:end] / at_risk
+        survival = np.prod(1 - hazard[at_risk > _VERY_LAST_SUBJECTS - 1])
+        survivors += at_risk[0] * survival / counts.sum()
+    if survivors <= _SURVIVORS:
+        return []
+    return [
+        f"Follow-up ends while about {survivors:.0%} of subjects have yet to have the event. The "
         f"{title} method needs it to reach the longest times, and is biased otherwise. {_REMEDY}."
-    )
+    ]
 
 
-def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> str | None:
-    """The log-rank test of whether censoring depends on the covariates, within its strata."""
+def _is_open_ended(sample: Sample, counts: Floats, bounds: NDArray[np.intp]) -> Flags:
+    """Say for each censoring stratum whether its last subjects are nearly all censored."""
+    # Each stratum's last rows, backwards. A short stratum repeats its first row, which counts once.
+    last = np.maximum(bounds[1:, None] - np.arange(1, _LAST_SUBJECTS + 1), bounds[:-1, None])
+    is_repeat = np.diff(last, prepend=-1) == 0
+    events = np.where(is_repeat, 0.0, sample.event[last] * counts[last])
+    n_later = counts[last].cumsum(axis=1) - counts[last]
+    among_very_last = events.sum(axis=1, where=n_later < _VERY_LAST_SUBJECTS)
+    among_last = events.sum(axis=1, where=n_later < _LAST_SUBJECTS)
+    return (among_very_last == 0) | (among_last < _EVENTS_AMONG_LAST)
+
+
+def dependent_censoring(sample: Sample, title: str, names: Sequence[str]) -> list[str]:
+    """Test by log rank whether censoring depends on the covariates, within its strata."""
     if sample.n > _ENOUGH_ROWS:
-        sample = sample.take(np.arange(0, sample.n, -(-sample.n // _ENOUGH_ROWS)))
-    censored = replace(sample, event=1 - sample.event)
-    if not censored.n_events:
-        return None
-    bounds = bounds_of(sample.design.censoring_strata)
-    equations = LogRankEquations(
-        censored.ordering(censored.layout._replace(bounds=bounds, scale=None))
-    )
+        sample = sample.take(np.arange(0, sample.n, math.ceil(sample.n / _ENOUGH_ROWS)))
+    swapped = replace(sample, event=1 - sample.event)  # a censoring is now the event
+    if not swapped.n_events:
+        return []
+    layout = swapped.layout.with_strata(sample.design.censoring_strata)
+    equations = LogRankEquations(swapped.ordering(layout))
     equations.move(np.zeros(sample.p))
-    mean, variance = equations.mean(), equations.variance() + 1e-10 * sample.covariance
+    mean = equations.mean()
+    variance = equations.variance() + _RIDGE * sample.covariance
     statistic = equations.n * quadratic_form(variance, mean)
     pvalue = ChiSquare(sample.p).pvalue(statistic)
-    if not (pvalue < _RARE and statistic - sample.p > _MATERIAL**2 * censored.n_events):
-        return None
+    # Beyond its degrees of freedom, the statistic is about the censorings times the variance of
+    # their log hazard.
+    is_material = statistic - sample.p > _MATERIAL**2 * swapped.n_events
+    if not (pvalue < _SIGNIFICANT and is_material):
+        return []
     name = names[int(np.argmax(mean**2 / variance.diagonal()))]
-    return (
+    return [
         f"Censoring depends on the covariates, above all on {name!r} (log-rank p = "
-        f"{max(pvalue, 1e-99):.1g}). The {title} method needs it not to, and is biased otherwise. "
-        f"{_REMEDY}, or pass censoring_strata=."
-    )
+        f"{max(pvalue, _SMALLEST_PVALUE_SHOWN):.1g}). The {title} method needs it not to, and is "
+        f"biased otherwise. {_REMEDY}, or pass censoring_strata=."
+    ]
 
 
-def small_strata(sample: Sample, largest_effect: float) -> str | None:
-    """Buckley and James count a stratum's largest residual as an event, even if it is censored.
+def small_strata(sample: Sample, largest_effect: float) -> list[str]:
+    """Check that the Buckley-James method does not visibly shrink the slopes.
 
-    In small strata that shrinks the slopes, by about the share censored over a stratum's size. This
-    held to a factor of two for strata of 2 to 10, with 30% to 45% censored. ``largest_effect`` is
-    that of the slopes, in standard errors.
+    It counts each stratum's largest residual as an event, even if it is censored. In small strata
+    that shrinks the slopes by roughly the share censored over a stratum's size. ``largest_effect``
+    is the largest slope, in standard errors.
     """
     design = sample.design
     if not design.strata_are_units:
-        return None
-    subjects = sample.n_counted if design.subject is None else len(np.unique(design.subject))
-    censored = max(1 - sample.n_events / subjects, 0.0)
-    shrinkage = censored * sample.n_units / subjects
+        return []
+    n_subjects = sample.n_counted if design.subject is None else len(np.unique(design.subject))
+    censored = max(1 - sample.n_events / n_subjects, 0.0)
+    shrinkage = censored * sample.n_units / n_subjects
     if shrinkage * largest_effect <= VISIBLE:
-        return None
-    return (
+        return []
+    return [
         "The strata are small, and the Buckley-James method takes the largest time of each as an "
         f"event. With {censored:.0%} censored, that can shrink the slopes by about "
         f'{shrinkage:.0%}. Use method="gehan" or "logrank", which do not.'
-    )
+    ]
 
 
-def missing_subject(names: Sequence[str], transform: str) -> str:
-    """For covariates that change between the consecutive rows of a cluster."""
+def missing_subject(changing: Sequence[str], transform: str) -> list[str]:
+    """Check that no covariate changes between consecutive rows that are not joined by subject=."""
+    if not changing:
+        return []
     remedy = "pass that column as subject="
     if transform == "identity":
         remedy += ', with transform="log"'
-    return (
-        f"The rows of each cluster follow one another in time, and {', '.join(map(repr, names))} "
+    listed = ", ".join(map(repr, changing))
+    return [
+        f"The rows of each cluster follow one another in time, and {listed} "
         "changes between them. Each row is taken as a subject of its own, who has had those "
         f"covariates since time zero. If they are episodes of one subject, {remedy}."
-    )
+    ]
+
+
+def poor_overlap(sample: Sample, slopes: Floats, names: Sequence[str]) -> list[str]:
+    """Check that delayed entry leaves the groups at risk together, at zero and at the estimate."""
+    if sample.design.entry is None:
+        return []
+    shares = overlap(sample, [slopes, np.zeros(sample.p)])
+    poor = [repr(name) for name, share in zip(names, shares, strict=True) if share < POOR_OVERLAP]
+    if not poor:
+        return []
+    return [
+        f"Subjects who differ in {', '.join(poor)} are "
+        "seldom at risk together, because of when they entered. The equations can then be "
+        "near zero far from the truth. Keep to the times at which all groups are observed."
+    ]
 
 
 def overlap(sample: Sample, points: Sequence[Floats]) -> Floats:
-    """For each covariate, the least share of the log-rank information that delayed entry leaves
-    at some slopes.
+    """Return each covariate's share of the log-rank information that delayed entry leaves.
 
-    It falls to zero as subjects with different values cease to be at risk together. A row
-    that follows another of the same subject is no delayed entry.
+    It is the least share at any of the slopes in ``points``, and falls to zero as subjects with
+    different values cease to be at risk together. A row that follows another of the same subject
+    does not count as a delayed entry.
     """
     if sample.n > _ENOUGH_ROWS and not sample.design.pools_subjects:
         gap = sample.n / _ENOUGH_ROWS
-        sample = thinned(sample, event_gap=min(gap, sample.n_events / 2000), censored_gap=gap)
+        event_gap = min(gap, sample.n_events / _ENOUGH_EVENTS)
+        sample = thinned(sample, event_gap=event_gap, censored_gap=gap)
+
+    undelayed = None
+    successions = consecutive_rows(sample)
+    if successions is not None:
+        assert sample.design.entry is not None
+        undelayed = np.full(sample.n, -np.inf)
+        undelayed[successions.after] = sample.design.entry[successions.after]
+        if np.array_equal(undelayed, sample.design.entry):
+            return np.ones(sample.p)
 
     def information(ordering: Ordering, slopes: Floats) -> Floats:
         equations = LogRankEquations(ordering)
         equations.move(slopes)
-        return np.average(ordering.by_row(equations.influence()) ** 2, 0, sample.design.mass)
+        terms = ordering.by_row(equations.influence())
+        return np.average(terms**2, axis=0, weights=sample.design.mass)
 
-    from_start = None
-    if (pairs := consecutive_rows(sample.y, sample.event, sample.design)) is not None:
-        assert sample.design.entry is not None
-        from_start = np.full(sample.n, -np.inf)
-        from_start[pairs[1]] = sample.design.entry[pairs[1]]
-        if np.array_equal(from_start, sample.design.entry):
-            return np.ones(sample.p)
-    whole = information(sample.ordering(sample.layout._replace(entry=from_start)), 0 * points[0])
+    without_delay = sample.layout._replace(entry=undelayed)
+    whole = information(sample.ordering(without_delay), np.zeros(sample.p))
     ordering = sample.ordering()
-    return np.min([information(ordering, slopes) for slopes in points], axis=0) / (whole + 1e-300)
+    least = np.min([information(ordering, slopes) for slopes in points], axis=0)
+    return least / (whole + TINY)

@@ -1,10 +1,17 @@
-"""Least squares on imputed residuals (Buckley and James 1979; Fang, Li, Lu and Qin 2013)."""
+"""Least squares on imputed residuals (Buckley and James 1979; Fang, Li, Lu and Qin 2013).
+
+The classical iteration replaces each censored residual by its Kaplan-Meier expectation, and refits
+by least squares. It often ends in a cycle, whose mean is then the estimate. It is used while it
+costs little. In a larger sample its cycles are far narrower than a standard error, and Newton's
+method reaches them in a few steps.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,153 +19,231 @@ from censel._core.equations.base import Equations
 from censel._core.equations.events import ImputedEventEquations
 from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquations
 from censel._inference.effort import NARROW_CYCLE, spare
-from censel._inference.linear import invert, length, linearise, mean_at
+from censel._inference.linear import Linear, invert, length, linearise, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.assumptions import small_strata
-from censel._methods.base import DESIGNS, Solution
-from censel._methods.iterative import Iterative
-from censel._methods.rank import gehan_start
+from censel._methods.base import DESIGNS, Solution, difference_widths, factor_with_intercept
+from censel._methods.iterative import Guess, Iterative
+from censel._methods.rank import gehan_guess
 from censel._sample.sample import Sample
 from censel._types import Floats
 
-_SETTLED = 1e-7  # of a rough standard error
+_STAGES = (8, 16, 32, 64, 128, 256)
+"""Brent's search for a cycle compares each step with the start of its stage, and doubles the
+stages. So it finds a cycle that is no longer than the last stage for which there is time."""
+_SAME_POINT = 1e-7
+"""Two points of the iteration are one if they lie within so many rough standard errors."""
+_IRREGULAR_CYCLE = 128
+"""A path that has not closed counts as a cycle only if it has been followed for so many steps,"""
+_DRIFT = 0.01
+"""and if U averages less than so many standard deviations along it."""
+
+_EVALUATIONS_FOR_FRESH_SLOPE = 4
+"""With so many evaluations to spare for each covariate, the equations with an intercept are
+differenced afresh. Otherwise the slope that is already known is extended."""
+_INTERCEPT_DIFFERENCE = 4
+"""The width of those extra differences, in standard errors: enough to average over U's steps."""
+
+
+class _Orbit(NamedTuple):
+    """Where the classical iteration ended."""
+
+    points: Floats
+    """A fixed point, a cycle, or else the last stage of the path."""
+    closed: bool
 
 
 class BuckleyJames(Iterative):
-    name, title = "buckley-james", "Buckley-James"
+    name = "buckley-james"
+    title = "Buckley-James"
     statistics = ("influence-el", "adjusted-el", "elee", "censored-el", "score", "wald")
-    accepts = ("auxiliary", *DESIGNS)
-
-    @property
-    def default_statistic(self) -> str:
-        return "influence-el" if self.sample.design.auxiliary is None else "adjusted-el"
+    supports = ("auxiliary", *DESIGNS)
 
     def kernel(self, sample: Sample) -> Equations:
         return InfluenceEquations(sample.ordering())
 
-    def doubts(self, names: Sequence[str]) -> list[str]:
-        errors = np.sqrt(np.maximum(self.solution.linear.reported_cov.diagonal(), 1e-300))
-        doubt = small_strata(self.sample, float(np.abs(self.slopes / errors).max()))
-        return super().doubts(names) + ([doubt] if doubt else [])
+    def default_statistic(self, sample: Sample) -> str:
+        return "influence-el" if sample.design.auxiliary is None else "adjusted-el"
 
-    def start(self) -> tuple[Floats, Floats]:
-        return super().start() if self.sample.design.entry is None else gehan_start(self)
+    def violations(self, solution: Solution, names: Sequence[str]) -> list[str]:
+        largest_effect = float(np.abs(solution.slopes / solution.std_err).max())
+        return super().violations(solution, names) + small_strata(solution.sample, largest_effect)
 
-    def solve(self) -> Solution:
-        """The classical iteration, while it costs little. In a larger sample its cycles are far
-        narrower than a standard error, and Newton's method gets there in a few steps."""
-        n, p = self.sample.x.shape
-        steps = max(spare(n, p), 8 * bool(self.sample.event.all()))
-        if steps < 8 or self.sample.design.entry is not None:
-            return super().solve()
-        pool = self.pool()
-        start, root = self.start()
-        orbit, closed = self._iterate(pool.state(), start, root, steps)
-        linear = linearise(pool, orbit.mean(axis=0), root, reach=self.reach(p))
-        if len(orbit) == 1:
-            return Solution(linear)
-        offsets = np.linalg.solve(linear.cov_factor, (orbit - linear.point).T)
-        width = float(np.sqrt((offsets**2).sum(axis=0)).max())
-        # The steps around a cycle cancel; those of a slow drift do not.
-        drift = linear.whitener @ self._curvature @ (orbit[-1] - orbit[0]) / len(orbit)
-        if not closed and (length(drift) > 0.01 or len(orbit) < 128):
-            return self.refine(pool, linear)
-        what = f"a cycle of {len(orbit)} points" if closed else "an irregular cycle"
-        note = (
-            f"The iteration ended in {what}, within {width:.2g} standard errors of their mean, "
-            "which is the estimate."
-        )
-        if width > NARROW_CYCLE:
-            note += ' That is too wide to call converged: compare method="gehan".'
-        return Solution(linear, converged=width <= NARROW_CYCLE, note=note)
+    def guess(self, sample: Sample) -> Guess:
+        if sample.design.entry is None:
+            return super().guess(sample)
+        return gehan_guess(sample, self.options)
 
-    @property
-    def _curvature(self) -> Floats:
-        """Minus the slope of U / n if nothing were censored."""
-        return self.sample.covariance * self.sample.mass_per_unit
+    def warm_start(self, sample: Sample) -> tuple[Sample, Linear | None]:
+        if _classical_stages(sample):
+            return sample, None
+        return super().warm_start(sample)
 
-    def _iterate(
-        self, equations: Equations, point: Floats, root: Floats, steps: int
-    ) -> tuple[Floats, bool]:
-        """The fixed point or cycle that the iteration ends in, by Brent's method, and whether it
-        closed. If it did not, the latter half of the path."""
-        update = invert(self._curvature)
-        to_units = invert(root)
-        whitened_update = to_units @ update
-        z = to_units @ point
-        orbit: list[Floats]
-        for limit in (8, 16, 32, 64, 128, 256)[: (steps // 8 + 1).bit_length() - 1]:
-            landmark, orbit = z, []
-            for _ in range(limit):
-                step = whitened_update @ mean_at(equations, root @ z)
-                z = z + step
-                orbit.append(z)
-                if step @ step < _SETTLED**2:
-                    return (root @ z)[None], True
-                if (gap := z - landmark) @ gap < _SETTLED**2:
-                    return np.array(orbit) @ root.T, True
-        return np.array(orbit) @ root.T, False
+    def search(self, sample: Sample, start: Guess | Linear) -> Solution:
+        stages = _classical_stages(sample)
+        if not stages:
+            return super().search(sample, start)
+        pool = self.pool(sample)
+        curvature = _uncensored_curvature(sample)
+        points, closed = _iterate(pool.state(), curvature, start, stages)
+        widths = difference_widths(sample, sample.p)
+        linear = linearise(pool, points.mean(axis=0), start.cov_factor, reach=widths)
+        if len(points) == 1:
+            return Solution(sample, linear)
 
-    def build(self, statistic: str) -> TestStatistic:
-        linear = self.solution.linear
-        if statistic in ("adjusted-el", "elee") or self.sample.design.auxiliary is not None:
-            forms = {"adjusted-el": Form.ADJUSTED_RATIO, "elee": Form.ADJUSTED_RATIO}
-            forms["score"] = Form.SCORE
-            if statistic not in forms:
-                raise ValueError(
-                    f"statistic={statistic!r} cannot use auxiliary information. Choose one of "
-                    f"{', '.join(map(repr, forms))}, or fit without auxiliary."
-                )
-            self.refuse_designs(statistic)
-            kernel = partial(_imputed, published=statistic == "elee")
-            equations = kernel(self.sample)
-            equations.move(linear.point)
-            slope = np.vstack(
-                [np.zeros((equations.width - equations.size, equations.size)), linear.slope]
-            )
-            linear = replace(
-                linear, variance=equations.variance(), mean=equations.mean(), slope=slope
-            )
-            return TestStatistic(
-                forms[statistic], kernel, self.sample, linear, published=statistic == "elee"
-            )
-        if statistic == "censored-el":
-            return self._with_intercept()
+        # The steps around a cycle cancel, and those of a slow drift do not.
+        drift = linear.whitener @ curvature @ (points[-1] - points[0]) / len(points)
+        if not closed and (length(drift) > _DRIFT or len(points) < _IRREGULAR_CYCLE):
+            return self.refine(sample, pool, linear)
+        return _cycle_solution(sample, linear, _Orbit(points, closed))
+
+    def test_statistic(self, name: str, solution: Solution) -> TestStatistic:
+        if name in ("adjusted-el", "elee") or solution.sample.design.auxiliary is not None:
+            return self._statistic_of_imputed_terms(name, solution)
+        if name == "censored-el":
+            return self._censored_likelihood_with_intercept(solution)
         forms = {"influence-el": Form.RATIO, "score": Form.SCORE, "wald": Form.WALD}
-        return self.plain(forms[statistic])
+        return self.statistic_of_terms(forms[name], solution)
 
-    def _with_intercept(self) -> TestStatistic:
-        self.refuse_designs("censored-el")
-        sample, linear = self.sample, self.solution.linear
-
-        def kernel(rows: Sample) -> Equations:
-            return ImputedEventEquations(rows.ordering())
-
-        root = np.zeros((sample.p + 1, sample.p + 1))
-        root[0, 0], root[1:, 1:] = sample.error_scale / sample.n_events**0.5, linear.cov_factor
-        point = np.concatenate([[self.intercept()], linear.point])
-        if spare(sample.n, sample.p) >= 4 * sample.p:
-            wider = linearise(self.pool(kernel), point, root, variance_of=censored_variance)
-            return TestStatistic(Form.CENSORED_RATIO, kernel, sample, wider)
-        # x is centred, so only the intercept's own equation, the residuals' mean, is new.
-        slope = np.zeros_like(root)
-        slope[0, 0], slope[1:, 1:] = -1.0, linear.slope
-        ordering = sample.ordering()
-        for step, back in zip(4 * linear.cov_factor.T, invert(4 * linear.cov_factor), strict=True):
-            ordering.sort(linear.point + step)
-            slope[0, 1:] += (ordering.mean() - point[0]) * back
-        del ordering
+    def _statistic_of_imputed_terms(self, name: str, solution: Solution) -> TestStatistic:
+        """Make a statistic of Fang et al. (2013): their Theorem 1, or 3 with auxiliary means."""
+        forms = {
+            "adjusted-el": Form.ADJUSTED_RATIO,
+            "elee": Form.ADJUSTED_RATIO,
+            "score": Form.SCORE,
+        }
+        if name not in forms:
+            raise ValueError(
+                f"statistic={name!r} cannot use auxiliary information. Choose one of "
+                f"{', '.join(map(repr, forms))}, or fit without auxiliary."
+            )
+        sample, linear = solution.sample, solution.linear
+        self.refuse_designs(name, sample)
+        published = name == "elee"
+        kernel = partial(_imputed_terms, published=published)
         equations = kernel(sample)
-        equations.move(point)
-        wider = replace(
+        equations.move(linear.point)
+        # The auxiliary equations come first, and do not depend on the slopes.
+        auxiliary_slope = np.zeros((equations.width - equations.size, equations.size))
+        linear = replace(
             linear,
-            point=point,
+            variance=equations.variance(),
             mean=equations.mean(),
-            slope=slope,
-            variance=censored_variance(equations),
+            slope=np.vstack([auxiliary_slope, linear.slope]),
         )
-        return TestStatistic(Form.CENSORED_RATIO, kernel, sample, wider)
+        return TestStatistic(
+            form=forms[name], kernel=kernel, sample=sample, linear=linear, published=published
+        )
+
+    def _censored_likelihood_with_intercept(self, solution: Solution) -> TestStatistic:
+        """Make the statistic of Zhou and Li (2008), in which the intercept is a parameter."""
+        sample = solution.sample
+        self.refuse_designs("censored-el", sample)
+        point = np.concatenate([[self.intercept(solution)], solution.slopes])
+        if spare(sample.n, sample.p) >= _EVALUATIONS_FOR_FRESH_SLOPE * sample.p:
+            cov_factor = factor_with_intercept(sample, solution.linear.cov_factor)
+            pool = self.pool(sample, _event_terms)
+            linear = linearise(pool, point, cov_factor, variance_of=censored_variance)
+        else:
+            slope = _slope_with_intercept(solution, intercept=point[0])
+            equations = _event_terms(sample)
+            equations.move(point)
+            linear = replace(
+                solution.linear,
+                point=point,
+                mean=equations.mean(),
+                slope=slope,
+                variance=censored_variance(equations),
+            )
+        return TestStatistic(
+            form=Form.CENSORED_RATIO, kernel=_event_terms, sample=sample, linear=linear
+        )
 
 
-def _imputed(sample: Sample, published: bool) -> Equations:
-    return ImputedEquations(sample.ordering(), sample.origin, published, sample.design.auxiliary)
+def _classical_stages(sample: Sample) -> list[int]:
+    """Return the stages of the classical iteration that cost little; none if it is not to be used.
+
+    Without censoring it ends at once, in a sample of any size.
+    """
+    if sample.design.entry is not None:
+        return []
+    budget = spare(sample.n, sample.p)
+    if sample.event.all():
+        budget = max(budget, _STAGES[0])
+    stages = []
+    for stage in _STAGES:
+        budget -= stage
+        if budget < 0:
+            break
+        stages.append(stage)
+    return stages
+
+
+def _uncensored_curvature(sample: Sample) -> Floats:
+    """Return minus the slope that U / n would have if nothing were censored."""
+    return sample.covariance * sample.mass_per_unit
+
+
+def _iterate(
+    equations: Equations, curvature: Floats, start: Guess | Linear, stages: Sequence[int]
+) -> _Orbit:
+    """Run the classical iteration. Its position is measured in rough standard errors."""
+    cov_factor = start.cov_factor
+    to_std_errs = invert(cov_factor)
+    update = to_std_errs @ invert(curvature)
+    position = to_std_errs @ start.point
+    path: list[Floats] = []
+    for stage in stages:
+        stage_start = position
+        path = []
+        for _ in range(stage):
+            step = update @ mean_at(equations, cov_factor @ position)
+            position = position + step
+            path.append(position)
+            if step @ step < _SAME_POINT**2:
+                return _Orbit((cov_factor @ position)[None], closed=True)
+            gap = position - stage_start
+            if gap @ gap < _SAME_POINT**2:
+                return _Orbit(np.array(path) @ cov_factor.T, closed=True)
+    return _Orbit(np.array(path) @ cov_factor.T, closed=False)
+
+
+def _cycle_solution(sample: Sample, linear: Linear, orbit: _Orbit) -> Solution:
+    """Report the mean of a cycle, which has converged if the cycle is narrow."""
+    offsets = np.linalg.solve(linear.cov_factor, (orbit.points - linear.point).T)
+    width = float(np.sqrt((offsets**2).sum(axis=0)).max())
+    cycle = f"a cycle of {len(orbit.points)} points" if orbit.closed else "an irregular cycle"
+    note = (
+        f"The iteration ended in {cycle}, within {width:.2g} standard errors of their mean, "
+        "which is the estimate."
+    )
+    if width > NARROW_CYCLE:
+        note += ' That is too wide to call converged: compare method="gehan".'
+    return Solution(sample, linear, converged=width <= NARROW_CYCLE, note=note)
+
+
+def _slope_with_intercept(solution: Solution, *, intercept: float) -> Floats:
+    """Extend U's slope by the intercept's equation, which sets it to the residuals' mean.
+
+    The covariates are centred, so the other equations do not depend on the intercept.
+    """
+    sample, linear = solution.sample, solution.linear
+    slope = np.zeros((sample.p + 1, sample.p + 1))
+    slope[0, 0] = -1.0
+    slope[1:, 1:] = linear.slope
+    steps = _INTERCEPT_DIFFERENCE * linear.cov_factor
+    ordering = sample.ordering()
+    for step, per_slope in zip(steps.T, invert(steps), strict=True):
+        ordering.sort(linear.point + step)
+        slope[0, 1:] += (ordering.mean() - intercept) * per_slope
+    return slope
+
+
+def _event_terms(sample: Sample) -> Equations:
+    return ImputedEventEquations(sample.ordering())
+
+
+def _imputed_terms(sample: Sample, *, published: bool) -> Equations:
+    return ImputedEquations(
+        sample.ordering(), sample.origin, published=published, auxiliary=sample.design.auxiliary
+    )

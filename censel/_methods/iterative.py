@@ -1,107 +1,103 @@
-"""The steps shared by the methods whose U is a step function of the residuals' order."""
+"""The solver of the methods whose U is a step function of the residuals' order.
+
+It starts from a pilot estimate: that of a subsample if the sample is large, and otherwise a guess
+improved by Newton's method. It then refines the pilot to a root, and measures U's slope there.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._inference.effort import APPROXIMATE, CENSORED_KEPT, PILOT_GAP, PILOT_LEAST, ROUGH
+from censel._inference.effort import APPROXIMATE, ROUGH
 from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
 from censel._inference.roots import find_root, settle
 from censel._inference.tasks import Workers
 from censel._methods.assumptions import POOR_OVERLAP, overlap
-from censel._methods.base import Method, Solution
+from censel._methods.base import Method, Solution, difference_widths
+from censel._methods.pilot import pilot_subsample
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
-from censel._sample.thinning import thinned
 from censel._types import Floats
 
-_VACUOUS = 1e-3  # of the standard error that as many uncensored subjects would give
-_REJECTED = 1.96  # a misfit at which the best point would fail a test of itself
+# Improving a guess. Each round is a run of Newton steps, after which the slope is measured again.
+# More or finer rounds would only do work that the refinement does anyway.
+_GUESS_ROUNDS = 4
+_STEPS_IN_A_ROUND = 20
+_LAST_STEP_IN_A_ROUND = 0.5
+"""A round ends at a step of so many standard errors."""
+_WIDTHS_OF_TRUST = 5
+"""A slope holds well enough within so many of the widths over which it was measured."""
+
+_APPROXIMATE_STEPS = 10
+"""The most Newton steps towards a pilot estimate. A few suffice where U looks smooth."""
+_APPROXIMATE_MISFIT = 0.5
+"""If they leave each equation so many standard deviations from zero, U has large steps, and the
+pilot needs the full search."""
+
+_REJECTED = 1.96
+"""With U so many standard deviations from zero, the best point would fail a test of itself. There
+is then no estimate to report."""
+
+_VACUOUS = 1e-3
+"""A standard error is suspect below this share of what as many uncensored subjects would give."""
+_EVENTS_FOR_PRECISION = 10
+"""With more events than this for each covariate, so small a standard error is believed: the errors
+are then small, or tied."""
+
+
+class Guess(NamedTuple):
+    """Rough parameters, with rough standard errors in the form of `Linear.cov_factor`."""
+
+    point: Floats
+    cov_factor: Floats
 
 
 class Iterative(Method):
-    trusts_start: ClassVar[bool] = False
-    """Whether the standard errors of `start` are those of a consistent estimate."""
+    trusts_guess: ClassVar[bool] = False
+    """Whether the standard errors of `guess` are those of a consistent estimate."""
     simpler: ClassVar[str] = "fewer covariates"
-    """What to try when no root is found."""
+    """What a message suggests when no root is found."""
 
-    def start(self) -> tuple[Floats, Floats]:
-        """A first guess at the parameters, and at their standard errors as `Linear.root`."""
-        sample = self.sample
-        root = symmetric_power(sample.covariance, -0.5) * sample.error_scale / sample.n_events**0.5
-        return sample.least_squares, root
+    def guess(self, sample: Sample) -> Guess:
+        """Guess the parameters, by default by least squares that ignores censoring."""
+        inverse_sd = symmetric_power(sample.covariance, -0.5)
+        return Guess(sample.least_squares, inverse_sd * sample.error_scale / sample.n_events**0.5)
 
-    def solved(self) -> Self:
-        solution = self.solve()
+    def warm_start(self, sample: Sample) -> tuple[Sample, Linear | None]:
+        pilot = self._pilot_from_subsample(sample)
+        if pilot is None:
+            return sample, None
+        return sample.take(sample.local_order(pilot.point[-sample.p :])), pilot
+
+    def solve(self, sample: Sample, pilot: Linear | None) -> Solution:
+        solution = self.search(sample, self.guess(sample) if pilot is None else pilot)
         if solution.linear.roughness > ROUGH:
-            solution = replace(solution, linear=stretched(self.equations(), solution.linear))
-        self.solution = self._unless_vacuous(solution)
-        return self
+            solution = replace(solution, linear=stretched(self.kernel(sample), solution.linear))
+        return unless_vacuous(solution)
 
-    def _unless_vacuous(self, solution: Solution) -> Solution:
-        """Strata and entry times can leave no subjects to compare. U and its variance are then
-        both zero, which passes for a root of endless precision."""
-        sample, late = self.sample, self.sample.design.entry is not None
-        if not late and sample.design.strata is None:
-            return solution
-        variances = solution.linear.cov.diagonal() * sample.covariance.diagonal()
-        if variances.min() * sample.n_events > (_VACUOUS * sample.error_scale) ** 2:
-            return solution
-        parted = late and bool(overlap(sample, [solution.linear.point]).min() < POOR_OVERLAP)
-        if not parted and sample.n_events > 10 * sample.p:  # the errors are small, or tied
-            return solution
-        note = (
-            "Too few subjects are at risk together where the equations vanish, so they have no "
-            "variance there and the standard errors mean nothing. Try fewer covariates or strata"
-            f"{', or keep to the times at which all groups are observed' * parted}."
-        )
-        return replace(solution, converged=False, exists=solution.exists and not parted, note=note)
+    def search(self, sample: Sample, start: Guess | Linear) -> Solution:
+        """Find a root, from a guess or from the pilot estimate of a subsample."""
+        pool = self.pool(sample)
+        return self.refine(sample, pool, self._near_solution(sample, pool, start))
 
-    def solve(self) -> Solution:
-        pilot = self._pilot_from_subsample()
-        if pilot is not None:
-            self.sample = self.sample.take(self.sample.local_order(pilot.point[-self.sample.p :]))
-        pool = self.pool()
-        return self.refine(pool, self._on_whole_sample(pool, pilot))
-
-    def approximate(self) -> Linear:
-        """The estimate to a fraction of a standard error, with a rough slope."""
-        pilot, pool = self._pilot_from_subsample(), self.pool()
-        pilot = self._on_whole_sample(pool, pilot)
-        point, misfit = settle(pool.state(), pilot, pilot.point, APPROXIMATE, 10)
-        if misfit > 0.5 * len(point) ** 0.5:  # U has large steps
-            return self.refine(pool, pilot).linear
-        return replace(pilot, point=point, mean=mean_at(pool.state(), point))
-
-    def _on_whole_sample(self, pool: Workers[Equations], pilot: Linear | None) -> Linear:
-        """A linear approximation near the solution: a subsample's, or else one found here."""
-        if pilot is not None:
-            return replace(pilot, mean=mean_at(pool.state(), pilot.point))
-        point, root = self.start()
-        trusted = self.trusts_start or self.sample.design.entry is not None
-        reach = self.reach(len(point))
-        pilot = linearise(pool, point, root, reach=reach, trusted=trusted)
-        for _ in range(4):
-            if pilot.misfit < 5 * np.abs(reach).min():
-                break
-            point, _ = settle(pool.state(), pilot, pilot.point, 0.5, 20)
-            pilot = linearise(pool, point, pilot.cov_factor, reach=reach, trusted=trusted)
-        return pilot
-
-    def refine(self, pool: Workers[Equations], pilot: Linear) -> Solution:
-        linear, solved = find_root(pool, pilot, pilot.point, self.reach(len(pilot.point)))
+    def refine(self, sample: Sample, pool: Workers[Equations], pilot: Linear) -> Solution:
+        """Go from a linear approximation near the root to the root itself."""
+        widths = difference_widths(sample, len(pilot.point))
+        linear, solved = find_root(pool, pilot, start=pilot.point, reach=widths)
         if solved:
-            return Solution(linear)
-        remedy = f'Try {self.simpler}, or method="gehan", which always has a solution.'
-        if self.sample.design.entry is not None:
+            return Solution(sample, linear)
+        if sample.design.entry is None:
+            remedy = f'Try {self.simpler}, or method="gehan", which always has a solution.'
+        else:
             remedy = (
                 "Try fewer covariates, and check that the groups are at risk at the same times."
             )
         return Solution(
+            sample,
             linear,
             converged=False,
             exists=linear.misfit < _REJECTED,
@@ -109,38 +105,76 @@ class Iterative(Method):
             f"{linear.misfit:.2g} standard deviations from zero. {remedy}",
         )
 
-    def _pilot_from_subsample(self) -> Linear | None:
-        sample = self.sample
-        few = _subsample(sample)
-        if few is None or not events_span(few):
+    def approximate(self, sample: Sample) -> Linear:
+        """Find the estimate to a fraction of a standard error, with a rough slope of U."""
+        start = self._pilot_from_subsample(sample) or self.guess(sample)
+        pool = self.pool(sample)
+        pilot = self._near_solution(sample, pool, start)
+        point, misfit = settle(
+            pool.state(), pilot, pilot.point, tolerance=APPROXIMATE, max_steps=_APPROXIMATE_STEPS
+        )
+        if misfit > _APPROXIMATE_MISFIT * len(point) ** 0.5:
+            return self.refine(sample, pool, pilot).linear
+        return replace(pilot, point=point, mean=mean_at(pool.state(), point))
+
+    def _near_solution(
+        self, sample: Sample, pool: Workers[Equations], start: Guess | Linear
+    ) -> Linear:
+        """Return a linear approximation of the whole sample's U that holds near its root."""
+        if isinstance(start, Linear):
+            return replace(start, mean=mean_at(pool.state(), start.point))
+        trusted = self.trusts_guess or sample.design.entry is not None
+        widths = difference_widths(sample, len(start.point))
+        pilot = linearise(pool, start.point, start.cov_factor, reach=widths, trusted=trusted)
+        for _ in range(_GUESS_ROUNDS):
+            if pilot.misfit < _WIDTHS_OF_TRUST * np.abs(widths).min():
+                break
+            point, _ = settle(
+                pool.state(),
+                pilot,
+                pilot.point,
+                tolerance=_LAST_STEP_IN_A_ROUND,
+                max_steps=_STEPS_IN_A_ROUND,
+            )
+            pilot = linearise(pool, point, pilot.cov_factor, reach=widths, trusted=trusted)
+        return pilot
+
+    def _pilot_from_subsample(self, sample: Sample) -> Linear | None:
+        """Fit a subsample, and rescale its slope and variance to the whole sample's."""
+        subsample = pilot_subsample(sample)
+        if subsample is None or not events_span(subsample):
             return None
-        pilot = type(self)(few, self.options).approximate()
-        if not pilot.misfit < len(pilot.point) ** 0.5:
+        pilot = self.approximate(subsample)
+        is_solved = pilot.misfit < len(pilot.point) ** 0.5  # one standard deviation an equation
+        if not is_solved:
             return None
-        scale = sample.mass_per_unit / few.mass_per_unit
+        scale = sample.mass_per_unit / subsample.mass_per_unit
         return replace(
             pilot, slope=pilot.slope * scale, variance=pilot.variance * scale, n=sample.n_units
         )
 
 
-def _subsample(sample: Sample) -> Sample | None:
-    """A third of the subjects or fewer, if they are enough for a pilot estimate."""
-    struck = sample.event > 0  # whether each subject has an event
-    if (subject := sample.design.subject) is not None:  # thinning keeps a subject's rows together
-        struck = np.bincount(subject, sample.event)[np.bincount(subject) > 0] > 0
-    least, events = max(PILOT_LEAST, 30 * sample.p), np.count_nonzero(struck)
-    kinds = np.array([events, len(struck) - events])
-    gaps = np.maximum(kinds // [least, np.clip(events, CENSORED_KEPT, least)], 1)
-    gaps[0] = min(gaps[0], PILOT_GAP)
-    gaps[1] = min(gaps[1], PILOT_GAP * max(kinds[1] // max(events, 1), 1))
-    gaps[1] = max(gaps[1] // gaps[0], 1) * gaps[0]
-    if 3 * (kinds / gaps).sum() > len(struck):
-        return None
-    stratum = sample.design.strata
-    if stratum is not None and len(struck) < 50 * gaps.max() * len(np.unique(stratum)):
-        few = sample.take(np.flatnonzero(stratum % gaps[0] == 0))  # thinning would leave few pairs
-    else:
-        gaps = gaps * int(sample.n_counted / sample.n)
-        few = thinned(sample.with_design(cluster=None), event_gap=gaps[0], censored_gap=gaps[1])
-    # A pilot has its own pilot, so each must be much smaller than the last.
-    return few if 0 < 2 * few.n < sample.n else None
+def unless_vacuous(solution: Solution) -> Solution:
+    """Mark a solution as failed if it lies where there are no subjects to compare.
+
+    Strata and entry times can leave none. U and its variance are then both zero, which would pass
+    for a root of perfect precision.
+    """
+    sample = solution.sample
+    has_entry = sample.design.entry is not None
+    if not has_entry and sample.design.strata is None:
+        return solution
+    variances = solution.linear.cov.diagonal() * sample.covariance.diagonal()
+    if variances.min() * sample.n_events > (_VACUOUS * sample.error_scale) ** 2:
+        return solution
+
+    problem = (
+        "Too few subjects are at risk together where the equations vanish, so they have no "
+        "variance there and the standard errors mean nothing. Try fewer covariates or strata"
+    )
+    if has_entry and overlap(sample, [solution.linear.point]).min() < POOR_OVERLAP:
+        note = f"{problem}, or keep to the times at which all groups are observed."
+        return replace(solution, converged=False, exists=False, note=note)
+    if sample.n_events > _EVENTS_FOR_PRECISION * sample.p:
+        return solution
+    return replace(solution, converged=False, note=f"{problem}.")

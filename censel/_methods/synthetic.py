@@ -1,4 +1,8 @@
-"""Least squares corrected by the censoring law: synthetic responses, and Stute's weights."""
+"""Least squares that is corrected by the distribution of the censoring times.
+
+Koul's and Leurgans's methods replace each time by a synthetic response, and Stute's weights the
+events. All three have a closed form, and an intercept among their parameters.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from censel._cached import cached_property
 from censel._core.dense import weighted_moments
 from censel._core.equations.base import Equations
 from censel._core.equations.events import WeightedEventEquations
@@ -17,141 +20,172 @@ from censel._core.order.ordering import Ordering
 from censel._inference.linear import Linear, is_variance
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.assumptions import dependent_censoring, short_follow_up
-from censel._methods.base import Method, Solution
+from censel._methods.base import Kernel, Method, Solution
 from censel._sample.sample import Sample
 from censel._types import Floats
 
 
-def _by_time(sample: Sample) -> Ordering:
-    return sample.ordering(sample.layout.with_strata(sample.design.censoring_strata))
-
-
 class _LeastSquares(Method):
-    accepts = ("censoring_strata", "censoring_ties")
+    supports = ("censoring_strata", "censoring_ties")
     weighs_by_censoring = True
 
-    def _corrected(
+    def kernel(
         self, sample: Sample, *, intercept: bool = True, by_influence: bool = False
     ) -> SyntheticEquations:
-        simultaneous = self.options.censoring_ties == "simultaneous"
         return SyntheticEquations(
-            _by_time(sample), self.name, simultaneous, intercept, by_influence
+            _by_censoring_strata(sample),
+            self.name,
+            simultaneous=self.options.censoring_ties == "simultaneous",
+            intercept=intercept,
+            by_influence=by_influence,
         )
 
-    def kernel(self, sample: Sample) -> Equations:
-        return self._corrected(sample, by_influence=self.solution.by_influence)
+    def fitted_kernel(self, solution: Solution) -> Kernel:
+        return partial(self.kernel, by_influence=solution.by_influence)
 
-    def doubts(self, names: Sequence[str]) -> list[str]:
-        sample, title = self.sample, self.title
-        found = short_follow_up(sample, title), dependent_censoring(sample, title, names)
-        return [doubt for doubt in found if doubt]
-
-    def _moments(self, y: Floats, weights: Floats | None = None) -> Floats:
-        """The mean over subjects of weight * v v', where v = (1, x, y)."""
-        sample, counts = self.sample, self.sample.design.counts
-        if counts is not None:
-            weights = counts if weights is None else counts * weights
-        return weighted_moments(sample.x, y, weights) * (sample.n / sample.n_counted)
+    def violations(self, solution: Solution, names: Sequence[str]) -> list[str]:
+        sample = solution.sample
+        return short_follow_up(sample, self.title) + dependent_censoring(sample, self.title, names)
 
 
 class Synthetic(_LeastSquares):
     """Least squares on responses whose mean, given x, is that of the uncensored time."""
 
-    def responses(self) -> Floats:
-        return self._corrected(self.sample).synthetic()
+    def responses(self, sample: Sample) -> Floats:
+        return self.kernel(sample).synthetic()
 
-    def solve(self) -> Solution:
-        equations = self._corrected(self.sample)
-        moments = self._moments(equations.synthetic())
-        point = np.linalg.solve(moments[:-1, :-1], moments[:-1, -1])
+    def solve(self, sample: Sample, pilot: Linear | None) -> Solution:
+        equations = self.kernel(sample)
+        gram, cross_products = _normal_equations(sample, equations.synthetic())
+        point = np.linalg.solve(gram, cross_products)
         equations.move(point)
         variance = equations.variance()
-        linear = Linear(point, equations.mean(), -moments[:-1, :-1], variance, equations.n, 0.0)
-        if is_variance(variance) or self.sample.event.all():
-            return Solution(linear)
-        equations = self._corrected(self.sample, by_influence=True)
+        linear = _exactly_linear(equations, point, gram=gram, variance=variance)
+        if is_variance(variance) or sample.event.all():
+            return Solution(sample, linear)
+
+        equations = self.kernel(sample, by_influence=True)
         equations.move(point)
         return Solution(
+            sample,
             replace(linear, variance=equations.variance()),
             by_influence=True,
             note="Li and Wang's variance estimate is not positive definite here, so that of the "
             "subjects' influences takes its place. A rank method is likely to be more precise.",
         )
 
-    def build(self, statistic: str) -> TestStatistic:
+    def test_statistic(self, name: str, solution: Solution) -> TestStatistic:
         forms = {
             "adjusted-el": Form.ADJUSTED_RATIO,
             "el": Form.WEIGHTED_RATIO,
             "score": Form.SCORE,
             "wald": Form.WALD,
         }
-        return self.plain(forms[statistic])
+        return self.statistic_of_terms(forms[name], solution)
 
 
 class Koul(Synthetic):
-    """Koul, Susarla and Van Ryzin (1981), with the EL of Li and Wang (2003)."""
+    """Koul, Susarla and Van Ryzin (1981), with the empirical likelihood of Li and Wang (2003)."""
 
-    name, title = "koul", "Koul-Susarla-Van Ryzin"
+    name = "koul"
+    title = "Koul-Susarla-Van Ryzin"
     statistics = ("adjusted-el", "elsd", "el", "score", "wald")
 
-    def build(self, statistic: str) -> TestStatistic:
-        if statistic != "elsd":
-            return super().build(statistic)
-        # The sample's x is centred, so the slopes are the same without the intercept.
-        kernel = partial(self._corrected, intercept=False)
-        equations = kernel(self.sample)
-        equations.move(self.slopes)
+    def test_statistic(self, name: str, solution: Solution) -> TestStatistic:
+        if name != "elsd":
+            return super().test_statistic(name, solution)
+        # Fang et al. (2013) leave out the intercept. x is centred, so the slopes stay the same.
+        sample = solution.sample
+        kernel = partial(self.kernel, intercept=False)
+        equations = kernel(sample)
+        equations.move(solution.slopes)
         linear = replace(
-            self.solution.linear,
-            point=self.slopes,
+            solution.linear,
+            point=solution.slopes,
             mean=equations.mean(),
-            slope=-self.sample.covariance,
+            slope=-sample.covariance,
             variance=equations.variance(),
         )
-        return TestStatistic(Form.ADJUSTED_RATIO, kernel, self.sample, linear, published=True)
+        return TestStatistic(
+            form=Form.ADJUSTED_RATIO, kernel=kernel, sample=sample, linear=linear, published=True
+        )
 
 
 class Leurgans(Synthetic):
-    """Leurgans (1987): the gaps between times are stretched by 1 / G."""
+    """Leurgans (1987): each gap between times is divided by the share not yet censored."""
 
-    name, title = "leurgans", "Leurgans"
+    name = "leurgans"
+    title = "Leurgans"
     statistics = ("adjusted-el", "el", "score", "wald")
 
 
 class Stute(_LeastSquares):
-    """Stute (1993): least squares weighted by the Kaplan-Meier jumps of the times."""
+    """Stute (1993): least squares, weighted by the Kaplan-Meier jumps of the times."""
 
-    name, title = "stute", "Stute"
+    name = "stute"
+    title = "Stute"
     statistics = ("adjusted-el", "censored-el", "wald")
 
-    @cached_property
-    def _weights(self) -> Floats:
-        return self._corrected(self.sample).synthetic()
+    def _jumps(self, sample: Sample) -> Floats:
+        return self.kernel(sample).synthetic()
 
-    def _events(self, sample: Sample) -> Equations:
-        return WeightedEventEquations(_by_time(sample), self._weights)
-
-    def solve(self) -> Solution:
-        moments = self._moments(self.sample.y, self._weights)
-        design = moments[:-1, :-1]
-        if not is_variance(design):
+    def solve(self, sample: Sample, pilot: Linear | None) -> Solution:
+        jumps = self._jumps(sample)
+        gram, cross_products = _normal_equations(sample, sample.y, weights=jumps)
+        if not is_variance(gram):
             raise ValueError(
                 "The covariates are collinear among the events, and only events have weight in "
                 "Stute's method. Remove a covariate, or use a rank method."
             )
-        point = np.linalg.solve(design, moments[:-1, -1])
-        equations = self._events(self.sample)
+        point = np.linalg.solve(gram, cross_products)
+        equations = _event_terms(sample, jumps=jumps)
         equations.move(point)
-        return Solution(
-            Linear(point, equations.mean(), -design, censored_variance(equations), equations.n, 0.0)
-        )
+        variance = censored_variance(equations)
+        return Solution(sample, _exactly_linear(equations, point, gram=gram, variance=variance))
 
-    def build(self, statistic: str) -> TestStatistic:
-        if statistic == "adjusted-el":
-            kernel = partial(self._corrected, by_influence=True)
-            equations = kernel(self.sample)
-            equations.move(self.solution.linear.point)
-            linear = replace(self.solution.linear, variance=equations.variance())
-            return TestStatistic(Form.ADJUSTED_RATIO, kernel, self.sample, linear)
-        form = Form.WALD if statistic == "wald" else Form.CENSORED_RATIO
-        return self.plain(form, self._events)
+    def test_statistic(self, name: str, solution: Solution) -> TestStatistic:
+        sample = solution.sample
+        if name == "adjusted-el":
+            kernel = partial(self.kernel, by_influence=True)
+            equations = kernel(sample)
+            equations.move(solution.linear.point)
+            linear = replace(solution.linear, variance=equations.variance())
+            return TestStatistic(
+                form=Form.ADJUSTED_RATIO, kernel=kernel, sample=sample, linear=linear
+            )
+        form = Form.WALD if name == "wald" else Form.CENSORED_RATIO
+        event_terms = partial(_event_terms, jumps=self._jumps(sample))
+        return self.statistic_of_terms(form, solution, event_terms)
+
+
+def _by_censoring_strata(sample: Sample) -> Ordering:
+    return sample.ordering(sample.layout.with_strata(sample.design.censoring_strata))
+
+
+def _event_terms(sample: Sample, *, jumps: Floats) -> Equations:
+    return WeightedEventEquations(_by_censoring_strata(sample), jumps)
+
+
+def _normal_equations(
+    sample: Sample, response: Floats, *, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return the means over subjects of weight * z z' and of weight * z * response; z is (1, x)."""
+    counts = sample.design.counts
+    if counts is not None:
+        weights = counts if weights is None else counts * weights
+    moments = weighted_moments(sample.x, response, weights) * (sample.n / sample.n_counted)
+    return moments[:-1, :-1], moments[:-1, -1]
+
+
+def _exactly_linear(
+    equations: Equations, point: Floats, *, gram: Floats, variance: Floats
+) -> Linear:
+    """Describe equations that have been moved to ``point``, and whose slope is minus ``gram``."""
+    return Linear(
+        point=point,
+        mean=equations.mean(),
+        slope=-gram,
+        variance=variance,
+        n=equations.n,
+        roughness=0.0,
+    )

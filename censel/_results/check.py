@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from censel._frontend.formula.quantiles import quantiles_of
 from censel._frontend.formula.settings import Settings
 from censel._frontend.limits import check_memory
 from censel._inference.linear import mean_at
-from censel._methods import Method
+from censel._methods import Method, Solution
 from censel._optional import require
 from censel._residuals.influence import Influence
 from censel._residuals.processes import Process, examine, reach
@@ -151,31 +150,30 @@ def _has_more_values(values: Floats, than: int) -> bool:
     return any(len(np.unique(some)) > than for some in (values[: 50 * than], values))
 
 
-def _effects(method: Method) -> Floats:
+def _effects(method: Method, solution: Solution) -> Floats:
     """The rows' influences on the slopes, with U differenced as far as the processes are.
 
     Long differences flatten both derivatives, and only their ratio matters.
     """
-    linear, equations = method.solution.linear, method.equations()
-    steps = reach(method.sample.n_events) * linear.cov_factor.T
+    linear, equations = solution.linear, method.equations(solution)
+    steps = reach(solution.sample.n_events) * linear.cov_factor.T
     rises = [
         mean_at(equations, linear.point + s) - mean_at(equations, linear.point - s) for s in steps
     ]
     slope = np.linalg.solve(2 * steps, rises).T
     if np.linalg.svd(linear.whitener @ slope @ linear.cov_factor, compute_uv=False)[-1] < _FLAT:
-        return method.influence()
-    widened = copy.copy(method)
-    widened.solution = replace(method.solution, linear=replace(linear, slope=slope))
-    return widened.influence()
+        return method.influence(solution)
+    return method.influence(replace(solution, linear=replace(linear, slope=slope)))
 
 
 def make_check(fit: Fit, rng: Any, n_resamples: int) -> Check:
     seed, n_resamples = as_seed(rng), as_count(n_resamples, "n_resamples", 19)
     check_memory(2000.0 * n_resamples, f"{n_resamples} resamples")
     model, sample = fit._model, fit._model.sample
-    if model.separation is not None or not model.solution.exists:
+    if not model.is_finite or not model.solution.exists:
         raise ValueError(f"The checks need a finite estimate of every coefficient. {fit.message}")
-    slopes, intercept = model.finite_part()[1:]
+    part = model.finite_part()
+    slopes, intercept = part.slopes, part.intercept
     variables, curved = _variables(fit)
     forms = {name: values for name, values in variables.items() if _has_more_values(values, 2)}
     # Not a matrix product, which can round identical rows differently.
@@ -186,7 +184,7 @@ def make_check(fit: Fit, rng: Any, n_resamples: int) -> Check:
     covariates = np.column_stack([values - values.mean() for values in variables.values()])
     covariates /= np.abs(covariates).max(axis=0)
 
-    influence = Influence.of_rows(sample, slopes, _effects(model.method))
+    influence = Influence.of_rows(sample, slopes, _effects(model.method, model.solution))
     sums, scores = examine(
         influence, [*forms.values(), *links.values()], covariates, seed, n_resamples
     )

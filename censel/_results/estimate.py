@@ -14,7 +14,7 @@ from censel._frontend.arguments import as_fraction
 from censel._frontend.choices import count
 from censel._frontend.limits import check_memory
 from censel._frontend.transforms import apply_transform, forward_transform, inverse_transform
-from censel._methods.model import Model
+from censel._models.base import Model
 from censel._optional import require
 from censel._residuals.bands import Band, Bands, Targets, restricted_means
 from censel._residuals.influence import Influence
@@ -111,13 +111,10 @@ def _figures(value: float, lower: float, upper: float) -> list[str]:
 
 def finite_influence(model: Model, x: Floats) -> tuple[Influence, float, Floats]:
     """The influences and the intercept of a model's finite part, and ``x`` on its scale."""
-    if model.limit is not None:
-        return finite_influence(model.limit, x[:, model.columns])
-    sample, slopes, intercept = model.finite_part()
-    effects = model.method.influence() if model.separation is None else None
-    influence = Influence.of_rows(sample, slopes, effects)
+    part = model.finite_part()
+    influence = Influence.of_rows(part.sample, part.slopes, model.finite_influence())
     influence = replace(influence, workers=model.method.options.workers)
-    return influence, intercept, (x - sample.shift) * sample.scale
+    return influence, part.intercept, part.standardised(x)
 
 
 def refusal(fit: Fit) -> str | None:

@@ -15,8 +15,9 @@ from censel._frontend.formula.encoder import Encoder
 from censel._frontend.limits import check_memory
 from censel._inference.effort import spare
 from censel._inference.tasks import progress
-from censel._methods.model import Model
 from censel._methods.synthetic import Synthetic
+from censel._models.base import Model
+from censel._models.separated import SeparatedModel
 from censel._residuals.kaplan_meier import KaplanMeier
 from censel._results.check import Check, make_check
 from censel._results.comparison import Comparison, make_comparison
@@ -28,9 +29,10 @@ from censel._results.prediction_warnings import PredictionChecks
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residuals import Residuals
-from censel._results.saved import from_state, portable, to_state
+from censel._results.saved import from_stored, portable, to_stored
 from censel._results.selection import Terms, as_values, select
 from censel._results.source import Source
+from censel._results.state import FitState
 from censel._results.summary import Summary, summarise
 from censel._results.test_result import TestResult
 from censel._types import Floats
@@ -95,6 +97,7 @@ class Fit:
     resolution: float
     rounding: str | None
     censored_at: str | None
+    _state: FitState
     _model: Model
     _encoder: Encoder
     _source: Source
@@ -103,10 +106,10 @@ class Fit:
         raise TypeError("A Fit is made by censel.fit().")
 
     def __getstate__(self) -> dict[str, Any]:
-        return to_state(self._model, self._encoder, self._source)
+        return to_stored(self._state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(self._assemble(*from_state(state)).__dict__)
+        self.__dict__.update(self._assemble(from_stored(state)).__dict__)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         return portable(super().__reduce_ex__(protocol), int(protocol))
@@ -119,18 +122,19 @@ class Fit:
         return self
 
     @classmethod
-    def _assemble(cls, model: Model, encoder: Encoder, source: Source) -> Fit:
-        coef, cov = model.slopes()
+    def _assemble(cls, state: FitState) -> Fit:
+        model, encoder, source = state.model, state.encoder, state.source
+        coef, cov = model.coefficients()
         notes = [model.solution.note]
-        if model.separation is not None:
-            notes.insert(0, model.separation_note(encoder.names))
+        if isinstance(model, SeparatedModel):
+            notes.insert(0, model.note(encoder.names))
         self = object.__new__(cls)
         self.__dict__.update(
             coef=_frozen(coef),
             std_err=_frozen(np.sqrt(cov.diagonal())),
             cov=_frozen(cov),
             names=encoder.names,
-            converged=model.solution.converged and model.separation is None,
+            converged=model.solution.converged and model.is_finite,
             message=" ".join(notes).strip(),
             n_obs=source.n_obs,
             n_events=source.n_events,
@@ -140,6 +144,7 @@ class Fit:
             resolution=source.rounding.resolution,
             rounding=source.rounding.direction,
             censored_at=source.rounding.censored_at,
+            _state=state,
             _model=model,
             _encoder=encoder,
             _source=source,
@@ -358,7 +363,8 @@ class Fit:
 
     @cached_property
     def _distribution(self) -> KaplanMeier:
-        return KaplanMeier.of_sample(*self._model.finite_part())
+        part = self._model.finite_part()
+        return KaplanMeier.of_sample(part.sample, part.slopes, part.intercept)
 
     @cached_property
     def _checks(self) -> PredictionChecks:
@@ -367,7 +373,7 @@ class Fit:
     @cached_property
     def _strata_with_laws(self) -> NDArray[np.int32]:
         """Their codes. A separation can take all of a stratum's rows."""
-        codes = self._model.finite_part()[0].design.strata
+        codes = self._model.finite_part().sample.design.strata
         return np.empty(0, np.int32) if codes is None else np.unique(codes)
 
     def _fitted(self, new: Any) -> Floats:
@@ -462,7 +468,7 @@ class Fit:
     def residuals(self) -> Residuals:
         """The residuals, with their event flags and the martingale residuals."""
         source = self._source
-        table = (self._model.uncut or self._model).residuals()
+        table = np.column_stack(self._state.row_model.residuals())
         if source.record is not None:
             table[:, -1] /= np.bincount(source.record)
         values, martingale, *risk = source.by_row(table).T.copy()
@@ -476,7 +482,7 @@ class Fit:
         There is one row for each input row that was fitted, and one column for each slope. With
         ``counts`` that is fewer than ``n_obs``, and a row gives the effect of one of its subjects.
         """
-        return self._source.by_row((self._model.uncut or self._model).influence())
+        return self._source.by_row(self._state.row_model.influence())
 
     def synthetic_responses(self) -> Floats:
         """For ``"koul"`` and ``"leurgans"``: each row's response, on the transformed scale."""
@@ -485,7 +491,5 @@ class Fit:
             raise ValueError(
                 f"method={self.method!r} has no synthetic responses. Use 'koul' or 'leurgans'."
             )
-        sample = self._model.without_recoding()
-        return self._source.by_row(
-            sample.by_record(type(method)(sample, method.options).responses())
-        )
+        sample = self._model.observed_sample()
+        return self._source.by_row(sample.by_record(method.responses(sample)))

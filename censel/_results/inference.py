@@ -16,7 +16,7 @@ from censel._inference.effort import AUTO_CEILING, INVISIBLE
 from censel._inference.engine import Engine, Hypothesis
 from censel._inference.profile import Profile
 from censel._methods.assumptions import POOR_OVERLAP, overlap
-from censel._methods.model import Model
+from censel._models.base import Model
 from censel._results.test_result import TestResult
 from censel._types import Floats
 from censel._warnings import ConvergenceWarning, IntervalWarning, warn
@@ -31,14 +31,14 @@ class Inference:
         self, model: Model, statistic: str | None, calibration: str, rng: Any, n_resamples: int
     ) -> None:
         self._model, method = model, model.method
-        self.statistic = method.default_statistic
+        self.statistic = model.default_statistic
         if statistic is not None:
             self.statistic = choose(statistic, method.statistics, f"{method.name} statistic")
         calibration = choose(calibration, ("auto", "asymptotic", "bootstrap"), "calibration")
         ceiling = AUTO_CEILING if calibration == "auto" else np.inf
         bootstrap = Bootstrap(as_seed(rng), as_count(n_resamples, "n_resamples", 1), ceiling)
-        check_memory(32.0 * n_resamples * method.sample.p, f"{n_resamples} resamples")
-        able = method.test(self.statistic).resamples
+        check_memory(32.0 * n_resamples * model.sample.p, f"{n_resamples} resamples")
+        able = model.test_statistic(self.statistic).resamples
         if calibration == "bootstrap" and not able:
             raise ValueError(
                 f"statistic={self.statistic!r} has no bootstrap calibration, which is for 'jel', "
@@ -46,15 +46,15 @@ class Inference:
                 "or calibration='asymptotic'."
             )
         if calibration == "auto":
-            calibration = "bootstrap" if able and few_events(method.sample) else "asymptotic"
+            calibration = "bootstrap" if able and few_events(model.sample) else "asymptotic"
         self.calibration = calibration
         resampling = bootstrap if calibration == "bootstrap" else None
-        self._engine = Engine(method.sample, resampling, method.options.workers)
+        self._engine = Engine(model.sample, resampling, method.options.workers)
 
     def _profile(self, combinations: Floats) -> Profile:
-        method, constraint = self._model.route(combinations)
-        test = method.test(self.statistic)
-        if len(test.linear.point) == method.sample.p:
+        method = self._model.method
+        test, constraint = self._model.test_of(self.statistic, combinations)
+        if len(test.linear.point) == test.sample.p:
             if constraint[:, 0].any():
                 raise ValueError(
                     f"'Intercept' cannot be tested with method={method.name!r} and statistic="
@@ -76,7 +76,7 @@ class Inference:
     def hypotheses(self, combinations: Sequence[Floats]) -> list[Hypothesis]:
         """One for each matrix, whose rows are over (intercept, slopes)."""
         profiles = [self._profile(matrix) for matrix in combinations]
-        sides = [int(self._model.sides(m)[0]) if len(m) == 1 else 0 for m in combinations]
+        sides = [int(self._model.infinite_signs(m)[0]) if len(m) == 1 else 0 for m in combinations]
         return list(map(Hypothesis, profiles, self._engine.distributions(profiles), sides))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:

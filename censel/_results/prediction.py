@@ -175,7 +175,7 @@ def quantiles(fit: Fit, rows: NewRows, fractions: list[float]) -> tuple[Floats, 
         below[:, k] = (
             finite & (step == opening + 1) & (1 - distribution.survival[step] > fraction + 1e-12)
         )
-        if "quantile" in method.accepts and fraction == method.options.quantile:
+        if "quantile" in method.supports and fraction == method.options.quantile:
             unconditional = rows.given == -np.inf
             offsets[unconditional], below[unconditional, k] = 0.0, False
         result[:, k] = rows.fitted + offsets

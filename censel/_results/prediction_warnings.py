@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from censel._frontend.choices import count
 from censel._frontend.transforms import apply_transform, inverse_transform
-from censel._methods.model import Model
+from censel._models.base import Model
 from censel._residuals.doubts import Doubts, Spans
 from censel._results.source import Source
+from censel._sample.rounding.messages import uncertain_follow_up
 from censel._sample.rounding.other_convention import STEP_TAKEN, towards_other_reading
 from censel._types import Floats
 from censel._warnings import VISIBLE, PredictionWarning, warn
@@ -40,7 +41,8 @@ class PredictionChecks:
 
     @classmethod
     def of_model(cls, model: Model, source: Source) -> PredictionChecks:
-        sample, slopes, level = model.finite_part()
+        part = model.finite_part()
+        sample, slopes, level = part.sample, part.slopes, part.intercept
         entry, other_reading = sample.design.entry, source.rounding.other_reading
         doubts, origin = None, -math.inf
         in_doubt = entry is not None or other_reading is not None
@@ -49,7 +51,7 @@ class PredictionChecks:
             doubts = Doubts(sample, slopes, level, other)
         if entry is not None and sample.transform == "identity":
             origin = min(float(entry.min()), 0.0)
-        cov = np.nan_to_num(model.slopes()[1], posinf=0.0)
+        cov = np.nan_to_num(model.coefficients()[1], posinf=0.0)
         return cls(doubts, source, sample.transform, model.sample.shift, cov, origin)
 
     def warn(self, rows: NewRows, times: Floats) -> NDArray[np.bool_]:
@@ -115,17 +117,6 @@ class PredictionChecks:
         return np.where(np.isfinite(residuals), later - fitted, residuals)
 
 
-def follow_up_in_doubt(censored_at: str | None, effect: str) -> str:
-    """The message that fits and predictions share. ``effect`` is what another reading does."""
-    return (
-        "The data do not show where in its bin a censored row's follow-up ends. "
-        f"censored_at={censored_at!r} was assumed, and another reading {effect}. "
-        'Fit with censored_at="end" if subjects were observed for whole units of time, as with '
-        'billing cycles; "within" if their follow-up was rounded like the events; or "start" if '
-        "only completed units were counted."
-    )
-
-
 def _some_columns(times: Floats) -> Floats:
     if times.shape[1] <= _TIMES_LOOKED_AT:
         return times
@@ -144,7 +135,7 @@ def _warn_of_recurrent_events() -> None:
 
 def _warn_of_follow_up(censored_at: str | None, n_rows: int) -> None:
     effect = f"would visibly move the predictions for {count(n_rows, 'row')}"
-    warn(follow_up_in_doubt(censored_at, effect), PredictionWarning)
+    warn(uncertain_follow_up(censored_at, effect), PredictionWarning)
 
 
 def _warn_of_direction(n_rows: int) -> None:

@@ -1,6 +1,8 @@
-"""The stored state of a fit, and the migrations from its earlier versions.
+"""The stored form of a fit.
 
-A state holds built-in values and arrays only, so that no private class is part of the format.
+It holds only built-in values and arrays, so that no private class is part of the format. Its keys
+are fixed by the fits that users have saved. Where the code calls a field by another name, a table
+below gives the key. `migrations.py` brings earlier versions up to this one.
 """
 
 from __future__ import annotations
@@ -14,45 +16,147 @@ from censel._frontend.columns.plain import Packed, UnknownZoneError, pack_index,
 from censel._frontend.formula.encoder import Encoder
 from censel._inference.linear import Linear
 from censel._methods import METHODS, Options, Solution
-from censel._methods.model import Model
+from censel._models.base import Model
+from censel._models.regular import RegularModel
+from censel._models.separated import Limit, SeparatedModel
+from censel._results.migrations import VERSION, Stored, upgraded
 from censel._results.source import Source
+from censel._results.state import FitState
 from censel._sample.rounding.decision import Rounding
 from censel._sample.sample import Sample
 from censel._sample.separation import Separation
 from censel._study_design import StudyDesign
 
-VERSION = 3
-State = dict[str, Any]
+# The stored key of each field whose name differs from it.
+_SAMPLE_KEYS = {"error_scale": "spread", "design": "study"}
+_DESIGN_KEYS = {"strata": "stratum", "censoring_strata": "censoring_stratum"}
+_SOURCE_KEYS = {
+    "design_description": "study",
+    "violations": "doubts",
+    "other_convention_shift": "other_reading_shift",
+}
+_ROUNDING_KEYS: dict[str, str] = {}
+
+_FIRST_UNPORTABLE_PROTOCOL = 5
+"""From this pickle protocol on, NumPy 2 stores an array through a module that NumPy 1.26 lacks."""
 
 
-def to_state(model: Model, encoder: Encoder, source: Source) -> State:
+def to_stored(state: FitState) -> Stored:
+    """Convert a fit to built-in values and arrays."""
+    model = _store_model(state.model)
+    if state.row_model is not state.model:
+        model["uncut"] = _store_model(state.row_model)
     return {
         "version": VERSION,
-        "model": _model_state(model),
-        "design": encoder.to_state(),
-        "source": _fields(source)
-        | {"rounding": _fields(source.rounding), "index": pack_index(source.index)},
+        "model": model,
+        "design": state.encoder.to_state(),
+        "source": _store_source(state.source),
     }
 
 
-def from_state(state: State) -> tuple[Model, Encoder, Source]:
-    if state["version"] > VERSION:
-        raise ValueError("This fit was saved by a later release of censel. Upgrade to open it.")
-    if state["version"] == 1:
-        state = _from_version_1(state) | {"version": 2}
-    if state["version"] == 2:
-        state = _from_version_2(state)
-    source = state["source"]
-    parts = {"rounding": Rounding(**source["rounding"]), "index": _index(source["index"])}
-    return _model(state["model"]), Encoder.from_state(state["design"]), Source(**source | parts)
+def from_stored(stored: Stored) -> FitState:
+    """Rebuild a fit that this release or an earlier one stored."""
+    stored = upgraded(stored)
+    model = _load_model(stored["model"])
+    row_model = stored["model"]["uncut"]
+    return FitState(
+        model=model,
+        row_model=model if row_model is None else _load_model(row_model),
+        encoder=Encoder.from_state(stored["design"]),
+        source=_load_source(stored["source"]),
+    )
+
+
+def _store_model(model: Model) -> Stored:
+    if isinstance(model, SeparatedModel):
+        stored = _store_model(model.recoded)
+        stored["separation"] = _fields(model.separation)
+        if model.limit is not None:
+            stored["limit"] = _store_model(model.limit.model)
+            stored["columns"] = model.limit.columns
+        return stored
+
+    solution = _fields(model.solution)
+    solution["linear"] = _fields(model.solution.linear)
+    del solution["sample"]
+    return {
+        "method": model.method.name,
+        "options": _fields(model.method.options),
+        "sample": _store_sample(model.sample),
+        "solution": solution,
+        "separation": None,
+        "limit": None,
+        "columns": None,
+        "uncut": None,
+    }
+
+
+def _load_model(stored: Stored) -> Model:
+    method = METHODS[stored["method"]](Options(**stored["options"]))
+    solution = dict(stored["solution"])
+    solution["sample"] = _load_sample(stored["sample"])
+    solution["linear"] = Linear(**solution["linear"])
+    regular = RegularModel(method, Solution(**solution))
+    if stored["separation"] is None:
+        return regular
+
+    limit = None
+    if stored["limit"] is not None:
+        limit = Limit(_load_model(stored["limit"]), stored["columns"])
+    return SeparatedModel(regular, Separation(**stored["separation"]), limit)
+
+
+def _store_sample(sample: Sample) -> Stored:
+    values = _fields(sample)
+    values["design"] = _with_keys(sample.design.given(), _DESIGN_KEYS)
+    return _with_keys(values, _SAMPLE_KEYS)
+
+
+def _load_sample(stored: Stored) -> Sample:
+    values = _with_names(stored, _SAMPLE_KEYS)
+    values["design"] = StudyDesign(**_with_names(values["design"], _DESIGN_KEYS))
+    return Sample(**values)
+
+
+def _store_source(source: Source) -> Stored:
+    values = _fields(source)
+    values["rounding"] = _with_keys(_fields(source.rounding), _ROUNDING_KEYS)
+    values["index"] = pack_index(source.index)
+    return _with_keys(values, _SOURCE_KEYS)
+
+
+def _load_source(stored: Stored) -> Source:
+    values = _with_names(stored, _SOURCE_KEYS)
+    values["rounding"] = Rounding(**_with_names(values["rounding"], _ROUNDING_KEYS))
+    values["index"] = _load_index(values["index"])
+    return Source(**values)
+
+
+def _load_index(packed: Packed) -> Any:
+    try:
+        return unpack(packed)
+    except ImportError:  # without pandas there is no use for an index
+        return None
+    except UnknownZoneError:  # it only labels the residuals, which the rows' positions can do too
+        return None
+
+
+def _fields(record: Any) -> Stored:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _with_keys(values: Stored, keys: dict[str, str]) -> Stored:
+    return {keys.get(name, name): value for name, value in values.items()}
+
+
+def _with_names(stored: Stored, keys: dict[str, str]) -> Stored:
+    names = {key: name for name, key in keys.items()}
+    return _with_keys(stored, names)
 
 
 def portable(reduced: Any, protocol: int) -> Any:
-    """What ``__reduce_ex__`` gave, with arrays that every supported NumPy can open.
-
-    From protocol 5, NumPy 2 pickles an array through a module that NumPy 1.26 lacks.
-    """
-    if protocol < 5:
+    """Change what ``__reduce_ex__`` returned, so that every supported NumPy can open its arrays."""
+    if protocol < _FIRST_UNPORTABLE_PROTOCOL:
         return reduced
     wrapped: dict[int, _PortableArray] = {}  # an array that occurs twice is still stored once
 
@@ -76,118 +180,3 @@ class _PortableArray:
 
     def __reduce__(self) -> Any:
         return self._array.__reduce__()
-
-
-def _fields(record: Any) -> State:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
-
-
-def _index(packed: Packed) -> Any:
-    try:
-        return unpack(packed)
-    except ImportError:  # without pandas there is no use for one
-        return None
-    except UnknownZoneError:  # it only labels the residuals, which the rows' positions can do too
-        return None
-
-
-def _model_state(model: Model | None) -> State | None:
-    if model is None:
-        return None
-    method, solution = model.method, model.method.solution
-    return {
-        "method": method.name,
-        "options": _fields(method.options),
-        "sample": _sample_state(method.sample),
-        "solution": _fields(solution) | {"linear": _fields(solution.linear)},
-        "separation": None if model.separation is None else _fields(model.separation),
-        "limit": _model_state(model.limit),
-        "columns": model.columns,
-        "uncut": _model_state(model.uncut),
-    }
-
-
-def _sample_state(sample: Sample) -> State:
-    state = _fields(sample)
-    state["spread"] = state.pop("error_scale")
-    stored = {"strata": "stratum", "censoring_strata": "censoring_stratum"}
-    state["study"] = {stored.get(name, name): v for name, v in state.pop("design").given().items()}
-    return state
-
-
-def _sample(state: State) -> Sample:
-    state = dict(state)
-    state["error_scale"] = state.pop("spread")
-    current = {"stratum": "strata", "censoring_stratum": "censoring_strata"}
-    state["design"] = StudyDesign(**{current.get(k, k): v for k, v in state.pop("study").items()})
-    return Sample(**state)
-
-
-def _model(state: State) -> Model:
-    sample = _sample(state["sample"])
-    method = METHODS[state["method"]](sample, Options(**state["options"]))
-    linear = Linear(**state["solution"]["linear"])
-    method.solution = Solution(**state["solution"] | {"linear": linear})
-    separation = None if state["separation"] is None else Separation(**state["separation"])
-    limit, uncut = (
-        None if state[part] is None else _model(state[part]) for part in ("limit", "uncut")
-    )
-    return Model(method, separation, limit, state["columns"], uncut)
-
-
-def _from_version_2(state: State) -> State:
-    """Version 2 predicted by other rules, and keeps them.
-
-    Its rounded times were stored as they had been placed, so they need nothing.
-    """
-
-    def migrate(model: State | None) -> State | None:
-        if model is None:
-            return None
-        return model | {
-            "sample": model["sample"] | {"earlier_rules": True},
-            "limit": migrate(model["limit"]),
-            "uncut": migrate(model["uncut"]),
-        }
-
-    return state | {"model": migrate(state["model"])}
-
-
-def _from_version_1(state: State) -> State:
-    """Version 1 took times as exact, and every row as a record and a subject of its own.
-
-    A Stute fit keeps the default statistic that it had, and so its answers.
-    """
-
-    def migrate(model: State | None) -> State | None:
-        if model is None:
-            return None
-        sample = dict(model["sample"], transform=state["transform"])
-        sample["roundoff"] = sample.pop("blur")
-        sample["study"] = {
-            "censoring_stratum": sample.pop("stratum"),
-            "auxiliary": sample.pop("auxiliary"),
-        }
-        options = model["options"] | {
-            "statistic": "censored-el" if model["method"] == "stute" else None
-        }
-        return model | {
-            "options": options,
-            "sample": sample,
-            "limit": migrate(model["limit"]),
-            "uncut": None,
-        }
-
-    sample, separation = state["model"]["sample"], state["model"]["separation"]
-    event = np.empty(len(sample["event"]), bool)
-    event[sample["position"]] = sample["event"]
-    if separation is not None:
-        event[separation["recoded"]] = False
-    source = {"event": event, "n_obs": len(event), "n_events": int(event.sum())}
-    source |= {
-        "n_dropped": state["n_dropped"],
-        "kept": state["kept"],
-        "index": pack_index(None),
-        "rounding": {},
-    }
-    return {"model": migrate(state["model"]), "design": state["design"], "source": source}

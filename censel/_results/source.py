@@ -1,4 +1,4 @@
-"""How a fit's records relate to the rows that were passed."""
+"""What a fit remembers of the rows that were passed to it."""
 
 from __future__ import annotations
 
@@ -12,31 +12,34 @@ from censel._sample.rounding.decision import Rounding
 from censel._types import Index
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Source:
+    """The rows as they were passed, and what was found in them. A model knows only its records."""
+
     event: NDArray[np.bool_]
-    """For each fitted row, as it was recorded."""
+    """The event flag of each fitted row, as it was recorded."""
     n_obs: int
     n_events: int
     n_dropped: int = 0
+    """The rows that had a missing value."""
     n_left_out: int = 0
-    """Rows with a weight or count of zero."""
+    """The rows that had a weight or count of zero."""
     kept: NDArray[np.intp] | None = None
-    """Where the fitted rows were among those passed, if some were not fitted."""
+    """The positions of the fitted rows among those passed, or None if all were fitted."""
     record: Index | None = None
-    """Each fitted row's record, unless row i is record i."""
+    """The record of each fitted row, or None if row i is record i."""
     index: Any = None
-    """The fitted rows' pandas index."""
+    """The fitted rows' pandas index, if they had one."""
     rounding: Rounding = field(default_factory=Rounding)
-    study: str = ""
-    """The design, in words."""
-    doubts: tuple[str, ...] = ()
-    """The method's assumptions that the data visibly break."""
+    design_description: str = ""
+    """The study's design, in the words of the summary."""
+    violations: tuple[str, ...] = ()
+    """A message for each of the method's assumptions that the data visibly break."""
     recurrent: bool = False
     """Whether subjects stay at risk after an event."""
-    other_reading_shift: float = 0.0
-    """The most standard errors by which `Rounding.other_reading` moves a slope."""
+    other_convention_shift: float = 0.0
+    """The most standard errors by which another ``censored_at`` would move a slope."""
 
     def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
-        """From one value, or one row of them, for each record."""
+        """Give each fitted row the value, or the row of values, of its record."""
         return values if self.record is None else values[self.record]

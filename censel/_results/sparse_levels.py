@@ -18,7 +18,7 @@ _FEW_EVENTS = 5
 
 def sparse_levels(fit: Fit) -> list[str]:
     """A note that names them, if there are any."""
-    sample, encoder, sparse, named = fit._model.without_recoding(), fit._encoder, [], []
+    sample, encoder, sparse, named = fit._model.observed_sample(), fit._encoder, [], []
     some = sample.x[:: 1 + sample.n // 64]
     binary = ((some == some.min(axis=0)) | (some == some.max(axis=0))).all(axis=0)
     for term, columns in encoder.terms.items():

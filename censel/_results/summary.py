@@ -172,12 +172,12 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
     settings += [
         f"{name}={getattr(method.options, name)!r}"
         for name in ("quantile", "censoring_ties")
-        if name in method.accepts
+        if name in method.supports
     ]
-    if method.sample.design.censoring_strata is not None:
-        settings.append(f"{method.sample.design.censoring_strata.max() + 1} censoring strata")
-    if method.sample.design.auxiliary is not None:
-        settings.append(f"{method.sample.design.auxiliary.shape[1]} auxiliary means")
+    if fit._model.sample.design.censoring_strata is not None:
+        settings.append(f"{fit._model.sample.design.censoring_strata.max() + 1} censoring strata")
+    if fit._model.sample.design.auxiliary is not None:
+        settings.append(f"{fit._model.sample.design.auxiliary.shape[1]} auxiliary means")
     calibration = f"{inference.calibration} calibration"
     if tests[0].n_resamples:
         infinite = max(test.n_infinite for test in tests)
@@ -196,11 +196,11 @@ def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
         facts.insert(1, ("Follow-up", follow_up))
     if times := fit._source.rounding.describe():
         facts.insert(1, ("Times", times))
-    if fit._source.study:
-        facts.insert(1, ("Design", fit._source.study))
+    if fit._source.design_description:
+        facts.insert(1, ("Design", fit._source.design_description))
     if encoder.formula is not None:
         facts.insert(0, ("Formula", " ".join(encoder.formula.split())))
-    notes = [note for note in (fit.message, *fit._source.doubts) if note]
+    notes = [note for note in (fit.message, *fit._source.violations) if note]
     notes += sparse_levels(fit) + _unit_notes(fit, intervals) + _holes(fit, intervals, tests, level)
     if encoder.baselines:
         baselines = "; ".join(f"{name} = {base}" for name, base in encoder.baselines.items())

@@ -7,14 +7,14 @@ rows are joined before the fit, so that every way of writing one study gives one
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.sorting import canonical_order, repeats, take_rows
 from censel._sample.episodes import in_sequence
-from censel._sample.records import SAME_TIME
+from censel._sample.records import SAME_TIME, Records
 from censel._study_design import StudyDesign
 from censel._types import Floats, Index
 
@@ -41,14 +41,19 @@ class Rows:
         )
 
 
-def consecutive_rows(
-    time: Floats, event: NDArray[Any], design: StudyDesign
-) -> tuple[Index, Index] | None:
+class Successions(NamedTuple):
+    before: Index
+    after: Index
+
+
+def consecutive_rows(rows: Rows | Records) -> Successions | None:
     """The rows that another of the same subject follows, and those others, subject by subject.
 
     Without ``subject``, clusters stand for subjects if no two rows of any are at risk together.
     The result is None if nothing says which rows belong together.
     """
+    time = rows.time if isinstance(rows, Rows) else rows.y
+    event, design = rows.event, rows.design
     labels = design.cluster if design.subject is None else design.subject
     if labels is None or design.entry is None:
         return None
@@ -58,7 +63,7 @@ def consecutive_rows(
         stop = time[before]
         if (design.entry[after] < stop - SAME_TIME * np.abs(stop)).any():
             return None
-    return before, after
+    return Successions(before, after)
 
 
 def join_rows(rows: Rows, pairs: tuple[Index, Index] | None) -> Rows | None:

@@ -115,7 +115,13 @@ class Preparation:
             )
         # Covariates that change only at the bins' edges leave each bin as plain data would.
         plain_bins = binned.changes_at_edges and not records.design.strata_are_units
-        placed = spread(records, binned, table, follow_up, self.kind.parts(records.n_counted))
+        placed = spread(
+            records,
+            binned,
+            table,
+            follow_up,
+            self.kind(self.options).rows_for_imputation(records.n_counted),
+        )
         rounding = replace(
             rounding,
             too_coarse=rounding.too_coarse and not plain_bins,

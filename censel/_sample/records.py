@@ -46,6 +46,9 @@ class Records:
         counts = self.design.counts
         return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
+    def counts_or_ones(self) -> Floats:
+        return np.ones(self.n) if self.design.counts is None else self.design.counts
+
     @property
     def event_mass(self) -> float:
         """The events, each as many times as it is counted and weighted."""

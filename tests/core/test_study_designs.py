@@ -34,8 +34,9 @@ class Case:
     slopes: np.ndarray
 
     def kernel(self, name, projection=None):
-        method = METHODS[name.removesuffix("-jackknife")](self.sample, Options())
-        equations = method.kernel(self.sample, *[True] * ("jackknife" in name))
+        method = METHODS[name.removesuffix("-jackknife")](Options())
+        options = {"jackknife": True} if "jackknife" in name else {}
+        equations = method.kernel(self.sample, **options)
         equations = equations if projection is None else equations.projected(projection)
         equations.move(self.slopes + 0.3)  # an earlier evaluation must leave no trace
         equations.variance()

@@ -8,6 +8,7 @@ import pytest
 from cohorts import FOR_DESIGNS, Cohort, cohort, registry
 
 import censel
+from censel._methods.iterative import unless_vacuous
 
 least_squares = pytest.mark.parametrize("method", ["koul", "leurgans", "stute"])
 
@@ -84,8 +85,8 @@ def test_buckley_james_in_small_strata_is_biased_by_censoring_and_says_so(size, 
 
 @pytest.mark.parametrize("exists", [False, True])
 def test_a_fit_without_variance_has_an_estimate_only_if_its_solver_gave_one(exists):
-    method = registry(0, 12, end=np.inf).fit(strata=np.arange(12) % 2)._model.method
-    linear = replace(method.solution.linear, variance=0 * method.solution.linear.variance)
-    solution = method._unless_vacuous(replace(method.solution, linear=linear, exists=exists))
+    solved = registry(0, 12, end=np.inf).fit(strata=np.arange(12) % 2)._model.solution
+    linear = replace(solved.linear, variance=0 * solved.linear.variance)
+    solution = unless_vacuous(replace(solved, linear=linear, exists=exists))
     assert "no variance" in solution.note
     assert (solution.converged, solution.exists) == (False, exists)

@@ -257,9 +257,9 @@ def test_channing_house_has_its_root_near_zero_in_any_unit_and_coding(method, re
 
 @pytest.mark.parametrize("method", METHODS[4:])
 @pytest.mark.parametrize("option", ONE_OPTION)
-def test_a_method_that_cannot_honour_an_option_names_those_that_can(method, option):
+def test_a_method_that_does_not_support_an_option_names_those_that_can(method, option):
     with pytest.raises(
-        ValueError, match=rf"'{method}' cannot honour \w+.*'gehan'.*'buckley-james'"
+        ValueError, match=rf"'{method}' does not support \w+.*'gehan'.*'buckley-james'"
     ):
         ONE_OPTION[option].fit(method)
 
@@ -267,7 +267,7 @@ def test_a_method_that_cannot_honour_an_option_names_those_that_can(method, opti
 @pytest.mark.parametrize("term", ["strata(group)", "cluster(group)"])
 def test_also_when_the_formula_gives_the_option(term):
     data = censel.datasets.load_bone_marrow()
-    with pytest.raises(ValueError, match=f"'stute' cannot honour {term.partition('(')[0]}"):
+    with pytest.raises(ValueError, match=f"'stute' does not support {term.partition('(')[0]}"):
         censel.fit(f"Surv(days, event) ~ fab + {term}", data=data, method="stute")
 
 
@@ -279,7 +279,7 @@ def test_also_when_the_formula_gives_the_option(term):
 def test_a_statistic_that_cannot_names_one_that_can(method, statistic, option):
     fit = ONE_OPTION[option].fit(method)
     default = fit.test(**ASYMPTOTIC).statistic_name
-    with pytest.raises(ValueError, match=f"'{statistic}' cannot honour .*{option}.*'{default}'"):
+    with pytest.raises(ValueError, match=f"'{statistic}' does not support .*{option}.*'{default}'"):
         fit.test(statistic=statistic)
 
 

@@ -71,7 +71,7 @@ def test_merging_identical_subjects_changes_no_statistic(method, monkeypatch):
 
 def test_the_slope_of_buckley_and_james_equations_with_their_intercept():
     fit = DATA.fit("buckley-james")
-    test = fit._model.method.test("censored-el")
+    test = fit._model.test_statistic("censored-el")
     linear, rows = test.linear, test.kernel(test.sample)
     for step in 4 * linear.cov_factor.T:
         rise = (mean_at(rows, linear.point + step) - mean_at(rows, linear.point - step)) / 2

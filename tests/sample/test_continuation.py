@@ -229,7 +229,7 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
     ids, z, start, stop, event = np.array(pieces, float).T
     study = StudyDesign(entry=start.copy(), subject=ids.astype(np.int32) if labelled else None)
     rows = Rows(z[:, None].copy(), stop.copy(), event == 1, study)
-    joined = join_rows(rows, consecutive_rows(rows.time, rows.event, study)) or rows
+    joined = join_rows(rows, consecutive_rows(rows)) or rows
 
     def table(rows):
         counts = np.ones(len(rows.time)) if rows.design.counts is None else rows.design.counts

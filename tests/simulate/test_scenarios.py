@@ -177,8 +177,8 @@ def test_a_faulty_scenario_says_what_is_wrong(change, error, message):
     [
         ({"censoring": 0.3}, "has its own censoring"),
         ({"terms": "Intercept"}, "states no intercept"),
-        ({"method": "koul"}, "cannot honour strata"),
-        ({"statistic": "censored-el"}, "cannot honour strata"),
+        ({"method": "koul"}, "does not support strata"),
+        ({"statistic": "censored-el"}, "does not support strata"),
         ({"resolution": "auto"}, "unit in which the simulated times are recorded"),
         ({"resolution": -1}, "unit in which the simulated times are recorded"),
         ({"resolution": [1, 2]}, "unit in which the simulated times are recorded"),

@@ -152,7 +152,7 @@ def test_a_slice_of_the_coverage_study(design, options, coverage):
         ({"terms": "age"}, ValueError, "Unknown term"),
         ({"terms": "Intercept"}, ValueError, "(?i)intercept"),
         ({"fit_options": {"transform": "identity"}}, ValueError, "Unknown fit option"),
-        ({"fit_options": {"quantile": 0.3}}, ValueError, "cannot honour quantile"),
+        ({"fit_options": {"quantile": 0.3}}, ValueError, "does not support quantile"),
         ({"rng": "seed"}, TypeError, "rng must be"),
         ({"executor": 4}, TypeError, "executor must be a concurrent.futures.Executor"),
     ],

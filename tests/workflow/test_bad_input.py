@@ -87,7 +87,9 @@ def test_an_option_is_honoured_or_refused(draw, method, option, value, able):
     if method in able:
         assert censel.fit(*draw(80), method=method, **{option: value}).converged
         return
-    with pytest.raises(ValueError, match=f"cannot honour {option}.*{', '.join(map(repr, able))}"):
+    with pytest.raises(
+        ValueError, match=f"does not support {option}.*{', '.join(map(repr, able))}"
+    ):
         censel.fit(*draw(80), method=method, **{option: value})
 
 

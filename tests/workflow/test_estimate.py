@@ -35,10 +35,10 @@ def test_the_hazards_variance_is_the_infinitesimal_jackknifes(
     monkeypatch.setattr(hazard_variance, "_DENSE_UNITS", 100)
     x, time, event = draw(n - 20 * (not options))
     fit = censel.fit(x, time, event, **{name: designs(time)[name] for name in options})
-    sample, slopes, _ = fit._model.finite_part()
+    sample, slopes = fit._model.sample, fit._model.solution.slopes
     ordering = sample.ordering()
     distribution = KaplanMeier.of_sample(sample, slopes, 0.0, ordering)
-    influence = Influence.of_rows(sample, slopes, fit._model.method.influence())
+    influence = Influence.of_rows(sample, slopes, fit._model.finite_influence())
     error = HazardError(influence, ordering, distribution).stratum(0)
     steps = distribution.values[: distribution.first[1]]
     after, until, drop = len(steps) // 5, 3 * len(steps) // 4, np.linspace(0, 1, len(steps))

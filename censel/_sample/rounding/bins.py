@@ -154,7 +154,7 @@ def _effective_subjects(records: Records) -> Floats:
 
 def _links(records: Records, grid: Grid) -> tuple[Index, Index]:
     """The rows that run straight on into another of the same subject, and those others."""
-    pairs = consecutive_rows(records.y, records.event, records.design)
+    pairs = consecutive_rows(records)
     if pairs is None:
         return _no_rows(), _no_rows()
     assert records.design.entry is not None

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from censel._frontend.transforms import apply_transform, inverse_transform
-from censel._inference.linear import invert, mean_at
-from censel._methods.base import Method
+from censel._methods.base import Method, Solution
 from censel._sample.continuation import consecutive_rows
 from censel._sample.sample import Sample
 from censel._types import Floats
@@ -27,7 +26,7 @@ def towards_other_reading(sample: Sample, other_reading: Floats) -> Sample:
     """
     ends, shifts = other_reading
     leaves = sample.event == 0
-    if (pairs := consecutive_rows(sample.y, sample.event, sample.design)) is not None:
+    if (pairs := consecutive_rows(sample)) is not None:
         leaves[pairs[0]] = False
     rows = np.flatnonzero(leaves)
     times = inverse_transform(sample.y[rows], sample.transform)
@@ -42,17 +41,14 @@ def towards_other_reading(sample: Sample, other_reading: Floats) -> Sample:
     return replace(sample, y=y)
 
 
-def shift_in_slopes(method: Method, other_reading: Floats) -> float:
+def shift_in_slopes(method: Method, solution: Solution, other_reading: Floats) -> float:
     """The most standard errors by which that reading moves a slope, by one Newton step."""
-    linear, p = method.solution.linear, method.sample.p
     if method.weighs_by_censoring:
         # These methods divide by the share not yet censored, which the last bin's move would take
         # to zero. They warn of a follow-up that ends there anyway, and need their rows in order.
         ends, shifts = other_reading
         other_reading = np.array([ends, np.r_[shifts[:-1], 0.0]])
-        other = towards_other_reading(method.sample, other_reading).in_order_of_time()
+        other = towards_other_reading(solution.sample, other_reading).in_order_of_time()
     else:
-        other = towards_other_reading(method.sample, other_reading)
-    step = invert(linear.slope) @ (mean_at(method.kernel(other), linear.point) - linear.mean)
-    errors = np.sqrt(np.maximum(linear.reported_cov.diagonal(), 1e-300))
-    return float(np.abs(step / errors)[-p:].max()) / STEP_TAKEN
+        other = towards_other_reading(solution.sample, other_reading)
+    return method.largest_shift(solution, other) / STEP_TAKEN

@@ -45,7 +45,7 @@ def move_events(
         bins = replace(bins, lower=lower, upper=upper)
         sample = replace(sample, y=_moved_events(sample, bins, np.zeros(sample.p), first_span))
         if slopes is None:
-            slopes = Gehan(sample, options).approximate().point
+            slopes = Gehan(options).approximate(sample).point
         sample = replace(sample, y=_moved_events(sample, bins, slopes, first_span))
     return sample.in_order_of_time()
 
