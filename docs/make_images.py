@@ -21,7 +21,7 @@ def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]
 
 
 def save(figure: Figure, name: str) -> None:
-    """With a palette, which makes the file a third of the size."""
+    """Save the figure with a palette of 128 colours, which makes the file much smaller."""
     buffer = io.BytesIO()
     figure.savefig(buffer, dpi=130)
     image = Image.open(buffer).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)

@@ -1,12 +1,14 @@
 """Table 4 of Bouadoumou (2011): the bone marrow transplant data, one covariate at a time.
 
-These are its 95% intervals. EL1 is the plain empirical likelihood of Kendall's rows; JEL1 and
-JEL2 are the jackknife empirical likelihoods of Gehan's and Kendall's.
+This prints the thesis's 95% intervals beside censel's. EL1 is the plain empirical likelihood of
+Kendall's estimating function. JEL1 and JEL2 are the jackknife empirical likelihoods of Gehan's and
+Kendall's.
 """
 
 import censel
 
 COVARIATES = ("fab", "group", "age_product", "wait")
+# (the thesis's label, method, statistic): the published interval of each covariate
 PUBLISHED = {
     ("EL1", "kendall", "el"): (
         (-1.4936, -0.1244), (-0.9445, 0.0421), (-1.0505, -0.1089), (-0.5731, 0.0214),
@@ -23,7 +25,7 @@ PUBLISHED = {
 }  # fmt: skip
 
 data = censel.datasets.load_bone_marrow()
-print(f"{'':16} | {'published':15} | {'censel':15} | largest gap, in widths")
+print(f"{'':16} | {'published':15} | {'censel':15} | largest difference, as % of the width")
 for (label, method, statistic), intervals in PUBLISHED.items():
     for covariate, (low, high) in zip(COVARIATES, intervals, strict=True):
         fit = censel.fit(covariate, "days", "event", data=data, method=method)

@@ -6,7 +6,8 @@ Model II regresses them on age. ELEE and ELSD are the paper's two 95% intervals.
 
 import censel
 
-# covariate, event, the Buckley-James and Koul estimates, ELEE, ELSD
+# For each model: its covariate and event columns, the published Buckley-James and Koul estimates,
+# and the published ELEE and ELSD intervals.
 PUBLISHED = {
     "I": ("t5", "rejection", [-0.593], [0.258], [-2.740, 0.645], [-0.596, 0.928]),
     "II": ("age", "event", [-0.028], [0.055], [-0.065, 0.032], [0.001, 0.128]),

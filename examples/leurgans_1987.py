@@ -6,7 +6,7 @@ import censel
 
 
 def show(label, published, ours):
-    """Print our figures with more digits than the published ones."""
+    """Print the published figures, and censel's beside them with more digits."""
     figures = published.split()
     digits = [max(len(figure.partition(".")[2]) + 1, 4) for figure in figures]
     left = " ".join(f"{figure:>7}" for figure in figures)
@@ -19,6 +19,7 @@ def heading(title):
 
 
 def two_groups(fit):
+    """The control group's mean, the treated group's mean, and their difference."""
     return [fit.intercept, fit.intercept + fit.coef[0], fit.coef[0]]
 
 
@@ -34,8 +35,8 @@ for label, method, transform, published in [
     show(label, published, two_groups(fit))
 fit = censel.fit("treated", "weeks", "event", data=freireich, method="buckley-james")
 show("Buckley-James", "1.825 3.160 1.3355", two_groups(fit))
-print("The paper gives the two points of a cycle, with differences 1.334 and 1.337: their mean")
-print("is shown.")
+print("The paper's Buckley-James iteration alternates between differences of 1.334 and 1.337.")
+print("The published figure shown is their mean.")
 
 stanford = censel.datasets.load_stanford1980()
 stanford["age2"] = stanford["age"] ** 2

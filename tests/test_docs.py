@@ -20,13 +20,17 @@ import matplotlib
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = [path for path in sorted((ROOT / "censel").rglob("*.py")) if b">>>" in path.read_bytes()]
 BLOCK = re.compile(
     r"(?<!<!-- not run -->\n)^```python\n(?P<code>.*?)^```$(?:\s*^```text\n(?P<text>.*?)^```$)?",
     re.MULTILINE | re.DOTALL,
 )
 DECIMAL = re.compile(r"(-?\d+\.(?:\d+(?:e[-+]\d+)?|(?=[ ,\]])))")
+
+
+def relative_name(path):
+    return path.relative_to(ROOT).as_posix()
 
 
 def run(page):
@@ -66,21 +70,21 @@ def refresh(page):
     page.write_text(text, "utf-8", newline="\n")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=relative_name)
 def test_a_page_prints_what_it_shows(page):
     for block, printed in run(page)[1]:
         if block["text"] is not None and not agree(block["text"], printed):
             assert printed == block["text"], "To accept this, run `python tests/test_docs.py`."
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=relative_name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("source", SOURCES, ids=relative_name)
 def test_docstring_examples(source):
     """Read from the source, since doctest's finder skips objects that name another module."""
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)

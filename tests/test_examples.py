@@ -1,4 +1,4 @@
-"""The three whole jobs run without a warning, and stay short."""
+"""The three worked reports run without a warning, and stay short."""
 
 import runpy
 from pathlib import Path
@@ -13,7 +13,7 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
     ("name", "printed"),
     [("trial", "Median time"), ("life_test", "Time by which 10% fail"), ("churn", "Brier score")],
 )
-def test_a_whole_job(name, printed, tmp_path, monkeypatch, capsys):
+def test_a_worked_report(name, printed, tmp_path, monkeypatch, capsys):
     path = EXAMPLES / f"{name}.py"
     pyplot.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
