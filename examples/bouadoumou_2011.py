@@ -1,8 +1,8 @@
 """Table 4 of Bouadoumou (2011): the bone marrow transplant data, one covariate at a time.
 
 This prints the thesis's 95% intervals beside censel's. EL1 is the plain empirical likelihood of
-Kendall's estimating function. JEL1 and JEL2 are the jackknife empirical likelihoods of Gehan's and
-Kendall's.
+Kendall's estimating function. JEL1 and JEL2 are the jackknife empirical likelihoods of Kendall's
+and Gehan's.
 """
 
 import censel
@@ -16,10 +16,10 @@ PUBLISHED = {
     ("Wald", "kendall", "wald"): (
         (-1.4463, -0.2317), (-0.9157, 0.0042), (-0.8381, -0.0799), (-0.4826, 0.0715),
     ),
-    ("JEL1", "gehan", "jel"): (
+    ("JEL1", "kendall", "jel"): (
         (-1.5238, -0.1348), (-1.1563, 0.0572), (-1.3081, -0.1068), (-0.6339, 0.0172),
     ),
-    ("JEL2", "kendall", "jel"): (
+    ("JEL2", "gehan", "jel"): (
         (-1.5242, -0.1353), (-1.1558, 0.0395), (-1.0836, -0.1099), (-0.6428, 0.0259),
     ),
 }  # fmt: skip
