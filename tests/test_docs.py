@@ -81,7 +81,20 @@ def test_a_page_prints_what_it_shows(page):
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", prose)
+    targets += re.findall(r"^\[[^]]+\]: ([^:#\s]+)(?:#.*)?$", prose, flags=re.MULTILINE)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_methods_pages_cite_every_paper_listed_for_them():
+    references = (ROOT / "docs" / "references.md").read_text("utf-8")
+    on_methods = references.partition("## Data sets")[0]
+    listed = set(re.findall(r"^### (.+) \((\d{4})\)$", on_methods, flags=re.MULTILINE))
+
+    cited = set()
+    for page in (ROOT / "docs" / "methods").glob("*.md"):
+        text = page.read_text("utf-8")
+        cited.update(re.findall(r"^\[(.+) \(?(\d{4})\)?\]: ", text, flags=re.MULTILINE))
+    assert cited == listed
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=relative_name)
