@@ -32,7 +32,8 @@ def trial() -> None:
     data = censel.datasets.load_retinopathy(as_frame=True)
     data["onset"] = data["adult"].map({0: "juvenile", 1: "adult"})
     formula = "Surv(months, event) ~ treated * onset + {} + cluster(patient)"
-    smooth, fit = (censel.fit(formula.format(t), data=data) for t in ("cr(risk, df=3)", "C(risk)"))
+    smooth = censel.fit(formula.format("cr(risk, df=3)"), data=data)
+    fit = censel.fit(formula.format("C(risk)"), data=data)
     save(smooth.check().plot(), "checks")
 
     figure, (left, middle, right) = panels(3, 11.0, 3.3)

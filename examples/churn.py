@@ -6,7 +6,8 @@ import pandas as pd
 import censel
 
 rng = np.random.default_rng(0)
-plan, seats = rng.choice(["basic", "pro"], 6000), rng.integers(1, 21, 6000)
+plan = rng.choice(["basic", "pro"], 6000)
+seats = rng.integers(1, 21, 6000)
 life = np.exp(2.6 + 0.6 * (plan == "pro") + 0.3 * np.log(seats)) * rng.weibull(0.9, 6000)
 billed = rng.integers(1, 37, 6000)  # months since each customer joined
 people = pd.DataFrame({"id": range(6000), "plan": plan, "seats": seats, "left": life <= billed})

@@ -34,11 +34,13 @@ def relative_name(path):
 
 
 def run(page):
-    """The page's text, and each of its blocks with what that printed."""
+    """Run a page, and return its text and each of its blocks with what that block printed."""
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    text, namespace, results = page.read_text("utf-8"), {"__name__": "__main__"}, []
+    text = page.read_text("utf-8")
+    namespace = {"__name__": "__main__"}
+    results = []
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for block in BLOCK.finditer(text):
             padding = "\n" * text.count("\n", 0, block.start("code"))  # for tracebacks
@@ -51,18 +53,19 @@ def run(page):
 
 
 def agree(shown, printed):
-    """Equal but for spacing, and for decimals that differ by two in the last digit or 0.5%."""
+    """Compare two outputs, ignoring spacing and changes of two in a last digit, or of 0.5%."""
     left, right = DECIMAL.split(shown), DECIMAL.split(printed)
     if [part.split() for part in left[::2]] != [part.split() for part in right[::2]]:
         return False
     for a, b in zip(map(Decimal, left[1::2]), map(Decimal, right[1::2]), strict=True):
-        unit = Decimal(10) ** min(a.as_tuple().exponent, b.as_tuple().exponent)
-        if abs(a - b) > max(2 * unit, abs(a) / 200):
+        last_digit = Decimal(10) ** min(a.as_tuple().exponent, b.as_tuple().exponent)
+        if abs(a - b) > max(2 * last_digit, abs(a) / 200):
             return False
     return True
 
 
 def refresh(page):
+    """Rewrite a page's text blocks with what its code prints."""
     text, results = run(page)
     for block, printed in reversed(results):
         if block["text"] is not None:
@@ -72,7 +75,8 @@ def refresh(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=relative_name)
 def test_a_page_prints_what_it_shows(page):
-    for block, printed in run(page)[1]:
+    _, results = run(page)
+    for block, printed in results:
         if block["text"] is not None and not agree(block["text"], printed):
             assert printed == block["text"], "To accept this, run `python tests/test_docs.py`."
 
