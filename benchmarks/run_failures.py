@@ -20,7 +20,7 @@ from coverage_cells import ALL_DESIGNS, paper_cells
 from result_tables import RESULTS, append, grouped, show
 
 import censel
-from censel._inference.effort import NEAR_ZERO
+from censel._inference.effort import ROOT_MISFIT
 from censel._inference.linear import length, mean_at
 from censel._methods import METHODS
 
@@ -40,7 +40,7 @@ def has_root(fit: censel.Fit) -> bool:
     method = fit._model.method
     linear, rows, steps = method.solution.linear, method.equations(), np.linspace(-4, 4, 161)
     points = (linear.point + linear.cov_factor @ (a, b) for b in steps for a in steps)
-    return any(length(linear.whitener @ mean_at(rows, point)) <= NEAR_ZERO for point in points)
+    return any(length(linear.whitener @ mean_at(rows, point)) <= ROOT_MISFIT for point in points)
 
 
 def outcome(data: tuple[np.ndarray, ...], method: str) -> str:

@@ -1,12 +1,13 @@
-"""Choosing the law that a statistic is referred to."""
+"""Choosing the null distribution of a statistic: the asymptotic one, or a bootstrap's."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from censel._core.likelihoods.bootstrap import Resampler
 from censel._inference import effort
@@ -24,98 +25,206 @@ from censel._sample.sample import Sample
 from censel._sample.thinning import thinned
 from censel._types import Floats
 
+_FEW_EVENTS = 500
+_FEW_EVENTS_PER_COVARIATE = 50
+"""Below the larger of these, asymptotic intervals are too short, and "auto" resamples.
+``benchmarks/run_coverage.py`` measures the coverage just past the limit."""
+
+AUTO_CEILING = 4.5
+"""A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
+tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within this
+multiple of the asymptotic one. Fewer intervals are then infinite, at about the same coverage."""
+
+_TAIL_LEVEL = 0.99
+_TAIL_SHARE = 0.01
+_POWERLESS_TAIL = 2.0
+"""Resamples whose 99% cut-off is over twice the asymptotic one leave a joint test no power."""
+
+_LIGHT_KURTOSIS = 4
+_HEAVY_KURTOSIS = 12
+"""Resampling moves away from the estimate as a covariate's kurtosis grows between these. With
+light tails that only widens intervals. ``benchmarks/run_rounded.py --parts skewed`` measures the
+coverage with heavy ones."""
+_MEAN_ERROR = 0.8
+"""It moves at most so many standard errors, which is the mean size of a normal error."""
+
+_HADAMARD = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+"""Four orthogonal patterns of signs, so that no two of four covariates always move together."""
+
 
 @dataclass(frozen=True)
 class Bootstrap:
+    """The settings of a bootstrap calibration."""
+
     seed: int
     n_resamples: int
     ceiling: float
+    """No cut-off exceeds this multiple of the asymptotic one."""
+
+
+def few_events(sample: Sample) -> bool:
+    """Say whether ``calibration="auto"`` resamples. The events of one unit count as one."""
+    design = sample.design
+    n_events = sample.n_events
+    if design.unit is not None:
+        has_event = np.bincount(design.unit, sample.event) > 0
+        n_events = float(has_event.sum() if design.copies is None else design.copies @ has_event)
+    return n_events < max(_FEW_EVENTS, _FEW_EVENTS_PER_COVARIATE * sample.p)
+
+
+def has_no_power(distribution: Resampled) -> bool:
+    """Say whether the resamples' tail is so heavy that a test could hardly ever reject."""
+    limit = _POWERLESS_TAIL * distribution.asymptotic.cutoff(_TAIL_LEVEL)
+    return bool(np.mean(distribution.statistics > limit) > _TAIL_SHARE)
 
 
 def asymptotic_distribution(profile: Profile) -> NullDistribution:
+    """Return the large-sample distribution of a profiled statistic."""
     if profile.test.form is Form.WALD:
         return ChiSquare(len(profile.centre))
-    if profile.test.form is not Form.WEIGHTED_RATIO:
-        return ChiSquare(profile.df)
-    return weighted_chi_square(_weights(profile))
+    if profile.test.form is Form.WEIGHTED_RATIO:
+        return weighted_chi_square(_chi_square_weights(profile))
+    return ChiSquare(profile.df)
 
 
-def _weights(profile: Profile) -> Floats:
-    """The variances of U's components, in the units in which the statistic measures them."""
+def _chi_square_weights(profile: Profile) -> Floats:
+    """Find the variances of U's tested components, on the scale on which the statistic sees U."""
     linear, projection = profile.test.linear, profile.projection
     variance = projection @ linear.variance @ projection.T / linear.n
-    return np.linalg.eigvalsh(variance) if len(variance) > 1 else variance[0]
+    if len(variance) == 1:
+        return variance[0]
+    return np.linalg.eigvalsh(variance)
+
+
+class _Task(NamedTuple):
+    """Some resamples, drawn at one parameter value, for profiles of one test."""
+
+    sample: Sample
+    profiles: Sequence[Profile]
+    point: Floats
+    seeds: NDArray[Any]
+    """A 64-bit seed for each resample."""
 
 
 def bootstrap_distributions(
-    profiles: Sequence[Profile], bootstrap: Bootstrap, workers: int, at: Floats | None = None
+    profiles: Sequence[Profile], bootstrap: Bootstrap, *, workers: int, at: Floats | None = None
 ) -> dict[Profile, Resampled]:
     """Resample the units, and recompute their terms. The profiles, of one test, share resamples.
 
-    Each sees the terms in the directions that its nuisance parameters cannot move, which to first
-    order is the same as profiling again. They are computed beside the estimate, or else ``at``.
+    Each profile sees the terms in the directions that its nuisance parameters cannot move, which to
+    first order is the same as profiling again. The terms are computed at the parameter value
+    ``at``, or by default beside the estimate.
     """
     test = profiles[0].test
-    sample, design, adjusted = test.sample, test.sample.design, test.form is Form.ADJUSTED_RATIO
-    many = sample.n > effort.RECOMPUTED_ROWS
-    fixed = design.pools_subjects and (many or sample.layout.isolated)
-    if not design.pools_subjects:  # the censored between two events count only through their sums
-        kept = max(min(sample.n_events, sample.n), effort.CENSORED_KEPT)
-        sample = thinned(
-            sample, event_gap=1, censored_gap=(sample.n_units - sample.n_events) / kept
-        )
+    sample = _sample_to_resample(test.sample)
     seeds = np.random.SeedSequence(bootstrap.seed).generate_state(bootstrap.n_resamples, np.uint64)
-    points = _displaced(test.linear, test.sample.kurtosis) if at is None else np.array([at, at])
+    if at is None:
+        points = _points_beside_estimate(test.linear, test.sample.kurtosis)
+    else:
+        points = np.array([at, at])  # two tasks, so that two threads can share the work
     points = points[: len(seeds)]
-    width = sum(profile.df for profile in profiles)
-    shares = min(1 + width // effort.RESAMPLED_AT_ONCE, len(profiles))
-    batches = [profiles[first::shares] for first in range(shares)]
+    n_points = len(points)
 
-    def run(_: None, task: tuple[Sequence[Profile], int]) -> Floats:
-        batch, k = task
-        equations = test.kernel(sample).projected(np.vstack([each.projection for each in batch]))
-        equations.move(points[k])
-        resampler = Resampler(equations, [each.df for each in batch], fixed)
-        ratios, chunk = [], 1 + 2 * effort.spare(equations.count, equations.width)
-        for first in range(k, len(seeds), chunk * len(points)):
-            checkpoint(chunk)
-            some = seeds[first :: len(points)][:chunk].copy()
-            ratios.append(resampler.ratios(some, adjusted, effort.RESAMPLED_RATIO))
-        return np.hstack(ratios)
+    n_equations = sum(profile.df for profile in profiles)
+    n_batches = min(1 + n_equations // effort.EQUATIONS_PER_BATCH, len(profiles))
+    batches = [profiles[first::n_batches] for first in range(n_batches)]
+    tasks = [
+        _Task(sample, profiles=batch, point=point, seeds=seeds[k::n_points])
+        for batch in batches
+        for k, point in enumerate(points)
+    ]
+    pool = Workers(lambda: None, workers=workers, rows=sample.n, size=n_equations // n_batches)
+    results = pool.map(lambda _, task: _resample(task), tasks, evaluations=len(seeds) / n_points)
 
-    tasks = [(batch, k) for batch in batches for k in range(len(points))]
-    pool = Workers(lambda: None, workers, sample.n, width // shares)
-    found = pool.map(run, tasks, len(seeds) / len(points))
-    ratios = np.block([found[k : k + len(points)] for k in range(0, len(found), len(points))])
-    ratios[np.isnan(ratios)] = np.inf  # no variance, so no statistic: it counts against rejection
     distributions = {}
-    for profile, row in zip(chain(*batches), np.sort(ratios), strict=True):
-        if test.search_gain and profile.effort.search.evaluations:
-            gain = test.search_gain * _weights(profile).mean() ** 0.5
-            row = np.maximum(np.sqrt(row.clip(0)) - gain, 0) ** 2
-        distributions[profile] = Resampled(asymptotic_distribution(profile), row, bootstrap.ceiling)
+    for k, batch in enumerate(batches):
+        statistics = np.hstack(results[k * n_points : (k + 1) * n_points])
+        # A resample without variance has no statistic, which counts against rejection.
+        statistics[np.isnan(statistics)] = np.inf
+        statistics.sort()
+        for profile, row in zip(batch, statistics, strict=True):
+            distributions[profile] = Resampled(
+                asymptotic=asymptotic_distribution(profile),
+                statistics=_allow_for_search(profile, row),
+                ceiling=bootstrap.ceiling,
+            )
     return distributions
 
 
-def _displaced(linear: Linear, kurtosis: Floats) -> Floats:
-    """Opposite pairs of points: along heavy-tailed covariates, as far off as the truth usually is.
+def _sample_to_resample(sample: Sample) -> Sample:
+    """Thin the censored, since those between two events count only through their sums."""
+    if sample.design.pools_subjects:
+        return sample
+    n_kept = max(min(sample.n_events, sample.n), effort.LEAST_CENSORED_KEPT)
+    return thinned(sample, event_gap=1, censored_gap=(sample.n_units - sample.n_events) / n_kept)
+
+
+def _keeps_terms(sample: Sample) -> bool:
+    """Say whether to resample the units' terms as they are, without recomputing them.
+
+    That is exact if no two units share a risk set, and saves much time in a large sample.
+    """
+    if not sample.design.pools_subjects:
+        return False
+    return sample.n > effort.MOST_ROWS_RECOMPUTED or sample.layout.isolated
+
+
+def _resample(task: _Task) -> Floats:
+    """Compute the statistics, with a row for each profile and a column for each resample."""
+    test = task.profiles[0].test
+    projection = np.vstack([profile.projection for profile in task.profiles])
+    equations = test.kernel(task.sample).projected(projection)
+    equations.move(task.point)
+    sizes = [profile.df for profile in task.profiles]
+    resampler = Resampler(equations, sizes, _keeps_terms(test.sample))
+    adjusted = test.form is Form.ADJUSTED_RATIO
+
+    # Each chunk takes a few milliseconds, after which Ctrl-C is noticed.
+    per_chunk = 1 + 2 * effort.spare_evaluations(equations.count, equations.width)
+    chunks = []
+    for first in range(0, len(task.seeds), per_chunk):
+        checkpoint(per_chunk)
+        seeds = task.seeds[first : first + per_chunk].copy()  # the kernel needs them contiguous
+        chunks.append(resampler.ratios(seeds, adjusted, tolerance=effort.RESAMPLE_TOLERANCE))
+    return np.hstack(chunks)
+
+
+def _allow_for_search(profile: Profile, statistics: Floats) -> Floats:
+    """Lower the resamples' statistics as the search over nuisance parameters lowers the data's."""
+    if not profile.test.search_gain or not profile.effort.search.n_evaluations:
+        return statistics
+    gain = profile.test.search_gain * _chi_square_weights(profile).mean() ** 0.5
+    return np.maximum(np.sqrt(statistics.clip(0)) - gain, 0) ** 2
+
+
+def _points_beside_estimate(linear: Linear, kurtosis: Floats) -> Floats:
+    """Choose opposite pairs of points, as far off along heavy-tailed covariates as the truth is.
 
     At the estimate itself, a subject with an extreme covariate has drawn the fit to it. Its term is
     then too small, and the resamples miss the tail that it gives the statistic at the truth.
     """
     size = len(linear.point)
-    hadamard = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
-    signs = hadamard[: size if size < 3 else 4, np.arange(size) % 4]
-    signs[1::2, 4:] *= 1 - 2 * (np.arange(4, size) // 4 % 2)
-    distances = effort.displacement(np.r_[np.zeros(size - len(kurtosis)), kurtosis])
-    steps = distances * (signs if distances.any() else signs[:1]) @ linear.cov_factor.T
+    distances = np.zeros(size)
+    distances[size - len(kurtosis) :] = _displacement(kurtosis)  # an intercept comes first
+    signs = _sign_patterns(size) if distances.any() else np.ones((1, size))
+    steps = (distances * signs) @ linear.cov_factor.T
     return linear.point + np.stack([steps, -steps], axis=1).reshape(-1, size)
 
 
-def few_events(sample: Sample) -> bool:
-    """Whether ``calibration="auto"`` resamples. A cluster's events count as one."""
-    events, design = sample.n_events, sample.design
-    if design.unit is not None:
-        struck = np.bincount(design.unit, sample.event) > 0
-        events = float(struck.sum() if design.copies is None else design.copies @ struck)
-    return events < effort.FEW_EVENTS * max(10, sample.p)
+def _displacement(kurtosis: Floats) -> Floats:
+    """Return how many standard errors from the estimate to resample, along each covariate."""
+    heaviness = (kurtosis - _LIGHT_KURTOSIS) / (_HEAVY_KURTOSIS - _LIGHT_KURTOSIS)
+    return _MEAN_ERROR * np.clip(heaviness, 0.0, 1.0)
+
+
+def _sign_patterns(size: int) -> NDArray[np.int_]:
+    """Return up to four rows of signs, with a column for each parameter.
+
+    Beyond four parameters the columns repeat, with every second row reversed in every second block.
+    """
+    order = len(_HADAMARD)
+    n_patterns = size if size <= order // 2 else order  # two rows are orthogonal in two columns
+    block, column = np.divmod(np.arange(size), order)
+    signs = _HADAMARD[:n_patterns, column]
+    signs[1::2, block % 2 == 1] *= -1
+    return signs

@@ -1,91 +1,153 @@
-"""The exact minimum of a convex, piecewise linear function, by cutting planes.
+"""The exact minimum of a convex, piecewise linear function, by cutting planes (Kelley 1960).
 
-It asks only for values and subgradients, so memory does not grow with the number of pieces.
+Each evaluation gives a plane that lies under the function. The next point is the lowest one above
+all those planes, within a box around the best point so far. Only values and subgradients are asked
+for, so memory does not grow with the number of pieces.
+
+The function must be scaled to rise by about half the squared distance from its minimum.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from censel._core.searches.cuts import Planes
+from censel._inference.effort import CuttingBudget
 from censel._inference.tasks import checkpoint
 from censel._types import Floats
 
-Oracle = Callable[[Floats], tuple[float, Floats]]
+Loss = Callable[[Floats], tuple[float, Floats]]
+"""Returns the function's value and a subgradient at a point."""
+
+_RELATIVE_ROUNDING = 2e-14
+_ABSOLUTE_ROUNDING = 1e-15
+"""Two values of the function are equal if they differ by no more than its rounding errors."""
+_PLANE_SLACK = 0.1
+"""The linear programme may miss a plane by this share of that rounding."""
+
+_GOOD_AGREEMENT = 0.4
+"""The box doubles after a step to its edge that gains this share of what the planes promised."""
+_SHRINKAGE = 1.5
+"""It shrinks by this factor after one that loses more than they promised to gain."""
+_PROVING_RADIUS = 0.5
+_PROVING_GROWTH = 16
+"""In a tiny box, even a real slope promises no more than rounding. So while the box binds, it grows
+by the second number until it has the first radius, before a minimum counts as proved."""
+
+_TILTS = (1e-5, 1e-7)
+"""The slopes added to find the edge of a flat minimum. One that is too steep slides off the flat,
+and the next is tried."""
+_LEAST_FLAT_RADIUS = 0.1
+"""The first box in which that edge is sought, since the last box of the search may be tiny."""
+_FLAT_SLACK = 10
+"""A point is still on the flat if it is within so many rounding errors of the minimum."""
+
+
+class Minimum(NamedTuple):
+    point: Floats
+    proved: bool
+    """Whether the point was shown to be the minimum, or within the budget's tolerance of it."""
+
+
+class _Outcome(NamedTuple):
+    """The end of one run of the search."""
+
+    point: Floats
+    height: float
+    """The function's value there, less its value at zero."""
+    proved: bool
+    is_unique: bool
+    """Whether there is no need to look for other points that are as low."""
+
+
+def _most_cuts(size: int) -> int:
+    """Bound the planes of one run, so that it ends even if rounding stops all progress."""
+    return 200 + 100 * size + 10 * size**2
 
 
 class _Search:
-    """Kelley's method inside a moving box, in coordinates where the Hessian is about I."""
+    """The planes gathered so far, and what is left of the budget."""
 
-    def __init__(self, oracle: Oracle, size: int, spare: int, enough: float) -> None:
-        self.oracle, self.planes = oracle, Planes(size)
-        self.spare, self.enough = spare, enough
-        self.max_cuts = 200 + 100 * size + 10 * size**2
+    def __init__(self, loss: Loss, size: int, budget: CuttingBudget) -> None:
+        self._loss = loss
+        self._size = size
+        self._cuts_left = budget.n_cuts
+        self._tolerance = budget.tolerance
+
         origin = np.zeros(size)
-        self.base, gradient = oracle(origin)
-        self.planes.add(origin, 0.0, gradient)
-        self.tolerance = 2e-14 * self.base + 1e-15
+        self._at_origin, gradient = loss(origin)
+        self._rounding = _RELATIVE_ROUNDING * self._at_origin + _ABSOLUTE_ROUNDING
+        self._planes = Planes(size)
+        self._planes.add(origin, 0.0, gradient)
 
-    def minimise(
-        self, centre: Floats, height: float, radius: float, tilt: Floats
-    ) -> tuple[Floats, float, bool, bool]:
-        """Minimise the function plus tilt'z.
-
-        Returns the point, its height, whether the planes prove it lowest, and whether they
-        prove it the only such point.
-        """
-        for _ in range(self.max_cuts):
+    def minimise(self, centre: Floats, *, height: float, radius: float, tilt: Floats) -> _Outcome:
+        """Minimise the function plus ``tilt @ point``, from a centre whose height is known."""
+        for _ in range(_most_cuts(self._size)):
             checkpoint()
-            found = self.planes.lowest(centre, radius, 0.1 * self.tolerance)
-            if found is None:
+            lowest = self._planes.lowest(centre, radius, _PLANE_SLACK * self._rounding)
+            if lowest is None:
                 break
-            z, bound, binds, unique = found
-            lean = float(tilt @ (centre - z))
-            promised = height - bound + lean
-            self.spare -= 1
-            if self.spare < 0 and not binds and promised <= self.enough**2 / 2:
-                return centre, height, True, True
-            if promised <= self.tolerance:
-                if not binds or radius >= 0.5:
-                    return centre, height, True, unique
-                radius *= 16
+            point, lower_bound, box_binds, is_unique = lowest
+            tilt_gain = float(tilt @ (centre - point))
+            promised = height - lower_bound + tilt_gain
+
+            self._cuts_left -= 1
+            is_spent = self._cuts_left < 0
+            if is_spent and not box_binds and promised <= self._tolerance**2 / 2:
+                return _Outcome(centre, height, proved=True, is_unique=True)
+            if promised <= self._rounding:
+                if not box_binds or radius >= _PROVING_RADIUS:
+                    return _Outcome(centre, height, proved=True, is_unique=is_unique)
+                radius *= _PROVING_GROWTH
                 continue
-            value, gradient = self.oracle(z)
-            value -= self.base
-            if self.spare < 0 and 0 < gradient @ gradient <= self.enough**2:
-                return z, value, True, True
-            self.planes.add(z, value, gradient)
-            achieved = (height - value + lean) / promised
-            if achieved > 0:
-                centre, height = z, value
-                radius *= 2 if binds and achieved > 0.4 else 1
-            elif achieved < -1 and binds:
-                radius /= 1.5
-        return centre, height, False, False
+
+            value, gradient = self._loss(point)
+            new_height = value - self._at_origin
+            if is_spent and 0 < gradient @ gradient <= self._tolerance**2:
+                return _Outcome(point, new_height, proved=True, is_unique=True)
+            self._planes.add(point, new_height, gradient)
+
+            agreement = (height - new_height + tilt_gain) / promised
+            if agreement > 0:
+                centre, height = point, new_height
+            if box_binds:
+                radius = _next_radius(radius, agreement)
+        return _Outcome(centre, height, proved=False, is_unique=False)
+
+    def edge_of_flat(self, minimum: _Outcome, direction: Floats, *, radius: float) -> Floats:
+        """Find the point of a flat minimum that lies farthest against a direction."""
+        for steepness in _TILTS:
+            tilt = steepness * direction
+            self._planes.set_tilt(tilt)
+            edge = self.minimise(minimum.point, height=minimum.height, radius=radius, tilt=tilt)
+            if edge.height <= minimum.height + _FLAT_SLACK * self._rounding:
+                return edge.point
+        return minimum.point
 
 
-def minimise_convex(
-    oracle: Oracle, size: int, radius: float, spare: int, enough: float
-) -> tuple[Floats, bool]:
-    """The minimiser, about ``radius`` from zero, and whether it was proved to be one.
+def _next_radius(radius: float, agreement: float) -> float:
+    """Resize the box after a step to its edge, which gained this share of what was promised."""
+    if agreement > _GOOD_AGREEMENT:
+        return radius * 2
+    if agreement < -1:
+        return radius / _SHRINKAGE
+    return radius
 
-    After ``spare`` evaluations, a point within ``enough`` of it will do.
-    Where the minimum is a flat stretch, this is the mean of its extremes along the axes.
+
+def minimise_convex(loss: Loss, *, size: int, radius: float, budget: CuttingBudget) -> Minimum:
+    """Find the minimum, which is expected about ``radius`` from zero.
+
+    Where the minimum is a flat stretch, the result is the mean of its extremes along the axes.
     """
-    search = _Search(oracle, size, spare, enough)
-    best, height, proved, unique = search.minimise(np.zeros(size), 0.0, radius, np.zeros(size))
-    if unique or not proved:
-        return best, proved
-    extremes = []
-    for axis in np.concatenate([np.eye(size), -np.eye(size)]):
-        for lean in (1e-5, 1e-7):  # a tilt that is too steep slides off the flat
-            search.planes.set_tilt(lean * axis)
-            z, level, _, _ = search.minimise(best, height, max(radius, 0.1), lean * axis)
-            if level <= height + 10 * search.tolerance:
-                break
-        else:
-            z = best
-        extremes.append(z)
-    return np.mean(extremes, axis=0), True
+    search = _Search(loss, size, budget)
+    found = search.minimise(np.zeros(size), height=0.0, radius=radius, tilt=np.zeros(size))
+    if found.is_unique or not found.proved:
+        return Minimum(found.point, found.proved)
+
+    radius = max(radius, _LEAST_FLAT_RADIUS)
+    directions = np.concatenate([np.eye(size), -np.eye(size)])
+    edges = [search.edge_of_flat(found, direction, radius=radius) for direction in directions]
+    return Minimum(np.mean(edges, axis=0), proved=True)

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from censel._inference.calibration import (
     Bootstrap,
     asymptotic_distribution,
     bootstrap_distributions,
+    has_no_power,
 )
 from censel._inference.distributions import NullDistribution, Resampled
-from censel._inference.effort import BLUNT
-from censel._inference.intervals import find_end
+from censel._inference.intervals import End, find_end
 from censel._inference.profile import Profile
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers, checkpoint
@@ -26,6 +27,13 @@ from censel._sample.sample import Sample
 from censel._types import Floats
 
 Workspaces = Callable[[TestStatistic], Equations]
+"""Gives one thread its own equations for a statistic, and makes each only once."""
+
+_TIED_RESIDUALS = 1e-8
+_SINGLE_POINT = 1e-5
+"""Residuals tie within rounding, which gives a lone accepted point a little width. An interval is a
+point if it is narrower than the first share of the errors' scale, or the second of a standard
+error."""
 
 
 @dataclass(frozen=True)
@@ -35,98 +43,132 @@ class Hypothesis:
     profile: Profile
     distribution: NullDistribution
     side: int
-    """The sign of a single combination's infinite estimate, or 0."""
+    """The sign of a single combination's infinite estimate, or 0 if the estimate is finite."""
+
+
+class _EndTask(NamedTuple):
+    profile: Profile
+    cutoff: float
+    side: int
 
 
 class Engine:
-    """Holds the workspaces of one public call."""
+    """Computes the tests and intervals of one public call, and holds their workspaces.
+
+    Without a ``bootstrap``, every calibration is asymptotic.
+    """
 
     def __init__(self, sample: Sample, bootstrap: Bootstrap | None, workers: int) -> None:
-        self._bootstrap, self._workers = bootstrap, workers
-        self._pool: Workers[Workspaces] = Workers(
-            lambda: functools.cache(TestStatistic.equations), workers, sample.n, sample.p
-        )
+        self._bootstrap = bootstrap
+        self._workers = workers
+        self._pool = Workers(_new_workspaces, workers=workers, rows=sample.n, size=sample.p)
+        # A summary tests zero after finding the intervals, which have often computed that already.
+        self._statistics_at_zero: dict[Profile, float] = {}
 
     def distributions(self, profiles: Sequence[Profile]) -> list[NullDistribution]:
-        """The law of each profile's statistic."""
+        """Find the null distribution of each profile's statistic."""
         if self._bootstrap is None:
             return [asymptotic_distribution(profile) for profile in profiles]
         distributions: dict[Profile, NullDistribution] = {}
         for test in {profile.test for profile in profiles}:
             group = [profile for profile in profiles if profile.test is test]
-            distributions |= bootstrap_distributions(group, self._bootstrap, self._workers)
+            distributions |= bootstrap_distributions(group, self._bootstrap, workers=self._workers)
         return [distributions[profile] for profile in profiles]
 
     def distribution_at(
         self, hypothesis: Hypothesis, value: Floats, statistic: float
     ) -> NullDistribution:
-        """The law to which a test of ``value`` is referred: usually the hypothesis's own.
+        """Find the distribution for a test of ``value``, which is usually the hypothesis's own.
 
         Near the estimate, several equations can rest on so few events that resamples often lose
-        one, and no joint test could reject. It is then calibrated where its hypothesis holds,
-        and a finite statistic is compared with the resamples that have one.
+        one, and no joint test could reject. The test is then calibrated where its hypothesis holds,
+        and a finite statistic is compared only with the resamples that have one.
         """
         profile, distribution = hypothesis.profile, hypothesis.distribution
-        if (
-            self._bootstrap is None
-            or distribution.df == 1
-            or not isinstance(distribution, Resampled)
-        ):
+        if self._bootstrap is None or not isinstance(distribution, Resampled):
             return distribution
-        if np.mean(distribution.statistics > BLUNT * distribution.asymptotic.cutoff(0.99)) <= 0.01:
+        if distribution.df == 1 or not has_no_power(distribution):
             return distribution
-        point = profile.first_order_point(value)
-        there = bootstrap_distributions([profile], self._bootstrap, self._workers, point)[profile]
-        return replace(there, given_finite=math.isfinite(statistic))
+        under_hypothesis = bootstrap_distributions(
+            [profile], self._bootstrap, workers=self._workers, at=profile.first_order_point(value)
+        )
+        return replace(under_hypothesis[profile], given_finite=math.isfinite(statistic))
 
     def statistics(self, asked: Sequence[tuple[Hypothesis, Floats]]) -> Floats:
-        """The profiled statistic of each (hypothesis, value)."""
-        return np.array(self._pool.map(_statistic, asked, 1))
+        """Compute the profiled statistic of each pair of a hypothesis and a value."""
+        return np.array(self._pool.map(self._statistic, asked, evaluations=1))
 
     def ends(self, hypotheses: Sequence[Hypothesis], cutoffs: Sequence[float]) -> Floats:
-        """Where each one-dimensional hypothesis's statistic crosses a cut-off; NaN if the set is
-        empty."""
-        pairs = zip(hypotheses, cutoffs, strict=True)
-        tasks = [(each.profile, cutoff, side) for each, cutoff in pairs for side in (-1, 1)]
-        ends = np.reshape(self._pool.map(_end, tasks, 1), (-1, 2)).tolist()
-        return np.array([_interval(each, *row) for each, row in zip(hypotheses, ends, strict=True)])
+        """Find the interval of each single combination, as a row. An empty one is NaN."""
+        tasks = [
+            _EndTask(hypothesis.profile, cutoff, side)
+            for hypothesis, cutoff in zip(hypotheses, cutoffs, strict=True)
+            for side in (-1, 1)
+        ]
+        ends = self._pool.map(_find_end, tasks, evaluations=1)
+        for task, end in zip(tasks, ends, strict=True):
+            if end.statistic_at_zero is not None:
+                self._statistics_at_zero[task.profile] = end.statistic_at_zero
+
+        lows, highs = ends[::2], ends[1::2]
+        intervals = [
+            _interval(hypothesis, low.value, high.value)
+            for hypothesis, low, high in zip(hypotheses, lows, highs, strict=True)
+        ]
+        return np.array(intervals)
+
+    def _statistic(self, workspaces: Workspaces, asked: tuple[Hypothesis, Floats]) -> float:
+        hypothesis, value = asked
+        profile = hypothesis.profile
+        test = profile.test
+        checkpoint()
+
+        if hypothesis.side * (value[0] - profile.centre[0]) > 0:
+            return 0.0  # towards an infinite estimate, nothing is rejected
+        if test.form is Form.WALD:
+            return quadratic_form(profile.cov, value - profile.centre)
+        if test.form is Form.WEIGHTED_RATIO and test.is_indefinite:
+            return math.nan
+        if profile in self._statistics_at_zero and not value.any():
+            return self._statistics_at_zero[profile]
+        return profile.descent(workspaces(test)).minimise(profile.offset(value))
 
 
-def _statistic(workspaces: Workspaces, question: tuple[Hypothesis, Floats]) -> float:
-    hypothesis, value = question
-    profile, test = hypothesis.profile, hypothesis.profile.test
-    checkpoint()
-    if hypothesis.side * (value[0] - profile.centre[0]) > 0:
-        return 0.0  # towards an infinite estimate, nothing is rejected
-    if test.form is Form.WALD:
-        return quadratic_form(profile.cov, value - profile.centre)
-    if test.form is Form.WEIGHTED_RATIO and test.is_indefinite:
-        return math.nan
-    if profile.at_zero is not None and not value.any():
-        return profile.at_zero
-    return profile.descent(workspaces(test)).minimise(profile.offset(value))
+def _new_workspaces() -> Workspaces:
+    return functools.cache(TestStatistic.equations)
 
 
-def _end(workspaces: Workspaces, task: tuple[Profile, float, int]) -> float:
+def _find_end(workspaces: Workspaces, task: _EndTask) -> End:
     profile, cutoff, side = task
     if profile.test.form is Form.WALD:
-        square = profile.cov[0, 0] * cutoff
-        return profile.centre[0] + side * math.sqrt(square) if square >= 0 else math.nan
+        squared_half_width = profile.cov[0, 0] * cutoff
+        if squared_half_width >= 0:
+            return End(float(profile.centre[0]) + side * math.sqrt(squared_half_width))
+        return End(math.nan)
     if profile.test.is_indefinite:
-        return math.nan
-    return find_end(profile, profile.descent(workspaces(profile.test)), cutoff, side)
+        return End(math.nan)
+    descent = profile.descent(workspaces(profile.test))
+    return find_end(profile, descent, cutoff=cutoff, side=side)
 
 
 def _interval(hypothesis: Hypothesis, low: float, high: float) -> tuple[float, float]:
-    """From the crossings on each side."""
-    profile, centre = hypothesis.profile, hypothesis.profile.centre[0]
-    # Residuals tie within rounding, which gives a lone accepted point a little width.
-    roundoff = 1e-8 * profile.test.sample.error_scale * np.abs(profile.constraint).max()
-    if high - low < max(roundoff, 1e-5 * profile.unit) and profile.effort.roughness:
+    """Turn the crossings on each side into the interval that is reported."""
+    profile = hypothesis.profile
+    estimate = profile.centre[0]
+
+    tie_width = _TIED_RESIDUALS * profile.test.sample.error_scale * np.abs(profile.constraint).max()
+    if profile.effort.roughness and high - low < max(tie_width, _SINGLE_POINT * profile.std_err):
         low = high = (low + high) / 2
+
+    # Where U jumps, the estimate alone can be rejected. The interval is extended to hold it.
     if low < high and profile.df == 1 and not profile.test.published:
-        low, high = min(low, centre), max(high, centre)  # where U jumps, it alone can be rejected
-    if not hypothesis.side:
+        low = min(low, estimate)
+        high = max(high, estimate)
+
+    if hypothesis.side == 0:
         return low, high
-    low, high = (centre, centre) if math.isnan(low) else (low, high)
-    return (low, math.inf) if hypothesis.side > 0 else (-math.inf, high)
+    if math.isnan(low):
+        low = high = estimate
+    if hypothesis.side > 0:
+        return low, math.inf
+    return -math.inf, high

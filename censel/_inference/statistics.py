@@ -1,4 +1,9 @@
-"""Test statistics at one parameter value, and how a method asks for them."""
+"""Test statistics at one parameter value, and how a method asks for them.
+
+Each independent unit contributes a *term*, and U is their sum. V estimates the variance of
+U / sqrt(n), and V1 is the terms' mean outer product. The two differ if the terms depend on each
+other, as they do through a Kaplan-Meier estimate.
+"""
 
 from __future__ import annotations
 
@@ -22,21 +27,25 @@ from censel._types import Floats
 
 
 class Form(Enum):
-    """How a statistic is made from the terms."""
+    """How a statistic is made from the terms. EL is empirical likelihood (Owen 2001)."""
 
     RATIO = auto()
-    """The EL ratio of terms whose mean square estimates V, against chi-square."""
+    """The EL ratio of terms for which V1 estimates V. It is asymptotically chi-square."""
     WEIGHTED_RATIO = auto()
-    """The EL ratio of any terms, against a weighted sum of chi-squares."""
+    """The EL ratio of any terms. It is asymptotically a weighted sum of chi-squares."""
     ADJUSTED_RATIO = auto()
-    """The EL ratio times U'V^-1 U / U'V1^-1 U."""
+    """The EL ratio times U'V^-1 U / U'V1^-1 U, which makes it chi-square (Fang et al. 2013)."""
     CENSORED_RATIO = auto()
-    """The censored-data EL ratio of event terms."""
+    """The EL ratio for censored data, with a term for each event (Zhou 2005)."""
     SCORE = auto()
     """U'V^-1 U / n, with V at the tested value."""
     FIXED_SCORE = auto()
     """U'V^-1 U / n, with V at the estimate."""
     WALD = auto()
+    """The squared distance from the estimate, in standard errors."""
+
+
+_RESAMPLED_FORMS = (Form.RATIO, Form.WEIGHTED_RATIO, Form.ADJUSTED_RATIO)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,38 +54,48 @@ class TestStatistic:
 
     form: Form
     kernel: Callable[[Sample], Equations]
+    """Makes the estimating function of a sample, on a workspace of its own."""
     sample: Sample
     linear: Linear
-    """At the estimate."""
+    """The linear approximation at the estimate."""
     published: bool = False
-    """A paper's own convention, whose calibration is part of it."""
+    """Whether it reproduces a paper's own convention, of which the calibration is a part."""
     search_gain: float = 0.0
-    """What profiling takes off the statistic's root just by picking the most favourable of U's
-    random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
+    """What profiling takes off the statistic's square root just by picking the most favourable of
+    U's random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
 
     def equations(self) -> Equations:
+        """Make the estimating function on a new workspace."""
         return self.kernel(self.sample)
 
     @property
     def roughness(self) -> float:
-        """With few parameters, the measured one can be small by chance."""
+        """U's roughness, which is zero if it is smooth and otherwise at least one event's step.
+
+        With few parameters it is measured at few points, and can come out too small by chance.
+        """
         measured = self.linear.roughness
-        return measured and max(measured, min(self.sample.n_events, self.sample.n) ** -0.5)
+        if not measured:
+            return 0.0
+        n_steps = min(self.sample.n_events, self.sample.n)
+        return max(measured, n_steps**-0.5)
 
     @property
     def resamples(self) -> bool:
         """Whether the bootstrap can calibrate it."""
-        ratios = (Form.RATIO, Form.WEIGHTED_RATIO, Form.ADJUSTED_RATIO)
-        return self.form in ratios and not self.published
+        return self.form in _RESAMPLED_FORMS and not self.published
 
     @cached_property
     def is_indefinite(self) -> bool:
-        """Whether V at the estimate, if a difference of two variances, came out negative."""
+        """Whether V at the estimate is not positive definite, as a difference of two can be."""
         return math.isnan(quadratic_form(self.linear.variance, self.linear.mean))
 
     @cached_property
     def metric(self) -> Linear:
-        """The linear approximation, with the variance in which the statistic measures U."""
+        """The linear approximation, with the variance by which the statistic measures U.
+
+        That is V1 for a weighted ratio, and wherever V is unusable.
+        """
         if self.form is not Form.WEIGHTED_RATIO and is_variance(self.linear.variance):
             return self.linear
         equations = self.equations()
@@ -84,18 +103,19 @@ class TestStatistic:
         return replace(self.linear, variance=equations.second_moment())
 
     def statistic(self, equations: Equations, projection: Floats | None = None) -> Statistic:
-        """Of all the equations, or of a projection of them."""
-        seen = equations if projection is None else equations.projected(projection)
+        """Make the kernel that computes the statistic of all the equations, or of a projection."""
+        tested = equations if projection is None else equations.projected(projection)
         if self.form is Form.CENSORED_RATIO:
-            return CensoredLikelihood(cast(EventEquations, equations), seen)
+            return CensoredLikelihood(cast(EventEquations, equations), tested)
         if self.form is Form.SCORE:
-            return Score(seen)
+            return Score(tested)
         if self.form is Form.FIXED_SCORE:
-            rows = np.eye(equations.width) if projection is None else projection
-            return Score(seen, rows @ self.linear.variance @ rows.T)
-        return Ratio(seen, self.form is Form.ADJUSTED_RATIO)
+            if projection is None:
+                projection = np.eye(equations.width)
+            return Score(tested, variance=projection @ self.linear.variance @ projection.T)
+        return Ratio(tested, adjusted=self.form is Form.ADJUSTED_RATIO)
 
 
 def censored_variance(equations: Equations) -> Floats:
-    """V for event terms: the one by which their likelihood ratio measures U."""
+    """Compute V for terms of events: the variance by which their likelihood ratio measures U."""
     return CensoredLikelihood(cast(EventEquations, equations)).variance()

@@ -12,7 +12,7 @@ import numpy as np
 
 from censel._core.equations.base import Equations
 from censel._core.order.few_at_risk import steadied_mean
-from censel._inference import effort
+from censel._inference.effort import Differences, plan_differences
 from censel._inference.linear import Linear, invert, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._inference.tasks import Workers
@@ -31,6 +31,10 @@ from time zero. A method or a statistic supports all of them or none."""
 MOST_SEARCH_GAIN = 0.25
 """The cap on `TestStatistic.search_gain`, in standard deviations of U. Without the allowance the
 bootstrap's intervals cover more than their level, and with a larger one they cover less."""
+
+_IMPUTED_ROWS = 2**16
+"""Counted subjects with rounded times are imputed as about so many rows. U's steps are then small,
+and a fit still takes only milliseconds."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class Method(ABC):
 
     def rows_for_imputation(self, n_subjects: float) -> float:
         """Say into how many rows to cut counted, rounded times, so that U's steps do not show."""
-        return effort.SPREAD_ROWS
+        return _IMPUTED_ROWS
 
     def violations(self, solution: Solution, names: Sequence[str]) -> list[str]:
         """Describe each assumption that the data visibly break, with its remedy."""
@@ -204,7 +208,7 @@ class Method(ABC):
             )
 
 
-def difference_widths(sample: Sample, n_parameters: int) -> Floats:
+def slope_differences(sample: Sample, n_parameters: int) -> Differences:
     """Say over how many standard errors to measure U's slope, along each parameter.
 
     A covariate with heavy tails or a rare level is informed by fewer of the events.
@@ -212,7 +216,7 @@ def difference_widths(sample: Sample, n_parameters: int) -> Floats:
     informative_events = sample.n_events / sample.kurtosis
     if n_parameters > sample.p:  # the intercept comes first
         informative_events = np.concatenate([[informative_events.max()], informative_events])
-    return effort.reach(informative_events)
+    return plan_differences(informative_events)
 
 
 def factor_with_intercept(sample: Sample, slopes_factor: Floats) -> Floats:

@@ -18,11 +18,12 @@ import numpy as np
 from censel._core.equations.base import Equations
 from censel._core.equations.events import ImputedEventEquations
 from censel._core.equations.risk_sets import ImputedEquations, InfluenceEquations
-from censel._inference.effort import NARROW_CYCLE, spare
-from censel._inference.linear import Linear, invert, length, linearise, mean_at
+from censel._inference.effort import spare_evaluations
+from censel._inference.linear import Linear, invert, length, mean_at
+from censel._inference.slope import linearise
 from censel._inference.statistics import Form, TestStatistic, censored_variance
 from censel._methods.assumptions import small_strata
-from censel._methods.base import DESIGNS, Solution, difference_widths, factor_with_intercept
+from censel._methods.base import DESIGNS, Solution, factor_with_intercept, slope_differences
 from censel._methods.iterative import Guess, Iterative
 from censel._methods.rank import gehan_guess
 from censel._sample.sample import Sample
@@ -37,6 +38,8 @@ _IRREGULAR_CYCLE = 128
 """A path that has not closed counts as a cycle only if it has been followed for so many steps,"""
 _DRIFT = 0.01
 """and if U averages less than so many standard deviations along it."""
+_NARROW_CYCLE = 0.5
+"""A cycle has converged if it stays within so many standard errors of its mean."""
 
 _EVALUATIONS_FOR_FRESH_SLOPE = 4
 """With so many evaluations to spare for each covariate, the equations with an intercept are
@@ -86,8 +89,8 @@ class BuckleyJames(Iterative):
         pool = self.pool(sample)
         curvature = _uncensored_curvature(sample)
         points, closed = _iterate(pool.state(), curvature, start, stages)
-        widths = difference_widths(sample, sample.p)
-        linear = linearise(pool, points.mean(axis=0), start.cov_factor, reach=widths)
+        differences = slope_differences(sample, sample.p)
+        linear = linearise(pool, points.mean(axis=0), start.cov_factor, differences=differences)
         if len(points) == 1:
             return Solution(sample, linear)
 
@@ -140,7 +143,7 @@ class BuckleyJames(Iterative):
         sample = solution.sample
         self.refuse_designs("censored-el", sample)
         point = np.concatenate([[self.intercept(solution)], solution.slopes])
-        if spare(sample.n, sample.p) >= _EVALUATIONS_FOR_FRESH_SLOPE * sample.p:
+        if spare_evaluations(sample.n, sample.p) >= _EVALUATIONS_FOR_FRESH_SLOPE * sample.p:
             cov_factor = factor_with_intercept(sample, solution.linear.cov_factor)
             pool = self.pool(sample, _event_terms)
             linear = linearise(pool, point, cov_factor, variance_of=censored_variance)
@@ -167,7 +170,7 @@ def _classical_stages(sample: Sample) -> list[int]:
     """
     if sample.design.entry is not None:
         return []
-    budget = spare(sample.n, sample.p)
+    budget = spare_evaluations(sample.n, sample.p)
     if sample.event.all():
         budget = max(budget, _STAGES[0])
     stages = []
@@ -217,9 +220,9 @@ def _cycle_solution(sample: Sample, linear: Linear, orbit: _Orbit) -> Solution:
         f"The iteration ended in {cycle}, within {width:.2g} standard errors of their mean, "
         "which is the estimate."
     )
-    if width > NARROW_CYCLE:
+    if width > _NARROW_CYCLE:
         note += ' That is too wide to call converged: compare method="gehan".'
-    return Solution(sample, linear, converged=width <= NARROW_CYCLE, note=note)
+    return Solution(sample, linear, converged=width <= _NARROW_CYCLE, note=note)
 
 
 def _slope_with_intercept(solution: Solution, *, intercept: float) -> Floats:

@@ -9,15 +9,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from censel._core.equations.base import Equations
-from censel._inference.effort import APPROXIMATE, ROUGH
-from censel._inference.linear import Linear, linearise, mean_at, stretched, symmetric_power
-from censel._inference.roots import find_root, settle
+from censel._inference.effort import LARGE_STEPS
+from censel._inference.linear import Linear, mean_at, symmetric_power
+from censel._inference.newton import damped_newton
+from censel._inference.roots import find_root
+from censel._inference.slope import linearise, with_checked_std_errs
 from censel._inference.tasks import Workers
 from censel._methods.assumptions import POOR_OVERLAP, overlap
-from censel._methods.base import Method, Solution, difference_widths
+from censel._methods.base import Method, Solution, slope_differences
 from censel._methods.pilot import pilot_subsample
 from censel._sample.sample import Sample
 from censel._sample.separation import events_span
@@ -34,9 +34,11 @@ _WIDTHS_OF_TRUST = 5
 
 _APPROXIMATE_STEPS = 10
 """The most Newton steps towards a pilot estimate. A few suffice where U looks smooth."""
+_LAST_APPROXIMATE_STEP = 0.05
+"""They stop at a step of so many standard errors, since a pilot estimate is only a start."""
 _APPROXIMATE_MISFIT = 0.5
-"""If they leave each equation so many standard deviations from zero, U has large steps, and the
-pilot needs the full search."""
+"""If those steps leave each equation so many standard deviations from zero, U has large steps,
+and the pilot needs the full search."""
 
 _REJECTED = 1.96
 """With U so many standard deviations from zero, the best point would fail a test of itself. There
@@ -75,8 +77,9 @@ class Iterative(Method):
 
     def solve(self, sample: Sample, pilot: Linear | None) -> Solution:
         solution = self.search(sample, self.guess(sample) if pilot is None else pilot)
-        if solution.linear.roughness > ROUGH:
-            solution = replace(solution, linear=stretched(self.kernel(sample), solution.linear))
+        if solution.linear.roughness > LARGE_STEPS:
+            checked = with_checked_std_errs(self.kernel(sample), solution.linear)
+            solution = replace(solution, linear=checked)
         return unless_vacuous(solution)
 
     def search(self, sample: Sample, start: Guess | Linear) -> Solution:
@@ -86,8 +89,8 @@ class Iterative(Method):
 
     def refine(self, sample: Sample, pool: Workers[Equations], pilot: Linear) -> Solution:
         """Go from a linear approximation near the root to the root itself."""
-        widths = difference_widths(sample, len(pilot.point))
-        linear, solved = find_root(pool, pilot, start=pilot.point, reach=widths)
+        differences = slope_differences(sample, len(pilot.point))
+        linear, solved = find_root(pool, pilot, differences=differences)
         if solved:
             return Solution(sample, linear)
         if sample.design.entry is None:
@@ -110,8 +113,8 @@ class Iterative(Method):
         start = self._pilot_from_subsample(sample) or self.guess(sample)
         pool = self.pool(sample)
         pilot = self._near_solution(sample, pool, start)
-        point, misfit = settle(
-            pool.state(), pilot, pilot.point, tolerance=APPROXIMATE, max_steps=_APPROXIMATE_STEPS
+        point, misfit = damped_newton(
+            pool.state(), pilot, tolerance=_LAST_APPROXIMATE_STEP, max_steps=_APPROXIMATE_STEPS
         )
         if misfit > _APPROXIMATE_MISFIT * len(point) ** 0.5:
             return self.refine(sample, pool, pilot).linear
@@ -124,19 +127,22 @@ class Iterative(Method):
         if isinstance(start, Linear):
             return replace(start, mean=mean_at(pool.state(), start.point))
         trusted = self.trusts_guess or sample.design.entry is not None
-        widths = difference_widths(sample, len(start.point))
-        pilot = linearise(pool, start.point, start.cov_factor, reach=widths, trusted=trusted)
+        differences = slope_differences(sample, len(start.point))
+        pilot = linearise(
+            pool, start.point, start.cov_factor, differences=differences, trusted=trusted
+        )
         for _ in range(_GUESS_ROUNDS):
-            if pilot.misfit < _WIDTHS_OF_TRUST * np.abs(widths).min():
+            if pilot.misfit < _WIDTHS_OF_TRUST * differences.widths.min():
                 break
-            point, _ = settle(
+            point, _ = damped_newton(
                 pool.state(),
                 pilot,
-                pilot.point,
                 tolerance=_LAST_STEP_IN_A_ROUND,
                 max_steps=_STEPS_IN_A_ROUND,
             )
-            pilot = linearise(pool, point, pilot.cov_factor, reach=widths, trusted=trusted)
+            pilot = linearise(
+                pool, point, pilot.cov_factor, differences=differences, trusted=trusted
+            )
         return pilot
 
     def _pilot_from_subsample(self, sample: Sample) -> Linear | None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from censel._core.equations.base import Equations
 from censel._core.equations.quantile import QuantileEquations
-from censel._inference.linear import Linear, invert, length, linearise
+from censel._inference.linear import Linear, invert, length
+from censel._inference.slope import linearise
 from censel._inference.statistics import Form, TestStatistic
 from censel._methods.base import MOST_SEARCH_GAIN, Solution, factor_with_intercept
 from censel._methods.iterative import Guess, Iterative

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from censel._inference.effort import CENSORED_KEPT, PILOT_GAP, PILOT_LEAST
+from censel._inference.effort import LEAST_CENSORED_KEPT
 from censel._sample.sample import Sample
 from censel._sample.thinning import thinned
 
+_WIDEST_GAP = 16
+"""At least one event in so many is kept. The pilot estimate is then within about four of the whole
+sample's standard errors, where its slope still holds."""
+_LEAST_EVENTS = 1000
 _EVENTS_PER_COVARIATE = 30
-"""With fewer in the subsample, its estimate and slope would be too rough to steer by."""
+"""With fewer events in the subsample, its estimate and slope would be too rough to steer by."""
 _LEAST_SAVING = 3
 """A subsample repays its own fit only if the whole sample has so many times its subjects."""
 _LEAST_SAVING_IN_ROWS = 2
@@ -60,11 +64,11 @@ def _gaps(n_with_event: int, n_censored: int, *, n_covariates: int) -> tuple[int
 
     The censored carry less information, so about as many of them are kept as there are events.
     """
-    events_wanted = max(PILOT_LEAST, _EVENTS_PER_COVARIATE * n_covariates)
-    event_gap = min(max(n_with_event // events_wanted, 1), PILOT_GAP)
+    events_wanted = max(_LEAST_EVENTS, _EVENTS_PER_COVARIATE * n_covariates)
+    event_gap = min(max(n_with_event // events_wanted, 1), _WIDEST_GAP)
 
-    censored_wanted = min(max(n_with_event, CENSORED_KEPT), events_wanted)
+    censored_wanted = min(max(n_with_event, LEAST_CENSORED_KEPT), events_wanted)
     censored_per_event = max(n_censored // max(n_with_event, 1), 1)
-    censored_gap = min(n_censored // censored_wanted, PILOT_GAP * censored_per_event)
+    censored_gap = min(n_censored // censored_wanted, _WIDEST_GAP * censored_per_event)
     # A multiple of the events' gap gives the censored whole counts in the subsample.
     return event_gap, max(censored_gap // event_gap, 1) * event_gap

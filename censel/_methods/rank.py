@@ -14,9 +14,10 @@ from censel._core.equations.kendall import KendallEquations
 from censel._core.equations.pairs import GehanEquations, gehan_loss
 from censel._core.equations.risk_sets import LogRankEquations
 from censel._inference.convex import minimise_convex
-from censel._inference.effort import MINIMISED, OWN_PAIRS, exact_minimum
-from censel._inference.linear import Linear, linearise
-from censel._inference.roots import settle
+from censel._inference.effort import MINIMUM_TOLERANCE, cutting_budget
+from censel._inference.linear import Linear
+from censel._inference.newton import damped_newton
+from censel._inference.slope import linearise
 from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
 from censel._methods.base import (
@@ -25,7 +26,7 @@ from censel._methods.base import (
     Kernel,
     Options,
     Solution,
-    difference_widths,
+    slope_differences,
 )
 from censel._methods.iterative import Guess, Iterative
 from censel._sample.sample import Sample, WithinUnits
@@ -34,6 +35,10 @@ from censel._types import Floats
 _GAIN_PER_ROUGHNESS = 0.5
 """The share of U's roughness that the search over nuisance coefficients takes off a statistic,
 where small strata are the units. `benchmarks/run_designs.py` measures the coverage there."""
+
+_NEGLIGIBLE_PAIRS = 1e-4
+"""If a smaller share of the pairs lies within clusters, the jackknife need not set them apart. That
+saves a second sort in each evaluation."""
 
 _STEERING_STEPS = 60
 """The most Newton steps from zero under delayed entry. They use another function's slope, so they
@@ -75,7 +80,7 @@ class _Pairs(_Ranks):
     def kernel(self, sample: Sample, *, jackknife: bool = False) -> Equations:
         """With ``jackknife`` the terms are pseudo-values, and otherwise each subject's pairs."""
         within = None
-        if sample.share_of_pairs_within_units > OWN_PAIRS:
+        if sample.share_of_pairs_within_units > _NEGLIGIBLE_PAIRS:
             within = self.pairs(sample.within_units, jackknife=False, within=None)
         return self.pairs(sample, jackknife=jackknife, within=within)
 
@@ -117,11 +122,10 @@ class Gehan(_Pairs):
         zero = np.zeros(sample.p)
         without_entry = self.pool(sample, _gehan_without_entry)
         steering = linearise(without_entry, zero, guess.cov_factor, trusted=True)
-        # A copy, so that U is evaluated afresh at the start, with the entry times.
-        point, _ = settle(
+        point, _ = damped_newton(
             self.kernel(sample),
             steering,
-            zero.copy(),
+            start=zero,
             tolerance=_LAST_STEERING_STEP,
             max_steps=_STEERING_STEPS,
         )
@@ -131,23 +135,23 @@ class Gehan(_Pairs):
         """Use Newton's method while the loss looks smooth, then cutting planes to its minimum."""
         if sample.design.entry is not None:  # U is then the gradient of no convex loss
             return super().refine(sample, pool, pilot)
-        widths = difference_widths(sample, sample.p)
-        n_cuts, near_enough = exact_minimum(sample.n, sample.p)
-        point, misfit = settle(
+        differences = slope_differences(sample, sample.p)
+        budget = cutting_budget(sample.n, sample.p)
+        point, misfit = damped_newton(
             pool.state(),
             pilot,
-            pilot.point,
-            tolerance=MINIMISED if n_cuts else near_enough,
+            tolerance=MINIMUM_TOLERANCE if budget.n_cuts else budget.tolerance,
             max_steps=_NEWTON_STEPS,
         )
         # A misfit of exactly zero may be a flat stretch, whose centre the planes find.
-        if not n_cuts and 0 < misfit < near_enough:
-            return Solution(sample, linearise(pool, point, pilot.cov_factor, reach=widths))
+        if not budget.n_cuts and 0 < misfit < budget.tolerance:
+            linear = linearise(pool, point, pilot.cov_factor, differences=differences)
+            return Solution(sample, linear)
 
         loss = _StandardisedLoss(sample, pilot, origin=point)
         radius = min(max(misfit, _SMALLEST_RADIUS), _LARGEST_RADIUS)
-        offset, proved = minimise_convex(loss, sample.p, radius, n_cuts, near_enough)
-        linear = linearise(pool, loss.slopes_at(offset), pilot.cov_factor, reach=widths)
+        offset, proved = minimise_convex(loss, size=sample.p, radius=radius, budget=budget)
+        linear = linearise(pool, loss.slopes_at(offset), pilot.cov_factor, differences=differences)
         if proved:
             return Solution(sample, linear)
         note = "The search for the minimum of Gehan's loss did not finish. Try fewer covariates."

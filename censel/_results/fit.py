@@ -13,7 +13,7 @@ from censel._cached import cached_property
 from censel._frontend.arguments import as_count, as_finite, as_fraction
 from censel._frontend.formula.encoder import Encoder
 from censel._frontend.limits import check_memory
-from censel._inference.effort import spare
+from censel._inference.effort import spare_evaluations
 from censel._inference.tasks import progress
 from censel._methods.synthetic import Synthetic
 from censel._models.base import Model
@@ -165,7 +165,7 @@ class Fit:
 
     @property
     def _is_small(self) -> bool:
-        return spare(self._model.sample.n, len(self.names)) >= 25
+        return spare_evaluations(self._model.sample.n, len(self.names)) >= 25
 
     def _estimate(self, combination: Floats) -> float:
         """The value of a row of `select` that picks one parameter."""

@@ -10,9 +10,8 @@ import numpy as np
 from censel._frontend.arguments import as_count, as_seed
 from censel._frontend.choices import choose
 from censel._frontend.limits import check_memory
-from censel._inference.calibration import Bootstrap, few_events
+from censel._inference.calibration import AUTO_CEILING, Bootstrap, few_events
 from censel._inference.distributions import Resampled
-from censel._inference.effort import AUTO_CEILING, INVISIBLE
 from censel._inference.engine import Engine, Hypothesis
 from censel._inference.profile import Profile
 from censel._methods.assumptions import POOR_OVERLAP, overlap
@@ -175,7 +174,7 @@ def _parts_risk_sets(hypothesis: Hypothesis, *ends: float) -> bool:
     """Whether overlap is poor at an interval's end. With many events it is as at the estimate."""
     profile = hypothesis.profile
     sample = profile.test.sample
-    if sample.design.entry is None or profile.effort.roughness <= INVISIBLE:
+    if sample.design.entry is None or not profile.effort.is_visibly_rough:
         return False
     points = [profile.first_order_point(np.array([end])) for end in ends]
     return bool(overlap(sample, points).min() < POOR_OVERLAP / 2)

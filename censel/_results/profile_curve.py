@@ -49,7 +49,7 @@ class ProfileCurve:
 
 def span(hypothesis: Hypothesis, ends: Floats, n_points: int) -> Floats:
     """A grid a little wider than an interval, or a few standard errors where that has no end."""
-    centre, unit = hypothesis.profile.centre[0], hypothesis.profile.unit
+    centre, unit = hypothesis.profile.centre[0], hypothesis.profile.std_err
     usable = np.isfinite(ends) & (ends[0] != ends[1])
     low, high = np.where(usable, ends, [centre - 5 * unit, centre + 5 * unit])
     margin = 0.2 * (high - low)

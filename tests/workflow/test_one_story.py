@@ -172,7 +172,7 @@ def test_resamples_are_heavier_tailed_beside_a_subject_of_high_leverage(method, 
         return np.mean(np.log(found))
 
     beside = cutoffs()
-    monkeypatch.setattr(censel._inference.effort, "displacement", np.zeros_like)
+    monkeypatch.setattr(censel._inference.calibration, "_displacement", np.zeros_like)
     assert beside > cutoffs() + 0.05
 
 
