@@ -13,7 +13,7 @@ from censel._core.order.concordance import count_pairs
 from censel._fit import fit
 from censel._frontend.arguments import as_finite, as_fraction
 from censel._frontend.choices import choose
-from censel._frontend.columns.column import find_incomplete
+from censel._frontend.columns.checks import check_complete, find_gaps
 from censel._frontend.columns.reading import as_float64, is_pandas, read_column
 from censel._frontend.columns.text import as_numbers
 from censel._frontend.outcome import as_indicator
@@ -268,7 +268,7 @@ def _outcome(y: Any) -> tuple[Floats, NDArray[np.bool_]]:
     name = fields[1 - fields.index(flags[0])]
     time = as_numbers(read_column(y[name], name))
     event = as_indicator(read_column(y[flags[0]], flags[0]), "status == {}")
-    find_incomplete([time, event], "Leave those rows out of X and y.")
+    check_complete(find_gaps([time, event]), "Leave those rows out of X and y.")
     return as_float64(time.values), event.values != 0
 
 

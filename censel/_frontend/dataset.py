@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from censel._frontend.choices import choose, count
-from censel._frontend.columns.column import Column, check_alignment, shared_index
+from censel._frontend.columns.checks import check_alignment, shared_index
+from censel._frontend.columns.column import Column
 from censel._frontend.columns.groups import number_groups
 from censel._frontend.columns.reading import as_float64
 from censel._frontend.columns.spelling import respellings, warn_of_respellings

@@ -3,7 +3,8 @@
 import numpy as np
 
 from censel._frontend.choices import count
-from censel._frontend.columns.column import Column, Gap, find_gaps, find_incomplete
+from censel._frontend.columns.checks import Gap, check_complete, find_gaps, incomplete_rows
+from censel._frontend.columns.column import Column
 from censel._frontend.formula.expression import Expression
 from censel._frontend.outcome import as_indicator
 from censel._frontend.request import Part, Request
@@ -24,7 +25,7 @@ def rows_to_fit(request: Request, missing: str, finite: bool) -> tuple[np.ndarra
     gaps += [gap for expression in request.expressions for gap in expression.gaps(request.inputs)]
     gaps += [gap for parts in request.parts.values() for gap in _gaps(request, parts)]
     sizes = [c for what in ("counts", "weights") for c in request.evaluate(what, None)]
-    idle = find_incomplete([], None, [(c, c.values == 0) for c in sizes if not c.values.all()])
+    idle = incomplete_rows([Gap(c, c.values == 0) for c in sizes if not c.values.all()])
     if idle is not None:
         if idle.all():
             names = " or ".join(repr(column.name) for column in sizes)
@@ -32,13 +33,15 @@ def rows_to_fit(request: Request, missing: str, finite: bool) -> tuple[np.ndarra
                 f"{names} is zero in all {count(len(idle), 'row')}, which leaves 0 rows to fit. "
                 "Give the rows that belong to the study a positive value."
             )
-        gaps = [(column, rest) for column, absent in gaps if (rest := absent & ~idle).any()]
-    incomplete = find_incomplete([], _DROP if missing == "raise" else None, gaps)
+        gaps = [Gap(column, rest) for column, absent in gaps if (rest := absent & ~idle).any()]
+    if missing == "raise":
+        check_complete(gaps, _DROP)
+    incomplete = incomplete_rows(gaps)
     if incomplete is None:
         return (None, 0) if idle is None else (np.flatnonzero(~idle), int(idle.sum()))
     idle = np.zeros_like(incomplete) if idle is None else idle
     if not len(kept := np.flatnonzero(~(incomplete | idle))):
-        find_incomplete([], "That leaves 0 rows to fit. Leave out the emptiest columns.", gaps)
+        check_complete(gaps, "That leaves 0 rows to fit. Leave out the emptiest columns.")
     if "event" in request.parts:
         _check_balance(request, incomplete, idle, gaps)
     return kept, int(idle.sum())
@@ -54,7 +57,7 @@ def _check_balance(
     request: Request, dropped: np.ndarray, idle: np.ndarray, gaps: list[Gap]
 ) -> None:
     """Warn if nearly all censored rows go while most events stay, or the reverse."""
-    unknown = find_incomplete([], None, _gaps(request, request.parts["event"]))
+    unknown = incomplete_rows(_gaps(request, request.parts["event"]))
     known = np.flatnonzero(~idle if unknown is None else ~idle & ~unknown)
     seen = np.zeros(len(dropped), dtype=bool)
     try:

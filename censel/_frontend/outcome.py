@@ -101,7 +101,7 @@ def as_indicator(column: Column, comparison: str, *, flag: bool = False) -> Colu
     if column.is_factor:
         check_no_missing_marks(column)
         numbers = [_truth(level) for level in column.levels]
-        values = column.spread([-1.0 if number is None else number for number in numbers], np.nan)
+        values = column.per_row([-1.0 if number is None else number for number in numbers], np.nan)
     offending = (values != 0) & (values != 1) & np.isfinite(values)
     if not offending.any():
         return replace(column, values=values, kind="number", levels=())

@@ -10,7 +10,7 @@ import numpy as np
 from censel._frontend.columns.column import Column
 from censel._frontend.columns.groups import as_labels
 from censel._frontend.columns.reading import as_array, is_pandas, read_column
-from censel._frontend.columns.tables import Table, as_records, as_table, read_columns, read_one
+from censel._frontend.columns.tables import InputTable, as_records, as_table, read_columns, read_one
 from censel._frontend.columns.text import as_numbers, interpret
 from censel._frontend.formula.expression import Expression
 from censel._frontend.formula.formula import Formula
@@ -116,7 +116,9 @@ def _column_names(part: Part) -> list[str]:
     return [part.name] if isinstance(part, Column) else list(part.columns.values())
 
 
-def _read_outcome(time: Any, event: Any, table: Table | None, data: Any) -> dict[str, list[Part]]:
+def _read_outcome(
+    time: Any, event: Any, table: InputTable | None, data: Any
+) -> dict[str, list[Part]]:
     if time is None or event is None:
         if type(time).__name__ == "CensoredData":
             as_array(time, "time")  # Raises, and says why.
@@ -141,7 +143,7 @@ def _name_of(value: Any) -> str:
     return name if isinstance(name, str) else ""
 
 
-def _is_computed(series: Any, column: Column, table: Table | None) -> bool:
+def _is_computed(series: Any, column: Column, table: InputTable | None) -> bool:
     """Whether a series may be ``flag == 0`` or the like, which keeps the name of its source."""
     if table is not None and table.names.count(name := _name_of(series)) == 1:
         source = table.column(name)
@@ -168,7 +170,7 @@ def _read_formula(
     text: str,
     time: Any,
     event: Any,
-    table: Table | None,
+    table: InputTable | None,
     data: Any,
     context: Mapping[str, Any],
     taken: Sequence[str],
@@ -215,7 +217,7 @@ def _as_typed(part: str | Expression) -> str:
     return part if part.replace(".", "_").isidentifier() else f"`{part}`"
 
 
-def _read_option(value: Any, what: str, table: Table | None) -> list[Column]:
+def _read_option(value: Any, what: str, table: InputTable | None) -> list[Column]:
     if what in _NUMBERS:
         column = read_one(value, what, table)
         return [as_numbers(replace(column, name=_name_of(value) or column.name))]
@@ -229,7 +231,9 @@ def _read_option(value: Any, what: str, table: Table | None) -> list[Column]:
     return list(map(as_labels if what in _LABELS else as_numbers, columns))
 
 
-def _sources(value: Any, columns: Sequence[Column], what: str, table: Table | None) -> list[str]:
+def _sources(
+    value: Any, columns: Sequence[Column], what: str, table: InputTable | None
+) -> list[str]:
     """The names of the columns that an option consists of, or none if it is only values."""
     names = [column.name for column in columns]
     if isinstance(value, str):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from censel._frontend.choices import count, listing
-from censel._frontend.columns.tables import held
+from censel._frontend.columns.tables import rereadable
 from censel._frontend.formula.same_stratum import check_coded_strata, check_named_strata
 from censel._frontend.formula.settings import Settings
 from censel._results.contrasts import Contrasts, infer
@@ -109,7 +109,7 @@ def _misspelt(settings: Settings, a: Any, b: Any) -> str:
 def make_comparison(
     fit: Fit, inference: Inference, a: Any, b: Any, labels: Sequence[str] | None, level: float
 ) -> Comparison:
-    encoder, settings, given = fit._encoder, Settings(fit._encoder), (held(a), held(b))
+    encoder, settings, given = fit._encoder, Settings(fit._encoder), (rereadable(a), rereadable(b))
     check_named_strata(encoder, *given, "a and b")
     a, b, absent = _complete(settings, *given)
     sides: list[Floats] = [encoder.encode(a), encoder.encode(b)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from censel._frontend.arguments import as_fraction
 from censel._frontend.choices import count
 from censel._frontend.columns.reading import as_array, is_pandas, read_column
-from censel._frontend.columns.tables import as_table, held, is_scalar
+from censel._frontend.columns.tables import as_table, is_scalar, rereadable
 from censel._frontend.columns.text import as_numbers
 from censel._frontend.limits import check_memory
 from censel._frontend.transforms import forward_transform, inverse_transform
@@ -54,7 +54,7 @@ def residuals_of(y: Floats, fitted: Floats) -> Floats:
 
 def read_rows(fit: Fit, new: Any, strata: Any = None, given: Any = None) -> NewRows:
     """Read the arguments that all predictions share."""
-    new, encoder = held(new), fit._encoder
+    new, encoder = rereadable(new), fit._encoder
     x, codes, index = encoder.encode(new), encoder.strata_of(new, strata), encoder.index_of(new)
     fitted, stratum = fit._model.fitted(x), np.zeros(len(x), np.intp)
     if codes is not None and len(known := fit._strata_with_laws):

@@ -37,7 +37,7 @@ def from_days(days: np.ndarray, unit: str) -> np.ndarray:
 
 
 def duration_column(durations: np.ndarray, name: str) -> Column:
-    return Column(name, in_days(durations), form="duration", unit=pandas_unit(durations.dtype))
+    return Column(name, in_days(durations), form="duration", time_unit=pandas_unit(durations.dtype))
 
 
 def without_infinities(dates: np.ndarray) -> np.ndarray:

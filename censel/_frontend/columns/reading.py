@@ -54,7 +54,7 @@ def to_narwhals(value: Any, what: str) -> Any:
         if isinstance(value, arrow.Array):
             value = arrow.chunked_array([value])
         elif isinstance(value, arrow.RecordBatch):
-            value = arrow.Table.from_batches([value])
+            value = arrow.InputTable.from_batches([value])
     try:
         wrapped = nw.from_native(value, allow_series=True, pass_through=True)
     except nw.exceptions.DuplicateError as error:

@@ -47,7 +47,7 @@ def warn_of_respellings(column: Column, twins: dict[Level, str]) -> None:
         return
     odd, usual = next(iter(twins.items()))
     show = repr if str(odd).isascii() and usual.isascii() else ascii
-    rows = column.spread([level in twins for level in column.levels], False)
+    rows = column.per_row([level in twins for level in column.levels], False)
     warn(
         f"{column.name!r} seems to spell one level in two ways: {show(odd)} and {show(usual)} "
         f"count as different. An odd spelling is in {column.where(rows)}. If they are the same, "

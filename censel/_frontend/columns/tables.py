@@ -16,7 +16,7 @@ from censel._frontend.limits import check_shape
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """Named columns, each read only when it is asked for."""
 
     what: str
@@ -36,8 +36,10 @@ class Table:
         shape = (self.n_rows, len(self.names))
         check_shape(*shape, self.what)
         columns = [self.column(name) for name in self.names]
-        source = (self.what, shape)
-        return [replace(c, source=source) if len(c) == self.n_rows else c for c in columns]
+        return [
+            replace(c, argument=self.what, argument_shape=shape) if len(c) == self.n_rows else c
+            for c in columns
+        ]
 
     def absent(self, name: str) -> ValueError:
         hint = suggestion(name, self.names)
@@ -65,18 +67,18 @@ class Table:
         )
 
 
-def as_table(value: Any, what: str) -> Table | None:
+def as_table(value: Any, what: str) -> InputTable | None:
     """`value` as a table, or None if it has no named columns."""
     if is_pandas(value, "DataFrame"):
         keys = value.columns.tolist()  # A repeated name is refused before it is fetched.
-        return Table(what, list(map(str, keys)), len(value), lambda j: value[keys[j]])
+        return InputTable(what, list(map(str, keys)), len(value), lambda j: value[keys[j]])
     if isinstance(value, Mapping):
         items = list(value.values())
         n_rows = next((len(item) for item in items if not is_scalar(item)), 1)
-        return Table(what, list(map(str, value)), n_rows, items.__getitem__, has_header=True)
+        return InputTable(what, list(map(str, value)), n_rows, items.__getitem__, has_header=True)
     if isinstance(value, np.ndarray | np.void) and (labels := value.dtype.names):
         records = np.atleast_1d(value)
-        return Table(what, list(labels), len(records), lambda j: records[labels[j]])
+        return InputTable(what, list(labels), len(records), lambda j: records[labels[j]])
     if isinstance(value, list) and value and all(isinstance(row, Mapping) for row in value):
         keys = list(dict.fromkeys(key for row in value for key in row))
         return as_table({key: [row.get(key) for row in value] for key in keys}, what)
@@ -85,7 +87,7 @@ def as_table(value: Any, what: str) -> Table | None:
     frame = to_narwhals(value, what)
     if frame is None or len(frame.shape) != 2:
         return None
-    return Table(what, frame.columns, len(frame), lambda j: frame[:, j])
+    return InputTable(what, frame.columns, len(frame), lambda j: frame[:, j])
 
 
 def as_records(value: Any) -> list[Mapping[str, Any]] | None:
@@ -118,7 +120,7 @@ def _as_record(row: Any) -> Mapping[str, Any] | None:
     return dict(zip(names, row, strict=True)) if names else None
 
 
-def held(rows: Any) -> Any:
+def rereadable(rows: Any) -> Any:
     """Rows that can be read more than once: a query, stream or iterator is read to its end."""
     rows = fetched(rows)
     return list(rows) if isinstance(rows, Iterator) else rows
@@ -137,7 +139,9 @@ def is_series(value: Any, what: str) -> bool:
     return to_narwhals(value, what) is not None
 
 
-def read_columns(value: Any, what: str, data: Table | None, stem: str) -> tuple[list[Column], bool]:
+def read_columns(
+    value: Any, what: str, data: InputTable | None, stem: str
+) -> tuple[list[Column], bool]:
     """The columns of an argument, and whether they have names of their own.
 
     Those without are called `stem` followed by their position.
@@ -153,7 +157,7 @@ def read_columns(value: Any, what: str, data: Table | None, stem: str) -> tuple[
         name = getattr(value, "name", None)
         named = name is not None and name != ""
         column = read_column(value, str(name) if named else f"{stem}0")
-        return [replace(column, source=(what, (len(column),)))], named
+        return [replace(column, argument=what, argument_shape=(len(column),))], named
     return split_matrix(as_array(value, what), what, stem), False
 
 
@@ -168,10 +172,10 @@ def split_matrix(array: np.ndarray, what: str, stem: str) -> list[Column]:
     matrix = array[:, None] if array.ndim == 1 else array
     check_shape(len(matrix), matrix.shape[1], what)
     columns = [read_column(matrix[:, j], f"{stem}{j}") for j in range(matrix.shape[1])]
-    return [replace(column, source=(what, array.shape)) for column in columns]
+    return [replace(column, argument=what, argument_shape=array.shape) for column in columns]
 
 
-def read_one(value: Any, what: str, data: Table | None) -> Column:
+def read_one(value: Any, what: str, data: InputTable | None) -> Column:
     """The single column that an argument holds or names."""
     if (names := _as_names(value, what, data)) is not None and data is not None:
         if len(names) != 1:
@@ -181,10 +185,12 @@ def read_one(value: Any, what: str, data: Table | None) -> Column:
             )
         return data.column(names[0])
     column = read_column(value, what)
-    return replace(column, source=(what, tuple(getattr(value, "shape", (len(column),)))))
+    return replace(
+        column, argument=what, argument_shape=tuple(getattr(value, "shape", (len(column),)))
+    )
 
 
-def _as_names(value: Any, what: str, data: Table | None) -> list[str] | None:
+def _as_names(value: Any, what: str, data: InputTable | None) -> list[str] | None:
     """The column names that `value` gives, or None if it gives the values themselves."""
     if isinstance(value, str):
         if data is None:

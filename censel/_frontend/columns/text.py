@@ -67,7 +67,7 @@ def as_numbers(column: Column) -> Column:
     numbers = [parse_number(level) for level in column.levels]
     if None in numbers:
         raise ValueError(_not_numbers(column, numbers))
-    values = column.spread(numbers, np.nan)
+    values = column.per_row(numbers, np.nan)
     return replace(column, values=values, kind="number", levels=(), form="")
 
 
@@ -83,7 +83,7 @@ def interpret(column: Column, *, is_factor: bool = False) -> Column:
         return column
     numbers = [parse_number(level) for level in column.levels]
     if None not in numbers and not (is_factor and len(set(numbers)) < len(numbers)):
-        return replace(column, values=column.spread(numbers, np.nan), kind="number", levels=())
+        return replace(column, values=column.per_row(numbers, np.nan), kind="number", levels=())
     if not is_factor and _is_damaged(column, numbers):
         message = _not_numbers(column, numbers)
         if not any(map(is_missing_mark, column.levels)):
@@ -98,7 +98,7 @@ def check_no_missing_marks(column: Column, otherwise: str = "") -> None:
     if any(marks := [is_missing_mark(level) for level in column.levels]):
         raise ValueError(
             f"{column.name!r} holds text that usually marks a missing value in "
-            f"{column.where(column.spread(marks, False))}. {_declare_missing(column)}{otherwise}"
+            f"{column.where(column.per_row(marks, False))}. {_declare_missing(column)}{otherwise}"
         )
 
 
@@ -147,7 +147,7 @@ def _is_damaged(column: Column, numbers: list[float | None]) -> bool:
 
 
 def _not_numbers(column: Column, numbers: list[float | None]) -> str:
-    offending = column.spread([number is None for number in numbers], False)
+    offending = column.per_row([number is None for number in numbers], False)
     first = str(column.levels[column.values[offending.argmax()]])
     if is_missing_mark(first):
         remedy = _declare_missing(column)

@@ -11,20 +11,19 @@ from typing import Any
 import numpy as np
 
 from censel._frontend.choices import count, listing
-from censel._frontend.columns.column import (
-    Column,
-    Level,
+from censel._frontend.columns.checks import (
     check_alignment,
-    find_incomplete,
-    plain_level,
+    check_complete,
+    find_gaps,
 )
+from censel._frontend.columns.column import Column, Level, plain_level
 from censel._frontend.columns.reading import as_array, is_pandas, read_column
 from censel._frontend.columns.tables import (
     as_records,
     as_table,
-    held,
     is_scalar,
     is_series,
+    rereadable,
     split_matrix,
 )
 from censel._frontend.columns.text import as_digits, as_factor, as_numbers, match_levels
@@ -137,11 +136,8 @@ class Encoder:
         inputs = {column.name: self._conform(column) for column in columns}
         bare = {name for recipe in self._recipes for name, _ in recipe} & inputs.keys()
         gaps = [gap for expression in self._expressions for gap in expression.gaps(inputs)]
-        find_incomplete(
-            [column for name, column in inputs.items() if name in bare],
-            "Fill them in, or leave those rows out of the prediction.",
-            gaps,
-        )
+        gaps += find_gaps(column for name, column in inputs.items() if name in bare)
+        check_complete(gaps, "Fill them in, or leave those rows out of the prediction.")
         variables = {name: as_term(inputs[name]).columns for name in bare}
         for expression in self._expressions:
             values = expression.replay(inputs).columns
@@ -190,7 +186,7 @@ class Encoder:
         """Rows whose values have names, such as named tuples, as dicts; anything else as it is."""
         if is_pandas(new, "Series"):
             return new.to_dict() if self._is_row(new) else new
-        new = held(new)
+        new = rereadable(new)
         if isinstance(new, Mapping) or (records := as_records(new)) is None:
             return new
         names, given = list(self._inputs), list(records[0])
@@ -283,7 +279,7 @@ class Encoder:
         if any(unseen := [level is None for level in found]):
             raise ValueError(
                 f"{column.name!r} has a level that the fit did not see in "
-                f"{column.where(column.spread(unseen, False))}. The known levels are "
+                f"{column.where(column.per_row(unseen, False))}. The known levels are "
                 f"{listing(known, 30)}: recode those rows to one of them, or leave them out."
             )
         return column.relabel(found, known)

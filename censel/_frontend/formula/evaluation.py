@@ -39,7 +39,7 @@ def own_type(column: Column) -> str | None:
     if column.kind == "date":
         return f"datetime64[{pandas_unit(column.values.dtype)}]"
     if column.form == "duration":
-        return f"timedelta64[{column.unit}]"
+        return f"timedelta64[{column.time_unit}]"
     return column.values.dtype.name if column.values.dtype.kind == "f" else None
 
 

@@ -11,14 +11,8 @@ from typing import Any
 import numpy as np
 
 from censel._frontend.choices import listing
-from censel._frontend.columns.column import (
-    Column,
-    Gap,
-    Level,
-    find_gaps,
-    find_incomplete,
-    plain_level,
-)
+from censel._frontend.columns.checks import Gap, find_gaps, incomplete_rows
+from censel._frontend.columns.column import Column, Level, plain_level
 from censel._frontend.columns.plain import to_plain
 from censel._frontend.columns.reading import is_pandas, read_column
 from censel._frontend.columns.spelling import respellings, warn_of_respellings
@@ -62,7 +56,7 @@ class Expression:
         with self._errors():
             handling = find_handling(parse(self.source), columns, self._names())
         gaps = find_gaps([columns[alias] for alias in columns if alias in handling.strict])
-        left_out = find_incomplete([], None, gaps)
+        left_out = incomplete_rows(gaps)
         rows = np.arange(len(blanks[0][1])) if left_out is None else np.flatnonzero(~left_out)
         if len(gaps) == len(blanks) or not len(rows):
             return gaps
@@ -72,14 +66,16 @@ class Expression:
             value = self._run(rest, learnt, not self.probes, compile_steps(node))[0]
             results = _parts(value.values if isinstance(value, Categorical) else value)
             results = {k: part for k, part in results.items() if np.shape(part) == rows.shape}
-            unfilled = find_incomplete([read_column(v, self.label) for v in results.values()], None)
+            unfilled = incomplete_rows(
+                find_gaps(read_column(v, self.label) for v in results.values())
+            )
             if unfilled is None:
                 continue
             through = np.zeros(len(blanks[0][1]), dtype=bool)
             through[rows] = unfilled
             used = {self.columns.get(getattr(part, "id", "")) for part in ast.walk(node)}
-            gaps += [(c, blank & through) for c, blank in blanks if c.name in used]
-        return [(column, absent) for column, absent in gaps if absent.any()]
+            gaps += [Gap(c, blank & through) for c, blank in blanks if c.name in used]
+        return [Gap(column, absent) for column, absent in gaps if absent.any()]
 
     def learn(
         self, inputs: Mapping[str, Column], counts: np.ndarray | None = None
@@ -292,7 +288,7 @@ def _categorical(column: Column, request: Categorical) -> Variable:
         if any(unlisted := [level not in wanted for level in column.levels]):
             raise ValueError(
                 f"{column.name!r} has a value outside its levels, {listing(wanted)}, in "
-                f"{column.where(column.spread(unlisted, False))}. Add it to levels=."
+                f"{column.where(column.per_row(unlisted, False))}. Add it to levels=."
             )
         column = column.relabel(column.levels, wanted).without_unused_levels()
     contrasts = request.contrasts

@@ -16,7 +16,7 @@ import numpy as np
 from censel._frontend.choices import suggestion
 from censel._frontend.columns.column import Column
 from censel._frontend.columns.reading import read_column
-from censel._frontend.columns.tables import Table, as_table, is_series
+from censel._frontend.columns.tables import InputTable, as_table, is_series
 from censel._frontend.columns.text import as_digits, check_no_missing_marks, interpret
 from censel._frontend.formula.algebra import Slips, expand
 from censel._frontend.formula.expression import Expression
@@ -58,7 +58,11 @@ class Formula:
     """A parsed formula. Each variable is a column's name or an `Expression`."""
 
     def __init__(
-        self, text: str, data: Table, context: Mapping[str, Any], outcome_names: Collection[str]
+        self,
+        text: str,
+        data: InputTable,
+        context: Mapping[str, Any],
+        outcome_names: Collection[str],
     ) -> None:
         """``outcome_names`` are columns that other arguments use, which a dot leaves out."""
         self._formulaic = require("formulaic", "formula")

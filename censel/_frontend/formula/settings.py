@@ -15,7 +15,7 @@ import numpy as np
 
 from censel._frontend.choices import nearest
 from censel._frontend.columns.column import Level
-from censel._frontend.columns.tables import Table, as_table
+from censel._frontend.columns.tables import InputTable, as_table
 from censel._frontend.formula.encoder import Encoder, _broadcast
 from censel._types import Floats
 
@@ -115,7 +115,7 @@ class Settings:
             for column in self._encoder._find_inputs(new)
         }
 
-    def table(self, new: Any) -> Table | None:
+    def table(self, new: Any) -> InputTable | None:
         """Some rows as a table, or None if their columns have no names."""
         return as_table(_broadcast(self._encoder._by_name(new)), "The new data")
 

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from censel._frontend.choices import count, listing, nearest, suggestion
-from censel._frontend.columns.column import (
-    Column,
-    Level,
+from censel._frontend.columns.checks import (
     check_alignment,
-    find_incomplete,
-    plain_level,
+    check_complete,
+    find_gaps,
 )
+from censel._frontend.columns.column import Column, Level, plain_level
 from censel._frontend.columns.groups import number_groups, one_row_each
 from censel._frontend.columns.reading import is_pandas, read_column
 from censel._frontend.columns.tables import as_table, is_scalar, read_columns
@@ -107,7 +106,9 @@ class Strata:
         """The stratum of each new row."""
         if not check_alignment(columns):
             return np.empty(0, dtype=np.int32)
-        find_incomplete(columns, "Each new row needs a stratum: fill them in, or pass strata=.")
+        check_complete(
+            find_gaps(columns), "Each new row needs a stratum: fill them in, or pass strata=."
+        )
         joined = [
             np.concatenate([values, _like(column, values, levels)])
             for column, values, levels in zip(columns, self._values, self._levels, strict=True)
@@ -142,7 +143,7 @@ def _like(column: Column, values: np.ndarray, levels: tuple[Level, ...]) -> np.n
         return as_numbers(column).values
     if column.is_factor:
         column = read_column(
-            column.spread(np.array(column.levels, "M8[us]"), np.datetime64("NaT")), column.name
+            column.per_row(np.array(column.levels, "M8[us]"), np.datetime64("NaT")), column.name
         )
     if column.kind != "date":
         raise TypeError(f"{column.name!r} held dates in the fit. Pass it as dates here too.")
