@@ -1,4 +1,4 @@
-"""Queries and streams as Arrow tables, and the Arrow types that narwhals does not know."""
+"""Read queries and streams into Arrow tables, and convert Arrow types that narwhals lacks."""
 
 from typing import Any
 
@@ -7,19 +7,30 @@ import numpy as np
 from censel._frontend.columns.dates import without_infinities
 from censel._optional import require
 
-_DAYS_IN_A_MONTH = 30  # As DuckDB counts them when it gives an INTERVAL to pandas.
-_INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])  # Arrow's layout.
+_DAYS_IN_A_MONTH = 30
+"""The length that DuckDB gives a month when it passes an INTERVAL to pandas."""
+
+_NANOSECONDS_IN_A_MICROSECOND = 1000
+
+_INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
+"""How Arrow lays out one interval in memory."""
 
 
-def fetched(value: Any) -> Any:
-    """A query's result or a stream of batches as an Arrow table; anything else as it is."""
-    package, name = type(value).__module__.lstrip("_").partition(".")[0], type(value).__name__
-    if package == "pyarrow" and hasattr(value, "to_table"):  # A dataset or a scanner.
+def fetch_all(value: Any) -> Any:
+    """Read a query, a dataset or a stream into an Arrow table. Return anything else as it is."""
+    value_type = type(value)
+    package, _, _ = value_type.__module__.lstrip("_").partition(".")
+
+    is_dataset_or_scanner = package == "pyarrow" and hasattr(value, "to_table")
+    if is_dataset_or_scanner:
         return value.to_table()
-    if name == "DuckDBPyRelation":
+    if value_type.__name__ == "DuckDBPyRelation":
         return _with_duckdb_types(_read_stream(value))
-    is_stream = hasattr(type(value), "__arrow_c_stream__") and not hasattr(type(value), "__len__")
-    return _read_stream(value) if is_stream else value
+
+    # Frames offer a stream too, but they have a length, and are read directly.
+    if hasattr(value_type, "__arrow_c_stream__") and not hasattr(value_type, "__len__"):
+        return _read_stream(value)
+    return value
 
 
 def _read_stream(stream: Any) -> Any:
@@ -27,36 +38,42 @@ def _read_stream(stream: Any) -> Any:
 
 
 def _with_duckdb_types(table: Any) -> Any:
-    """Restore what ``relation.df()`` has and Arrow lacks: an ENUM's order and a DATE's unit."""
+    """Restore what ``relation.df()`` has and Arrow lacks: ordered ENUMs, and DATEs as times."""
     arrow = require("pyarrow")
     for position, field in enumerate(table.schema):
         column = table.column(position)
         if arrow.types.is_dictionary(field.type):
-            codes = column.unify_dictionaries().combine_chunks()
-            column = arrow.DictionaryArray.from_arrays(
-                codes.indices, codes.dictionary, ordered=True
+            labels = column.unify_dictionaries().combine_chunks()
+            ordered = arrow.DictionaryArray.from_arrays(
+                labels.indices, labels.dictionary, ordered=True
             )
+            table = table.set_column(position, field.name, ordered)
         elif arrow.types.is_date32(field.type):
-            column = arrow.array(without_infinities(column.to_numpy()).astype("datetime64[us]"))
-        else:
-            continue
-        table = table.set_column(position, field.name, column)
+            dates = without_infinities(column.to_numpy()).astype("datetime64[us]")
+            table = table.set_column(position, field.name, arrow.array(dates))
     return table
 
 
 def is_interval(column: Any) -> bool:
-    """Whether a chunked array holds months, days and nanoseconds, as a SQL INTERVAL does."""
+    """Test whether a chunked array holds months, days and nanoseconds, as a SQL INTERVAL does."""
     return require("pyarrow").types.is_interval(column.type)
 
 
 def interval_durations(column: Any) -> np.ndarray:
-    """A chunked array of intervals as durations."""
+    """Convert a chunked array of intervals to NumPy durations."""
     if not len(column):
         return np.empty(0, dtype="timedelta64[us]")
+
+    # The array may be a slice of its buffer, which then starts `offset` intervals earlier.
     array = column.combine_chunks()
-    parts = np.frombuffer(array.buffers()[1], _INTERVAL, array.offset + len(array))[array.offset :]
-    days = _DAYS_IN_A_MONTH * parts["months"].astype(np.int64) + parts["days"]
-    microseconds = parts["nanoseconds"] // 1000
+    _, buffer = array.buffers()
+    stored = np.frombuffer(buffer, dtype=_INTERVAL, count=array.offset + len(array))
+    intervals = stored[array.offset :]
+
+    days = _DAYS_IN_A_MONTH * intervals["months"].astype(np.int64) + intervals["days"]
+    microseconds = intervals["nanoseconds"] // _NANOSECONDS_IN_A_MICROSECOND
     durations = days.astype("timedelta64[D]") + microseconds.astype("timedelta64[us]")
-    durations[array.is_null().to_numpy(zero_copy_only=False)] = np.timedelta64("NaT")
+
+    missing = array.is_null().to_numpy(zero_copy_only=False)
+    durations[missing] = np.timedelta64("NaT")
     return durations

@@ -1,8 +1,15 @@
-"""Users' values as built-in values and arrays, which any later release can open."""
+"""Convert the user's values to built-in values and arrays, for saving with a fit.
+
+A pickle of a pandas object may not open under another version of pandas. So the index of the data,
+and any variable that a formula uses, are saved as a pair: a tag that names the type, and contents
+made only of built-in values and NumPy arrays. Saved fits hold these tags and the order of their
+contents, so neither may change.
+"""
 
 import contextlib
 import datetime
 from collections import Counter, defaultdict, namedtuple
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,8 +19,7 @@ from censel._frontend.columns.reading import is_pandas, to_narwhals
 from censel._optional import require
 
 Packed = tuple[str, Any]
-
-_CONTAINERS: dict[str, Any] = {"dict": dict, "tuple": tuple, "list": list, "set": set}
+"""A tag and its contents. It is a bare tuple so that a saved fit names no private class."""
 
 
 class UnknownZoneError(ValueError):
@@ -21,7 +27,7 @@ class UnknownZoneError(ValueError):
 
 
 def to_plain(value: Any) -> Any:
-    """A copy made of built-in values and arrays; a TypeError if there can be none."""
+    """Copy a value as built-in values and arrays, or raise a TypeError if that is impossible."""
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
@@ -34,11 +40,34 @@ def to_plain(value: Any) -> Any:
         return type(value)(map(to_plain, value))
     if type(value) is dict:
         return {to_plain(key): to_plain(item) for key, item in value.items()}
-    raise TypeError(f"{type(value).__name__} is not plain data")
+    raise _not_plain(value)
+
+
+def _not_plain(value: Any) -> TypeError:
+    return TypeError(f"{type(value).__name__} is not plain data")
 
 
 def pack(value: Any) -> Packed:
-    """Like `to_plain`, but also for pandas objects, dates and containers. `unpack` undoes it."""
+    """Pack whatever `to_plain` takes, and also dates, pandas objects and other containers."""
+    packed = _pack_time(value) or _pack_pandas_index(value) or _pack_pandas_values(value)
+    if packed is not None:
+        return packed
+    try:
+        return "value", to_plain(value)
+    except TypeError:
+        return _pack_container(value)
+
+
+def pack_index(index: Any) -> Packed:
+    """Pack a pandas index, or None. Labels that cannot be packed, such as periods, become text."""
+    try:
+        return pack(index)
+    except TypeError:
+        return pack(index.map(str))
+
+
+def _pack_time(value: Any) -> Packed | None:
+    """Pack a date or a duration, or a NumPy float, which likewise must keep its exact type."""
     if isinstance(value, datetime.datetime):
         return "moment", (value.isoformat(), zone_name(value.tzinfo))
     if isinstance(value, datetime.date):
@@ -47,29 +76,29 @@ def pack(value: Any) -> Packed:
         return "span", np.array(np.timedelta64(value))
     if isinstance(value, np.datetime64 | np.timedelta64 | np.floating):
         return "scalar", np.array(value)
-    if (packed := _pack_pandas(value)) is not None:
-        return packed
-    try:
-        return "value", to_plain(value)
-    except TypeError:
-        return _pack_container(value)
+    return None
 
 
-def _pack_pandas(value: Any) -> Packed | None:
-    if is_pandas(value, "RangeIndex"):
-        return "range", (value.start, value.stop, value.step, pack(value.name))
-    if is_pandas(value, "MultiIndex"):
-        return "levels", [pack(value.get_level_values(k)) for k in range(value.nlevels)]
+def _pack_pandas_index(index: Any) -> Packed | None:
+    if not is_pandas(index, "Index"):
+        return None
+    if is_pandas(index, "RangeIndex"):
+        return "range", (index.start, index.stop, index.step, pack(index.name))
+    if is_pandas(index, "MultiIndex"):
+        return "levels", [pack(index.get_level_values(k)) for k in range(index.nlevels)]
+    if is_pandas(index, "CategoricalIndex"):
+        return "index", (pack(index.array), "", pack(index.name))
+
+    zone = zone_name(getattr(index, "tz", None))
+    labels = index.tz_convert(None) if zone else index
+    return "index", (pack(labels.to_numpy()), zone, pack(index.name))
+
+
+def _pack_pandas_values(value: Any) -> Packed | None:
     if is_pandas(value, "CategoricalDtype"):
         return "categories", (pack(value.categories), bool(value.ordered))
     if is_pandas(value, "Categorical"):
         return "categorical", (np.array(value.codes), pack(value.dtype))
-    if is_pandas(value, "CategoricalIndex"):
-        return "index", (pack(value.array), "", pack(value.name))
-    if is_pandas(value, "Index"):
-        zone = zone_name(getattr(value, "tz", None))
-        values = (value.tz_convert(None) if zone else value).to_numpy()
-        return "index", (pack(values), zone, pack(value.name))
     if is_pandas(value, "Series"):
         return "series", (pack(require("pandas").Index(value)), pack(value.index))
     return None
@@ -77,78 +106,113 @@ def _pack_pandas(value: Any) -> Packed | None:
 
 def _pack_container(value: Any) -> Packed:
     if isinstance(value, dict):
-        items = [pack(item) for item in value.items()]
-        if isinstance(value, defaultdict) and value.default_factory is not None:
-            return "defaultdict", (items, pack(value.default_factory()))
-        if isinstance(value, Counter):
-            return "defaultdict", (items, pack(0))
-        if isinstance(value, defaultdict) or not hasattr(value, "__missing__"):
-            return "dict", items
-    elif isinstance(value, tuple):
+        return _pack_dict(value)
+    if isinstance(value, tuple):
         items = [pack(item) for item in value]
-        if fields := getattr(value, "_fields", None):
-            return "record", (tuple(fields), items)
+        field_names = getattr(value, "_fields", None)
+        if field_names:
+            return "record", (tuple(field_names), items)
         return "tuple", items
-    elif isinstance(value, set | frozenset):
+    if isinstance(value, set | frozenset):
         return "set", [pack(item) for item in value]
-    elif isinstance(value, list | np.ndarray):
+    if isinstance(value, list | np.ndarray):
         return "list", [pack(item) for item in value]
-    elif hasattr(value, "to_numpy") and to_narwhals(value, "A value") is not None:
+    if hasattr(value, "to_numpy") and to_narwhals(value, "A value") is not None:
         return pack(np.asarray(value))
-    raise TypeError(f"{type(value).__name__} is not plain data")
+    raise _not_plain(value)
+
+
+def _pack_dict(value: dict[Any, Any]) -> Packed:
+    """Pack a dict, with the value that it gives for an absent key if that can be known."""
+    items = [pack(item) for item in value.items()]
+    if isinstance(value, defaultdict):
+        if value.default_factory is None:
+            return "dict", items
+        return "defaultdict", (items, pack(value.default_factory()))
+    if isinstance(value, Counter):
+        return "defaultdict", (items, pack(0))
+    if hasattr(value, "__missing__"):
+        raise _not_plain(value)
+    return "dict", items
 
 
 def unpack(packed: Packed) -> Any:
-    """A fresh copy of what was packed."""
-    kind, plain = packed
-    if kind == "value":
-        return to_plain(plain)
-    if kind in _CONTAINERS:
-        return _CONTAINERS[kind](map(unpack, plain))
-    if kind == "defaultdict":
-        return defaultdict(lambda: unpack(plain[1]), map(unpack, plain[0]))
-    if kind == "record":
-        record: Any = namedtuple("record", plain[0], rename=True)  # type: ignore[misc]
-        return record(*map(unpack, plain[1]))
-    if kind == "scalar":
-        return plain[()]
-    if kind == "day":
-        return datetime.date.fromisoformat(plain)
-    return _unpack_pandas(kind, plain)
+    """Make a fresh copy of the value that was packed."""
+    tag, contents = packed
+    return _UNPACKERS[tag](contents)
 
 
-def _unpack_pandas(kind: str, plain: Any) -> Any:
-    pandas = require("pandas")
-    if kind == "span":
-        return pandas.Timedelta(plain[()])
-    if kind == "moment":
-        moment = pandas.Timestamp(plain[0])
-        return _in_zone(moment, plain[1]) if plain[1] else moment
-    if kind == "range":
-        return pandas.RangeIndex(*plain[:3], name=unpack(plain[3]))
-    if kind == "levels":
-        return pandas.MultiIndex.from_arrays(list(map(unpack, plain)))
-    if kind == "categories":
-        return pandas.CategoricalDtype(unpack(plain[0]), ordered=plain[1])
-    if kind == "categorical":
-        return pandas.Categorical.from_codes(plain[0].copy(), dtype=unpack(plain[1]))
-    if kind == "series":
-        return pandas.Series(unpack(plain[0]), index=unpack(plain[1]))
-    index = pandas.Index(unpack(plain[0]), name=unpack(plain[2]), tupleize_cols=False)
-    return _in_zone(index.tz_localize("UTC"), plain[1]) if plain[1] else index
+def _unpack_defaultdict(contents: Any) -> Any:
+    items, default = contents
+    return defaultdict(lambda: unpack(default), map(unpack, items))
+
+
+def _unpack_named_tuple(contents: Any) -> Any:
+    field_names, items = contents
+    record: Any = namedtuple("record", field_names, rename=True)  # type: ignore[misc]
+    return record(*map(unpack, items))
+
+
+def _unpack_timestamp(contents: Any) -> Any:
+    text, zone = contents
+    timestamp = require("pandas").Timestamp(text)
+    return _in_zone(timestamp, zone) if zone else timestamp
+
+
+def _unpack_range_index(contents: Any) -> Any:
+    start, stop, step, name = contents
+    return require("pandas").RangeIndex(start, stop, step, name=unpack(name))
+
+
+def _unpack_index(contents: Any) -> Any:
+    labels, zone, name = contents
+    index = require("pandas").Index(unpack(labels), name=unpack(name), tupleize_cols=False)
+    return _in_zone(index.tz_localize("UTC"), zone) if zone else index
+
+
+def _unpack_categories(contents: Any) -> Any:
+    categories, ordered = contents
+    return require("pandas").CategoricalDtype(unpack(categories), ordered=ordered)
+
+
+def _unpack_categorical(contents: Any) -> Any:
+    codes, dtype = contents
+    return require("pandas").Categorical.from_codes(codes.copy(), dtype=unpack(dtype))
+
+
+def _unpack_series(contents: Any) -> Any:
+    values, index = contents
+    return require("pandas").Series(unpack(values), index=unpack(index))
+
+
+_UNPACKERS: dict[str, Callable[[Any], Any]] = {
+    "value": to_plain,
+    "scalar": lambda array: array[()],
+    "list": lambda items: list(map(unpack, items)),
+    "tuple": lambda items: tuple(map(unpack, items)),
+    "set": lambda items: set(map(unpack, items)),
+    "dict": lambda items: dict(map(unpack, items)),
+    "defaultdict": _unpack_defaultdict,
+    "record": _unpack_named_tuple,
+    "day": datetime.date.fromisoformat,
+    "moment": _unpack_timestamp,
+    "span": lambda array: require("pandas").Timedelta(array[()]),
+    "range": _unpack_range_index,
+    "levels": lambda levels: require("pandas").MultiIndex.from_arrays(list(map(unpack, levels))),
+    "index": _unpack_index,
+    "categories": _unpack_categories,
+    "categorical": _unpack_categorical,
+    "series": _unpack_series,
+}
 
 
 def _in_zone(dates: Any, zone: str) -> Any:
-    """Raise `UnknownZoneError` where each library of zones would fail in its own way."""
+    """Convert dates to a time zone, or raise `UnknownZoneError`.
+
+    Each library of time zones fails in its own way. dateutil raises nothing, and drops the zone.
+    """
     with contextlib.suppress(KeyError, ValueError, OSError):
-        if (converted := dates.tz_convert(zone)).tz is not None:  # dateutil just drops the zone.
+        converted = dates.tz_convert(zone)
+        if converted.tz is not None:
             return converted
     raise UnknownZoneError(f"The time zone {zone!r} is unknown here. Install or upgrade tzdata")
-
-
-def pack_index(index: Any) -> Packed:
-    """A pandas index, or None. Labels that cannot be packed, such as periods, become text."""
-    try:
-        return pack(index)
-    except TypeError:
-        return pack(index.map(str))

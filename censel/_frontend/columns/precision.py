@@ -1,62 +1,79 @@
-"""Numbers that have more digits than a float64 holds, or fewer."""
+"""Handle numbers that have more digits than a float64 holds, or fewer."""
 
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-EXACT_INTEGERS = 2**53  # Below this, a float holds every whole number.
-LONG = 1e11  # From here on a float holds under five decimals, so decimal ids may share one.
+from censel._numbers import EXACT_INTEGERS
 
-_EXACT_POWERS_OF_TEN = 22  # 10.0**22 is the last that a float holds exactly.
-_SURE_DIGITS = 2**49  # Below this, an error of a few last bits is less than a half.
+FLOAT64_BYTES = 8
+"""The size of a double-precision number."""
+
+LONG_NUMBER = 1e11
+"""From this size on, a float holds fewer than five decimal places, so two identifiers that are
+stored as decimals may round to the same float."""
+
+_EXACT_POWERS_OF_TEN = 22
+"""The largest k for which a float holds 10**k exactly."""
+
+_RECOVERABLE_INTEGERS = 2**49
+"""Below this, an error in a float's last few bits is less than a half, so rounding removes it."""
 
 
 def is_narrow(dtype: Any) -> bool:
-    """Whether a type is NumPy's single or half precision."""
-    return isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
+    """Test whether a type is NumPy's single or half precision."""
+    return isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < FLOAT64_BYTES
 
 
 def as_printed(number: Any) -> float:
-    """The 0.3 that single or half precision stands for, and not 0.30000001192092896."""
-    return float(number) if float(number).is_integer() else float(str(number))
+    """Widen single or half precision by its printed digits: to 0.3, not 0.30000001192092896."""
+    widened = float(number)
+    return widened if widened.is_integer() else float(str(number))
 
 
 def has_long_integers(floats: np.ndarray) -> bool:
-    """Whether whole numbers may have been rounded on their way to these floats."""
+    """Test whether whole numbers may have been rounded on their way to these floats."""
     return bool((np.abs(floats) >= EXACT_INTEGERS).any())
 
 
-def nearest_floats(approximate: np.ndarray, scale: int) -> np.ndarray | None:
-    """Correct a library's cast of decimals with `scale` places; None if they have too many digits.
+def nearest_floats(approximate: np.ndarray, decimal_places: int) -> np.ndarray | None:
+    """Correct a library's cast of decimals to floats, or return None if they have too many digits.
 
-    Arrow multiplies by 10**-scale, which is inexact, and so makes 0.30000000000000004 of 0.3. The
-    quotient of two exact floats, the digits and 10**scale, is the float nearest to the decimal.
+    A decimal is an integer divided by 10**k. Arrow instead multiplies by 10**-k, which is inexact,
+    and so turns 0.3 into 0.30000000000000004. Here the integer is recovered by rounding. It and
+    10**k are both exact as floats, so their quotient is the float nearest to the decimal.
     """
-    if not 0 <= scale <= _EXACT_POWERS_OF_TEN:
+    if not 0 <= decimal_places <= _EXACT_POWERS_OF_TEN:
         return None
-    power = float(10**scale)
-    digits = np.rint(approximate * power)
-    if (np.abs(digits) >= _SURE_DIGITS).any() or (np.abs(approximate) >= LONG).any():
+
+    power = float(10**decimal_places)
+    integers = np.rint(approximate * power)
+    if (np.abs(integers) >= _RECOVERABLE_INTEGERS).any():
         return None
-    return digits / power
+    if (np.abs(approximate) >= LONG_NUMBER).any():
+        return None
+    return integers / power
 
 
 def all_digits(number: Any) -> str:
-    """A number written out in full, without the zeros that end its decimals."""
+    """Write a number out in full, without trailing zeros after the decimal point."""
     if not isinstance(number, Decimal):
         return str(number)
     text = f"{number:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def identity(label: Any, number: float) -> float | Decimal:
-    """What two labels that spell the same `number` share, whatever their types.
+def comparison_key(label: Any, number: float) -> float | Decimal:
+    """Give a key that is equal for labels that spell the same number, whatever their types.
 
-    That is every digit of a long number, and what was printed of one in single precision.
+    ``number`` is the label as a float. A long number is compared by all its digits, and one that
+    may have come from single precision by the digits that it would print.
     """
-    if LONG <= abs(number) < np.inf:
+    if LONG_NUMBER <= abs(number) < np.inf:
         return Decimal(str(label))
-    if abs(number) < LONG and float(single := np.float32(number)) == number:
-        return as_printed(single)
+    if abs(number) < LONG_NUMBER:
+        single = np.float32(number)
+        if float(single) == number:
+            return as_printed(single)
     return number
