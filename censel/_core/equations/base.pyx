@@ -1,135 +1,162 @@
-"""The base of every estimating function's kernel."""
+"""The base class of every estimating function's kernel, and projections of any such kernel.
+
+Inputs: an `Ordering`, and parameters.
+
+Outputs: a term W_i for each of n independent units, their mean U / n, and an estimate V of the
+variance of U / sqrt(n). By default V is the terms' mean outer product, V1 = sum W_i W_i' / n.
+
+Order: a move sorts the residuals at the new slopes. The terms are then written only on demand.
+
+To add an estimating function, subclass `Equations`, call `allocate` from its constructor, and write
+each position's term in `write_position_terms`. The base class weights those and adds them up by
+unit. Replace `write_mean` if U has a cheaper form, `write_variance` if V is not V1, and
+`after_move` if the order is not that of the residuals.
+"""
 
 from libc.string cimport memcmp, memcpy
 
-from censel._core.dense cimport BLOCK, counted_sum, dot, finish_gram, gram_of, multiply, project
-from censel._core.platform cimport poll
+from censel._core.blocks cimport BLOCK, block_length, counted_sum, finish_gram, project, set_moments
+from censel._core.dense cimport dot, multiply
+from censel._core.order.sums cimport sum_by_unit, sum_strata
+from censel._core.platform cimport check_interrupt
 
 import numpy as np
 
 
 cdef class Equations:
-    """An estimating function on one thread's workspace: `size` parameters, `width` equations.
+    """An estimating function on one thread's workspace: `size` parameters, `width` equations."""
 
-    `move` goes to a parameter value; the other methods answer for that value. U is a sum over `n`
-    independent units, `count` of them distinct. Their terms are stored in `out`, as one run for
-    each equation.
-
-    A subclass's `write` fills `placed` with each place's terms, which are then weighed and added
-    up by unit. It may replace `locate` (by default, order the residuals), `average` (U / n) and
-    `spread` (V; by default, the terms' mean outer product).
-    """
-
-    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width, bint designs=False):
+    cdef allocate(self, Ordering ordering, Py_ssize_t size, Py_ssize_t width,
+                  bint any_design=False):
+        """Allocate the workspace. `any_design` says that the kernel supports every study design."""
         if ordering is None:
             raise TypeError("an Ordering is required")
-        if (ordering.weighted or ordering.grouped) and not designs:
+        if (ordering.has_factors or ordering.has_units) and not any_design:
             raise ValueError("this kernel takes no weights, clusters or entry times")
-        self.ordering, self.n, self.count = ordering, ordering.subjects, ordering.n_units
-        self.size, self.width, self.parameters = size, width, np.zeros(size)
-        self.placed = np.empty((width, ordering.places))
-        self.out = np.empty((width, self.count)) if ordering.grouped else self.placed
-        self.block = np.empty(width * (BLOCK + 1))  # and one spare vector
+        self.ordering = ordering
+        self.n = ordering.total_units
+        self.count = ordering.n_units
+        self.size = size
+        self.width = width
+        self.parameters = np.zeros(size)
+        self.position_terms = np.empty((width, ordering.n_positions))
+        self.terms = np.empty((width, self.count)) if ordering.has_units else self.position_terms
+        self.scratch = np.empty(width * (BLOCK + 1))
 
     cdef use_covariates(self, Ordering ordering, const double[:, ::1] covariates):
-        """The covariates that weigh the equations; by default those of the residuals."""
+        """Set the covariates that weight the equations. None means those of the residuals."""
         if ordering is None:
             raise TypeError("an Ordering is required")
         self.covariates = ordering.x if covariates is None else covariates
         if self.covariates.shape[0] != ordering.n:
             raise ValueError("covariates needs one row for each of the ordering's")
-        self.totals = np.empty((ordering.n_strata, self.covariates.shape[1]))
+        self.stratum_totals = np.empty((ordering.n_strata, self.covariates.shape[1]))
 
-    cdef const double *total_of(self, Py_ssize_t s) noexcept nogil:
-        """The sum of `covariates` over stratum s. The first call overwrites ordering.spare."""
-        if not self.summed:
-            self.ordering.sum_strata(self.covariates, &self.totals[0, 0])
-            self.summed = True
-        return &self.totals[s, 0]
+    cdef const double *covariate_total(self, Py_ssize_t s) noexcept nogil:
+        """Return the sum of `covariates` over stratum s. This may overwrite ordering.scratch."""
+        if not self.totals_ready:
+            sum_strata(self.ordering, self.covariates, &self.stratum_totals[0, 0])
+            self.totals_ready = True
+        return &self.stratum_totals[s, 0]
 
-    cdef const double *copies(self) noexcept nogil:
-        """How many units each term stands for, or NULL for one each."""
-        return &self.ordering.copies[0] if self.ordering.counted else NULL
+    cdef void write_mean_square(self, double *out) noexcept nogil:
+        """Set `out` to the mean outer product of whatever `terms` holds."""
+        set_moments(self.terms, self.width, self.count, block=&self.scratch[0],
+                    copies=self.copies(), total=NULL, gram=out)
+        finish_gram(out, self.width, 1.0 / self.n)
 
-    cdef require_located(self):
-        if not self.located:
-            raise RuntimeError("call move() first")
+    cdef void after_move(self) noexcept nogil:
+        """Sort the residuals at the new slopes. An intercept does not change their order."""
+        self.ordering.sort_at(&self.parameters[self.size - self.ordering.p])
 
-    cdef void go(self, const double *parameters) noexcept nogil:
-        self.filled &= memcmp(&self.parameters[0], parameters, self.size * sizeof(double)) == 0
-        memcpy(&self.parameters[0], parameters, self.size * sizeof(double))
-        self.located = True
-        self.locate()
-
-    cdef void locate(self) noexcept nogil:
-        # An intercept comes first, and does not change the order.
-        self.ordering.arrange(&self.parameters[self.size - self.ordering.p])
-
-    cdef void reordered(self) noexcept nogil:
-        """Forget what was derived from the ordering, which now holds a resample."""
-        self.filled = self.summed = False
-        self.n, self.count = self.ordering.subjects, self.ordering.n_units
-
-    cdef int write(self) except -1 nogil:
+    cdef int write_position_terms(self) except -1 nogil:
+        """Set `position_terms` to what a mass of one at each position adds to U."""
         with gil:
             raise NotImplementedError
 
-    cdef int collect(self) except -1 nogil:
-        self.ordering.collect(self.placed, self.out)
+    cdef int collect_terms(self) except -1 nogil:
+        """Turn `position_terms` into `terms`."""
+        sum_by_unit(self.ordering, self.position_terms, self.terms)
         return 0
 
-    cdef int fill(self) except -1 nogil:
-        if not self.filled:
-            self.write()
-            self.collect()
-            self.filled = True
-            poll(self.count)
+    cdef require_parameters(self):
+        if not self.has_parameters:
+            raise RuntimeError("call move() first")
+
+    cdef void move_to(self, const double *parameters) noexcept nogil:
+        """Go to these parameters."""
+        if memcmp(&self.parameters[0], parameters, self.size * sizeof(double)) != 0:
+            self.terms_ready = False
+        memcpy(&self.parameters[0], parameters, self.size * sizeof(double))
+        self.has_parameters = True
+        self.after_move()
+
+    cdef void after_resample(self) noexcept nogil:
+        """Forget what was derived from the ordering, into which a resample has been written."""
+        self.terms_ready = False
+        self.totals_ready = False
+        self.n = self.ordering.total_units
+        self.count = self.ordering.n_units
+
+    cdef const double *copies(self) noexcept nogil:
+        """Return how many units each term stands for, or NULL for one each."""
+        return &self.ordering.term_copies[0] if self.ordering.has_copies else NULL
+
+    cdef int update_terms(self) except -1 nogil:
+        """Make `terms` hold the units' terms at the current parameters."""
+        if not self.terms_ready:
+            self.write_position_terms()
+            self.collect_terms()
+            self.terms_ready = True
+            check_interrupt(self.count)
         return 0
 
     cdef int write_projected(self, const double[:, ::1] projection,
-                             double[:, ::1] terms) except -1 nogil:
-        """Set `terms` to some linear combinations of the units' terms."""
-        cdef Py_ssize_t i, first = 0
-        self.fill()
+                             double[:, ::1] out) except -1 nogil:
+        """Set `out` to projection @ terms."""
+        cdef Py_ssize_t i, first = 0, used
+        self.update_terms()
         while first < self.count:
+            used = block_length(first, self.count)
             for i in range(projection.shape[0]):
-                project(self.out, self.width, first, min(<Py_ssize_t>BLOCK, self.count - first),
-                        &projection[i, 0], 0.0, &terms[i, first])
-            first += BLOCK
+                project(self.terms, self.width, first, used, direction=&projection[i, 0], base=0.0,
+                        out=&out[i, first])
+            first += used
         return 0
 
-    cdef int average(self, double *mean) except -1 nogil:
+    cdef int write_mean(self, double *mean) except -1 nogil:
+        """Set `mean` to U / n."""
         cdef Py_ssize_t j
-        self.fill()
+        self.update_terms()
         for j in range(self.width):
-            mean[j] = counted_sum(&self.out[j, 0], self.copies(), self.count) / self.n
+            mean[j] = counted_sum(&self.terms[j, 0], self.copies(), self.count) / self.n
         return 0
 
-    cdef int spread(self, double *variance) except -1 nogil:
-        self.fill()
-        gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
-        finish_gram(variance, self.width, 1.0 / self.n)
+    cdef int write_variance(self, double *variance) except -1 nogil:
+        """Set the (width, width) `variance` to V."""
+        self.update_terms()
+        self.write_mean_square(variance)
         return 0
 
     def move(self, parameters):
-        """Go to a parameter value."""
+        """Go to these parameters."""
         cdef const double[::1] view = np.array(parameters, float)
         if view.shape[0] != self.size:
             raise ValueError(f"expected {self.size} parameters, got {view.shape[0]}")
         with nogil:
-            self.go(&view[0])
+            self.move_to(&view[0])
 
     def mean(self):
-        """U / n."""
-        self.require_located()
+        """Return U / n."""
+        self.require_parameters()
         result = np.empty(self.width)
         cdef double[::1] view = result
         with nogil:
-            self.average(&view[0])
+            self.write_mean(&view[0])
         return result
 
     def means(self, const double[:, ::1] points):
-        """U / n at each of some parameter values."""
+        """Return U / n at each row of `points`."""
         if points.shape[1] != self.size:
             raise ValueError(f"expected {self.size} parameters, got {points.shape[1]}")
         result = np.empty((points.shape[0], self.width))
@@ -137,48 +164,46 @@ cdef class Equations:
         cdef Py_ssize_t k
         with nogil:
             for k in range(points.shape[0]):
-                self.go(&points[k, 0])
-                self.average(&view[k, 0])
+                self.move_to(&points[k, 0])
+                self.write_mean(&view[k, 0])
         return result
 
     def variance(self):
-        """V, the estimated variance of U / sqrt(n)."""
-        self.require_located()
+        """Return V, the estimated variance of U / sqrt(n)."""
+        self.require_parameters()
         result = np.empty((self.width, self.width))
         cdef double[:, ::1] view = result
         with nogil:
-            self.spread(&view[0, 0])
+            self.write_variance(&view[0, 0])
         return result
 
     def second_moment(self):
-        """V1, the mean outer product of the terms."""
-        self.require_located()
+        """Return V1, the mean outer product of the terms."""
+        self.require_parameters()
         result = np.empty((self.width, self.width))
         cdef double[:, ::1] view = result
         with nogil:
-            Equations.spread(self, &view[0, 0])
+            self.update_terms()
+            self.write_mean_square(&view[0, 0])
         return result
 
     def contributions(self):
-        """A (count, width) view of the units' terms, valid until the next call.
-
-        Without units they are in the order of the places.
-        """
-        self.require_located()
+        """Return a (count, width) view of the terms, which is valid until the next call."""
+        self.require_parameters()
         with nogil:
-            self.fill()
-        return np.asarray(self.out)[:, :self.count].T
+            self.update_terms()
+        return np.asarray(self.terms)[:, :self.count].T
 
     def influence(self):
-        """A (places, width) view of the first-order effect on U of a mass of one at each place."""
-        self.require_located()
-        self.filled = False
+        """Return a view of the first-order effect on U of a mass of one at each position."""
+        self.require_parameters()
+        self.terms_ready = False  # `terms` may be the same array
         with nogil:
-            self.write()
-        return np.asarray(self.placed)[:, :self.ordering.places].T
+            self.write_position_terms()
+        return np.asarray(self.position_terms)[:, :self.ordering.n_positions].T
 
     def projected(self, projection):
-        """The equations projection @ U, on the same ordering.
+        """Return the kernel of the equations projection @ U, on the same ordering.
 
         A kernel that is linear in its covariates projects those instead, once and for all.
         """
@@ -186,43 +211,47 @@ cdef class Equations:
 
 
 cdef class Projected(Equations):
-    """Some linear combinations of another kernel's equations."""
+    """The equations projection @ U of an `inner` kernel, which it moves along with itself."""
 
     cdef Equations inner
     cdef const double[:, ::1] projection
-    cdef double[:, ::1] work
+    cdef double[:, ::1] inner_variance
 
     def __init__(self, Equations inner not None, const double[:, ::1] projection):
         if projection.shape[1] != inner.width or projection.shape[0] < 1:
             raise ValueError(f"a projection needs {inner.width} columns and at least one row")
-        self.allocate(inner.ordering, inner.size, projection.shape[0], True)
-        self.inner, self.projection = inner, projection
-        self.work = np.empty((inner.width + 1, inner.width))
+        self.allocate(inner.ordering, size=inner.size, width=projection.shape[0], any_design=True)
+        self.inner = inner
+        self.projection = projection
+        self.inner_variance = np.empty((inner.width, inner.width))
 
     cdef const double *copies(self) noexcept nogil:
         return self.inner.copies()
 
-    cdef void locate(self) noexcept nogil:
-        self.inner.go(&self.parameters[0])
-        self.filled &= self.inner.filled
+    cdef void after_move(self) noexcept nogil:
+        self.inner.move_to(&self.parameters[0])
+        if not self.inner.terms_ready:
+            self.terms_ready = False
 
-    cdef void reordered(self) noexcept nogil:
-        Equations.reordered(self)
-        self.inner.reordered()
+    cdef void after_resample(self) noexcept nogil:
+        Equations.after_resample(self)
+        self.inner.after_resample()
 
-    cdef int fill(self) except -1 nogil:
-        if not self.filled:
-            self.inner.write_projected(self.projection, self.out)
-            self.count, self.filled = self.inner.count, True
+    cdef int update_terms(self) except -1 nogil:
+        if not self.terms_ready:
+            self.inner.write_projected(self.projection, self.terms)
+            self.count = self.inner.count
+            self.terms_ready = True
         return 0
 
-    cdef int spread(self, double *variance) except -1 nogil:
-        cdef Py_ssize_t wide = self.inner.width, i, j
-        self.inner.spread(&self.work[0, 0])
+    cdef int write_variance(self, double *variance) except -1 nogil:
+        """Set `variance` to projection @ V @ projection.T."""
+        cdef Py_ssize_t inner_width = self.inner.width, i, j
+        cdef double *column = &self.inner.scratch[0]
+        self.inner.write_variance(&self.inner_variance[0, 0])
         for i in range(self.width):
-            multiply(self.work[:wide], &self.projection[i, 0], &self.work[wide, 0])
+            multiply(self.inner_variance, &self.projection[i, 0], column)
             for j in range(i + 1):
-                variance[i * self.width + j] = dot(&self.projection[j, 0], &self.work[wide, 0],
-                                                   wide)
+                variance[i * self.width + j] = dot(&self.projection[j, 0], column, inner_width)
         finish_gram(variance, self.width, 1.0)
         return 0

@@ -1,3 +1,5 @@
+"""Kendall's estimating function, from the signs of the covariates' differences."""
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -5,6 +7,16 @@ from censel._core.equations.base import Equations
 from censel._core.order.ordering import Ordering
 
 class KendallEquations(Equations):
+    """Kendall's function (Bouadoumou 2011), which supports every design.
+
+    Parameters
+    ----------
+    jackknife, within
+        As for `GehanEquations`.
+    ranks, top_rank
+        What `dense_ranks` returns for the ordering's covariates and strata.
+    """
+
     def __init__(
         self,
         ordering: Ordering,

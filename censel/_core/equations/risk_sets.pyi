@@ -1,3 +1,5 @@
+"""Estimating functions built from sums over risk sets: log-rank, and Buckley and James's."""
+
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,33 @@ from censel._core.equations.base import Equations
 from censel._core.order.ordering import Ordering
 
 class LogRankEquations(Equations):
+    """The log-rank function. Its terms are the score residuals, and it supports every design."""
+
     def __init__(self, ordering: Ordering) -> None: ...
 
-class InfluenceEquations(LogRankEquations): ...
+class InfluenceEquations(LogRankEquations):
+    """Buckley and James's function, as log-rank terms with the weight u - E[e | e > u].
+
+    These terms are uncorrelated, so their likelihood ratio needs no adjustment.
+    """
 
 class ImputedEquations(InfluenceEquations):
+    """Buckley and James's function, with terms (x - mean x) * imputed residual (Fang et al. 2013).
+
+    The ordering must have one stratum, and no weights, units or entry times.
+
+    Parameters
+    ----------
+    origin
+        What to add to the ordering's x to give the covariates the user's own zero. These terms,
+        unlike their sum, depend on it.
+    published
+        Whether to impute as that paper's tables do, rather than as its formulas say.
+    auxiliary
+        Variables with a known mean of zero, a row for each of the ordering's. They become the first
+        equations.
+    """
+
     def __init__(
         self,
         ordering: Ordering,

@@ -1,167 +1,222 @@
-"""Equations built from risk-set sums: the weighted log-rank function, and Buckley and James's."""
+"""Estimating functions built from sums over risk sets: log-rank, and Buckley and James's.
+
+Inputs: an `Ordering` and slopes; for a projection, also the projected covariates.
+
+Outputs: the terms, U / n and V (see `Equations`), each in one pass over the positions.
+
+Order: the residuals are sorted at each move.
+
+With N_i counting subject i's event and H the Nelson-Aalen hazard of the residuals e, the weighted
+log-rank term (Tsiatis 1990) is
+
+    W_i = sum over u of w(u) (x_i - mean x at risk at u) [dN_i(u) - 1(e_i >= u) dH(u)],
+
+and V = sum over events of w^2 Cov(x over the risk set) / n. The log-rank function has w = 1. With
+w(u) = u - E[e | e > u] the terms add up to the function of Buckley and James (1979), as Ritov
+(1990) showed. The loops are branch-free in the event flags.
+"""
 
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from censel._core.dense cimport BLOCK, add_gram, counted_sum, finish_gram, gram_of
+from censel._core.blocks cimport BLOCK, add_gram, counted_sum, finish_gram
 from censel._core.equations.base cimport Equations, store_across
-from censel._core.order.ordering cimport AHEAD, Groups, Ordering, at_risk, events_in, fetch, mass_at
+from censel._core.order.groups cimport (
+    Groups, at_risk, covariates_at, events_in, mass_at, write_mean_remaining,
+)
+from censel._core.order.ordering cimport SMALLEST_RISK_SET, Ordering
+from censel._core.order.sums cimport gather, mean_of_scores
 from censel._core.platform cimport (
-    Four, add4, copy4, less4, load4, prefetch, store4, times4, vectorised,
+    PREFETCH_AHEAD, Four, add4, broadcast4, load4, multiply4, prefetch, store4, subtract4,
+    vectorised, whole_fours,
 )
 
 import numpy as np
 
 from censel._core.products import combine_columns
 
+cdef enum:
+    N_SUMS = 3  # the vectors that `martingale_terms` keeps in its scratch space
+
 
 cdef inline void martingale_terms(Groups groups, const double *covariates, Py_ssize_t p,
-                                  const double *total, const double *weight, double *work,
+                                  const double *total, const double *weight, double *scratch,
                                   double *out, Py_ssize_t stride) noexcept nogil:
-    """One stratum's terms, from running sums of x."""
+    """Write one stratum's terms to out[j * stride + position], from running sums of x.
+
+    `total` is the stratum's sum of x. A term is
+
+        event * weight * (x - mean) - (x * cumulative_hazard - mean_integral).
+    """
     cdef Py_ssize_t g, j, k, first, end
     cdef const double *x
-    cdef double *left = work  # the sum over the risk set
-    cdef double *mean = work + p  # over the risk set
-    cdef double *drift = work + 2 * p  # of that mean times the weighted hazard, so far
-    cdef double hazard = 0.0, share, jump, flag, mass, value, centre, moved
-    cdef Four values, sums, centres, drifts, shares, jumps, masses, flags, hazards
+    cdef double *x_at_risk = scratch  # the sum of x over the risk set
+    cdef double *mean = scratch + p  # of x over the risk set
+    cdef double *mean_integral = scratch + 2 * p  # of that mean against the weighted hazard
+    cdef double cumulative_hazard = 0.0, hazard  # both are weighted
+    cdef double per_at_risk, event_weight, mass, x_j, mean_j, integral_j
+    cdef Four x4, x_at_risk4, mean4, integral4, observed4, expected4
+    cdef Four per_at_risk4, hazard4, cumulative4, mass4, event_weight4
     for j in range(p):
-        left[j], drift[j] = total[j], 0.0
+        x_at_risk[j] = total[j]
+        mean_integral[j] = 0.0
     for g in range(groups.count):
         first, end = groups.start[g], groups.start[g + 1]
-        share = 1.0 / at_risk(&groups, g)
-        jump = weight[g] * share * events_in(&groups, g)
-        hazard += jump
-        if end == first + 1:
-            x, mass = fetch(&groups, covariates, p, first), mass_at(&groups, first)
-            flag = groups.event[first] * weight[g]
-            shares, jumps, hazards = copy4(share), copy4(jump), copy4(hazard)
-            masses, flags = copy4(mass), copy4(flag)
-            for j in range(0, p & -4, 4):
-                values, sums = load4(x + j), load4(left + j)
-                centres = times4(sums, shares)
-                drifts = add4(load4(drift + j), times4(jumps, centres))
-                store4(left + j, less4(sums, times4(masses, values)))
-                store4(drift + j, drifts)
-                store_across(out + j * stride + first, stride,
-                             less4(times4(flags, less4(values, centres)),
-                                   less4(times4(values, hazards), drifts)))
-            for j in range(p & -4, p):
-                value, centre = x[j], left[j] * share
-                moved = drift[j] + jump * centre
-                left[j], drift[j] = left[j] - mass * value, moved
-                out[j * stride + first] = flag * (value - centre) - (value * hazard - moved)
-            continue
-        for j in range(p):
-            mean[j] = left[j] * share
-            drift[j] += jump * mean[j]
-        for k in range(first, end):
-            x, mass = fetch(&groups, covariates, p, k), mass_at(&groups, k)
-            flag = groups.event[k] * weight[g]
+        per_at_risk = 1.0 / at_risk(&groups, g)
+        hazard = weight[g] * per_at_risk * events_in(&groups, g)
+        cumulative_hazard += hazard
+
+        if end > first + 1:  # tied residuals share one risk set
             for j in range(p):
-                value = x[j]
-                left[j] -= mass * value
-                out[j * stride + k] = flag * (value - mean[j]) - (value * hazard - drift[j])
+                mean[j] = x_at_risk[j] * per_at_risk
+                mean_integral[j] += hazard * mean[j]
+            for k in range(first, end):
+                x = covariates_at(&groups, covariates, p, k)
+                mass = mass_at(&groups, k)
+                event_weight = groups.event[k] * weight[g]
+                for j in range(p):
+                    x_j = x[j]
+                    x_at_risk[j] -= mass * x_j
+                    out[j * stride + k] = (event_weight * (x_j - mean[j])
+                                           - (x_j * cumulative_hazard - mean_integral[j]))
+            continue
+
+        # The usual case of no tie does the same in one pass, four covariates at a time.
+        x = covariates_at(&groups, covariates, p, first)
+        mass = mass_at(&groups, first)
+        event_weight = groups.event[first] * weight[g]
+        per_at_risk4 = broadcast4(per_at_risk)
+        hazard4 = broadcast4(hazard)
+        cumulative4 = broadcast4(cumulative_hazard)
+        mass4 = broadcast4(mass)
+        event_weight4 = broadcast4(event_weight)
+        for j in range(0, whole_fours(p), 4):
+            x4 = load4(x + j)
+            x_at_risk4 = load4(x_at_risk + j)
+            mean4 = multiply4(x_at_risk4, per_at_risk4)
+            integral4 = add4(load4(mean_integral + j), multiply4(hazard4, mean4))
+            store4(x_at_risk + j, subtract4(x_at_risk4, multiply4(mass4, x4)))
+            store4(mean_integral + j, integral4)
+            observed4 = multiply4(event_weight4, subtract4(x4, mean4))
+            expected4 = subtract4(multiply4(x4, cumulative4), integral4)
+            store_across(out + j * stride + first, stride, subtract4(observed4, expected4))
+        for j in range(whole_fours(p), p):
+            x_j = x[j]
+            mean_j = x_at_risk[j] * per_at_risk
+            integral_j = mean_integral[j] + hazard * mean_j
+            x_at_risk[j] -= mass * x_j
+            mean_integral[j] = integral_j
+            out[j * stride + first] = (event_weight * (x_j - mean_j)
+                                       - (x_j * cumulative_hazard - integral_j))
 
 
 cdef vectorised martingale_unrolled(Groups groups, const double *covariates, Py_ssize_t p,
-                                    const double *total, const double *weight, double *work,
+                                    const double *total, const double *weight, double *scratch,
                                     double *out, Py_ssize_t stride) noexcept nogil:
-    cdef double one[3]  # a few equations' sums stay in registers
-    cdef double two[6]
+    """Call `martingale_terms`. With a literal p and local scratch, the sums stay in registers."""
+    cdef double scratch_for_one[N_SUMS]
+    cdef double scratch_for_two[2 * N_SUMS]
     if p == 1:
-        martingale_terms(groups, covariates, 1, total, weight, one, out, stride)
+        martingale_terms(groups, covariates, 1, total, weight, scratch_for_one, out, stride)
     elif p == 2:
-        martingale_terms(groups, covariates, 2, total, weight, two, out, stride)
+        martingale_terms(groups, covariates, 2, total, weight, scratch_for_two, out, stride)
     else:
-        martingale_terms(groups, covariates, p, total, weight, work, out, stride)
+        martingale_terms(groups, covariates, p, total, weight, scratch, out, stride)
 
 
 cdef class LogRankEquations(Equations):
-    """Terms sum over u of w(u) (x_i - mean x at risk) [dN_i(u) - 1(e_i >= u) dHazard(u)], w = 1.
-
-    A subclass changes w through `weigh`.
-    """
+    """The log-rank function. A subclass changes the weight w through `group_weights`."""
 
     def __init__(self, Ordering ordering, const double[:, ::1] covariates=None):
         self.use_covariates(ordering, covariates)
-        self.allocate(ordering, ordering.p, self.covariates.shape[1], True)
+        self.allocate(ordering, size=ordering.p, width=self.covariates.shape[1], any_design=True)
 
-    cdef double *weigh(self, const Groups *groups) noexcept nogil:
-        """w at each tie group, written in ordering.spare from the stratum's first place on."""
+    cdef double *group_weights(self, const Groups *groups) noexcept nogil:
+        """Return w at each tie group, in ordering.scratch from the stratum's first position on."""
         cdef Py_ssize_t g
-        cdef double *weight = &self.ordering.spare[0] + groups.first
+        cdef double *weight = &self.ordering.scratch[0] + groups.first
         for g in range(groups.count):
             weight[g] = 1.0
         return weight
 
-    cdef int write(self) except -1 nogil:
+    cdef int write_position_terms(self) except -1 nogil:
         cdef Py_ssize_t s
         cdef Groups groups
         cdef const double *total
+        cdef const double *weight
         for s in range(self.ordering.n_strata):
-            groups, total = self.ordering.groups(s), self.total_of(s)
-            martingale_unrolled(groups, &self.covariates[0, 0], self.width, total,
-                                self.weigh(&groups), &self.block[0], &self.placed[0, 0],
-                                self.placed.shape[1])
+            groups = self.ordering.groups(s)
+            total = self.covariate_total(s)  # first, since it may overwrite the weights' buffer
+            weight = self.group_weights(&groups)
+            martingale_unrolled(groups, covariates=&self.covariates[0, 0], p=self.width,
+                                total=total, weight=weight, scratch=&self.scratch[0],
+                                out=&self.position_terms[0, 0], stride=self.position_terms.shape[1])
         return 0
 
-    cdef int average(self, double *mean) except -1 nogil:
-        # U is the sum of x_i (d_i w(e_i) - weighted hazard to e_i). Scores replace the weights
-        # from the top down, so that none overwrites a weight that is still needed.
+    cdef int write_mean(self, double *mean) except -1 nogil:
+        """Find U as the sum of x_i * score_i, the score being event * w - weighted hazard so far.
+
+        The scores replace the weights in ordering.scratch. They are written from the top down, so
+        that none overwrites a weight that is still needed.
+        """
         cdef Groups groups
         cdef Py_ssize_t s, g, k, first
-        cdef double *score = &self.ordering.spare[0]
+        cdef double *score = &self.ordering.scratch[0]
         cdef const double *weights
-        cdef double later, weight
+        cdef double later_hazard, weight
         for s in range(self.ordering.n_strata):
-            groups, later = self.ordering.groups(s), 0.0
-            weights = self.weigh(&groups)
+            groups = self.ordering.groups(s)
+            weights = self.group_weights(&groups)
+            later_hazard = 0.0
             for g in range(groups.count - 1, -1, -1):
-                first, weight = groups.start[g], weights[g]
-                score[first] = groups.event[first] * weight + later
+                first = groups.start[g]
+                weight = weights[g]
+                score[first] = groups.event[first] * weight + later_hazard  # usually the only one
                 for k in range(first + 1, groups.start[g + 1]):
-                    score[k] = groups.event[k] * weight + later
-                later += weight * events_in(&groups, g) / at_risk(&groups, g)
-            for k in range(groups.first, groups.end):
-                score[k] -= later
-        self.ordering.combine(score, self.covariates, mean)
+                    score[k] = groups.event[k] * weight + later_hazard
+                later_hazard += weight * events_in(&groups, g) / at_risk(&groups, g)
+            for k in range(groups.first, groups.end):  # the hazard so far is all less the later
+                score[k] -= later_hazard
+        mean_of_scores(self.ordering, score, self.covariates, mean)
         return 0
 
-    cdef void martingale_variance(self, double *variance) noexcept nogil:
-        """The mean over events of w^2 Cov(x over the risk set), as one p x p sum of squares.
+    cdef void write_martingale_variance(self, double *variance) noexcept nogil:
+        """Set `variance` to the sum over events of w^2 Cov(x over the risk set), divided by n.
 
-        Adding them from the top down, c identical subjects raise the risk set's sum of squares
-        by c m / (m + c) times the square of their distance from the mean of the m before them.
+        Adding subjects from the top down, c identical ones raise the risk set's sum of squares by
+        c m / (m + c) times their squared distance from the mean of the m above them. That increase
+        counts in every lower risk set too, so V is one weighted sum of squares.
         """
         cdef Groups groups
         cdef Py_ssize_t p = self.covariates.shape[1], s, g, j, k, used = 0
         cdef const double *x
         cdef double *weight
-        cdef double *block = &self.block[0]
-        cdef double *total = block + p * BLOCK
-        cdef double cumulative, before, root, share, copies
+        cdef double *block = &self.scratch[0]
+        cdef double *x_above = block + p * BLOCK
+        cdef double cumulative, mass, mass_above, per_mass_above, sqrt_factor
         memset(variance, 0, p * p * sizeof(double))
         for s in range(self.ordering.n_strata):
-            groups, cumulative, before = self.ordering.groups(s), 0.0, 0.0
-            weight = self.weigh(&groups)
-            for g in range(groups.count):
+            groups = self.ordering.groups(s)
+            weight = self.group_weights(&groups)
+            cumulative = 0.0
+            for g in range(groups.count):  # each weight becomes the integral of w^2 dH up to it
                 cumulative += weight[g] * weight[g] * events_in(&groups, g) / at_risk(&groups, g)
                 weight[g] = cumulative
-            memset(total, 0, p * sizeof(double))
+            mass_above = 0.0
+            memset(x_above, 0, p * sizeof(double))
             for g in range(groups.count - 1, -1, -1):
                 for k in range(<Py_ssize_t>groups.start[g + 1] - 1,
                                <Py_ssize_t>groups.start[g] - 1, -1):
-                    if k >= AHEAD:
-                        prefetch(&self.covariates[groups.index[k - AHEAD], 0])
-                    x, copies = &self.covariates[groups.index[k], 0], mass_at(&groups, k)
-                    root = sqrt(weight[g] * copies * before / (before + copies))
-                    share = 1.0 / max(before, 1e-200)
-                    before += copies
+                    if k >= PREFETCH_AHEAD:
+                        prefetch(&self.covariates[groups.row[k - PREFETCH_AHEAD], 0])
+                    x = &self.covariates[groups.row[k], 0]
+                    mass = mass_at(&groups, k)
+                    sqrt_factor = sqrt(weight[g] * mass * mass_above / (mass_above + mass))
+                    per_mass_above = 1.0 / max(mass_above, SMALLEST_RISK_SET)
+                    mass_above += mass
                     for j in range(p):
-                        block[j * BLOCK + used] = root * (x[j] - total[j] * share)
-                        total[j] += copies * x[j]
+                        block[j * BLOCK + used] = sqrt_factor * (x[j] - x_above[j] * per_mass_above)
+                        x_above[j] += mass * x[j]
                     used += 1
                     if used == BLOCK:
                         add_gram(block, p, used, variance)
@@ -169,106 +224,132 @@ cdef class LogRankEquations(Equations):
         add_gram(block, p, used, variance)
         finish_gram(variance, p, 1.0 / self.n)
 
-    cdef int spread(self, double *variance) except -1 nogil:
-        if self.ordering.weighted or self.ordering.grouped:  # the martingale's form does not hold
-            return Equations.spread(self, variance)
-        self.martingale_variance(variance)
+    cdef int write_variance(self, double *variance) except -1 nogil:
+        if self.ordering.has_factors or self.ordering.has_units:  # the martingale's form fails
+            return Equations.write_variance(self, variance)
+        self.write_martingale_variance(variance)
         return 0
 
     def projected(self, projection):
+        """Return the kernel of projection @ U, which is this one on projected covariates."""
         return type(self)(self.ordering, combine_columns(self.covariates, projection))
 
 
 cdef class InfluenceEquations(LogRankEquations):
-    """Buckley and James's function as log-rank terms with w(u) = u - E[e | e > u]."""
+    """Buckley and James's function, as log-rank terms with w(u) = u - E[e | e > u]."""
 
-    cdef double *weigh(self, const Groups *groups) noexcept nogil:
+    cdef double *group_weights(self, const Groups *groups) noexcept nogil:
         cdef Py_ssize_t g
-        cdef double *weight = self.ordering.mean_remaining(groups)
+        cdef double *weight = &self.ordering.scratch[0] + groups.first
+        write_mean_remaining(groups, &self.ordering.residual[0], weight)
         for g in range(groups.count):
             weight[g] = -weight[g]
         return weight
 
 
 cdef class ImputedEquations(InfluenceEquations):
-    """Terms (g_i, (x_i - mean x) e*_i), with censored residuals imputed (Fang et al. 2013, eq. 6).
+    """Buckley and James's function, with the terms of Fang et al. (2013, eq. 6).
 
-    The residuals are those on the user's own covariates, whose zero lies at -origin. With
-    `published`, the imputation is the one behind that paper's tables: no residual is
-    reclassified, and the mean beyond u includes u's own mass in its numerator.
+    Term i is (auxiliary_i, (x_i - mean x) * imputed_i), where a censored residual u is imputed as
+    E[e | e > u]. The residuals are those on the user's own covariates, whose zero lies at -origin.
+    With `published`, the imputation is the one behind that paper's tables: the largest residuals
+    are not counted as events, and the mean beyond u includes u's own mass in its numerator.
     """
 
     cdef const double[::1] origin
     cdef const double[:, ::1] auxiliary
-    cdef double[::1] inner
+    cdef Py_ssize_t n_auxiliary
     cdef bint published
-    cdef double offset
+    cdef double offset  # takes the ordering's residuals to those on the user's covariates
+    cdef double[::1] slope_variance  # the block of V without the auxiliary equations
 
     def __init__(self, Ordering ordering, const double[::1] origin, bint published,
                  const double[:, ::1] auxiliary=None):
-        cdef Py_ssize_t extra = 0 if auxiliary is None else auxiliary.shape[1]
+        self.n_auxiliary = 0 if auxiliary is None else auxiliary.shape[1]
         self.use_covariates(ordering, None)
-        self.allocate(ordering, ordering.p, ordering.p + extra)
-        if origin.shape[0] != self.size or (extra and auxiliary.shape[0] != self.count):
+        self.allocate(ordering, size=ordering.p, width=ordering.p + self.n_auxiliary)
+        if origin.shape[0] != self.size or (
+                self.n_auxiliary > 0 and auxiliary.shape[0] != self.count):
             raise ValueError("origin needs one entry a column, and auxiliary one row a subject")
-        self.origin, self.published, self.auxiliary = origin, published, auxiliary
-        self.inner = np.empty(self.size * self.size)
+        self.origin = origin
+        self.published = published
+        self.auxiliary = auxiliary
+        self.slope_variance = np.empty(self.size * self.size)
 
-    cdef void locate(self) noexcept nogil:
+    cdef void after_move(self) noexcept nogil:
         cdef Py_ssize_t j
         self.offset = 0.0
         for j in range(self.size):
             self.offset -= self.origin[j] * self.parameters[j]
-        Equations.locate(self)
+        Equations.after_move(self)
 
-    cdef double *weigh(self, const Groups *groups) noexcept nogil:
+    cdef double *group_weights(self, const Groups *groups) noexcept nogil:
         if not self.published:
-            return InfluenceEquations.weigh(self, groups)
+            return InfluenceEquations.group_weights(self, groups)
         cdef Py_ssize_t g
-        cdef double u, hazard, tail = 0.0
+        cdef double *weight = &self.ordering.scratch[0]
+        cdef double residual, hazard, mean_from_here = 0.0
         for g in range(groups.count - 1, -1, -1):
-            u = self.ordering.value[groups.start[g]] + self.offset
+            residual = self.ordering.residual[groups.start[g]] + self.offset
             hazard = events_in(groups, g) / at_risk(groups, g)
-            tail = hazard * u + (1.0 - hazard) * tail
-            self.ordering.spare[g] = u - tail / (1.0 - hazard) if hazard < 1.0 else 0.0
-        return &self.ordering.spare[0]
+            mean_from_here = hazard * residual + (1.0 - hazard) * mean_from_here
+            if hazard < 1.0:
+                weight[g] = residual - mean_from_here / (1.0 - hazard)
+            else:
+                weight[g] = 0.0
+        return weight
 
-    cdef int write(self) except -1 nogil:
+    cdef const double *imputed_residuals(self) noexcept nogil:
+        """Return each position's residual, less w if it is censored, in ordering.scratch.
+
+        They replace the weights there from the top down, as in `LogRankEquations.write_mean`.
+        """
         cdef Groups groups = self.ordering.groups(0)
-        cdef Py_ssize_t extra = self.width - self.size, g, j, k
-        cdef double *imputed = self.weigh(&groups)
-        cdef double *column
-        cdef double u, weight, mean
+        cdef const double *weights = self.group_weights(&groups)
+        cdef double *imputed = &self.ordering.scratch[0]
+        cdef Py_ssize_t g, k
+        cdef double residual, weight
         for g in range(groups.count - 1, -1, -1):
-            u, weight = self.ordering.value[groups.start[g]] + self.offset, imputed[g]
+            residual = self.ordering.residual[groups.start[g]] + self.offset
+            weight = weights[g]
             for k in range(groups.start[g], groups.start[g + 1]):
-                imputed[k] = u - (1 - groups.event[k]) * weight
-        if extra:
-            self.ordering.gather(self.auxiliary, self.out, 0)
-        self.ordering.gather(self.ordering.x, self.out, extra)
-        for j in range(extra, self.width):
-            column = &self.out[j, 0]
+                imputed[k] = residual - (1 - groups.event[k]) * weight
+        return imputed
+
+    cdef int write_position_terms(self) except -1 nogil:
+        cdef const double *imputed = self.imputed_residuals()
+        cdef Py_ssize_t j, k
+        cdef double *column
+        cdef double mean
+        if self.n_auxiliary > 0:
+            gather(self.ordering, self.auxiliary, self.terms, first_equation=0)
+        gather(self.ordering, self.ordering.x, self.terms, first_equation=self.n_auxiliary)
+        for j in range(self.n_auxiliary, self.width):
+            column = &self.terms[j, 0]
             mean = counted_sum(column, self.copies(), self.count) / self.n
             for k in range(self.count):
                 column[k] = (column[k] - mean) * imputed[k]
         return 0
 
-    cdef int average(self, double *mean) except -1 nogil:
-        return Equations.average(self, mean)
+    cdef int write_mean(self, double *mean) except -1 nogil:
+        return Equations.write_mean(self, mean)
 
-    cdef int spread(self, double *variance) except -1 nogil:
-        cdef Py_ssize_t p = self.size, width = self.width, extra = width - p, i, j
-        if extra:  # Theorem 3: the two blocks are uncorrelated
-            self.fill()
-            gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
-            finish_gram(variance, width, 1.0 / self.n)
-        self.martingale_variance(&self.inner[0])
+    cdef int write_variance(self, double *variance) except -1 nogil:
+        """Set `variance` to V, whose auxiliary block is uncorrelated with the rest (Theorem 3)."""
+        cdef Py_ssize_t p = self.size, width = self.width, n_auxiliary = self.n_auxiliary
+        cdef Py_ssize_t i, j, equation
+        if n_auxiliary > 0:
+            Equations.write_variance(self, variance)
+        self.write_martingale_variance(&self.slope_variance[0])
         for i in range(p):
-            for j in range(extra):
-                variance[(extra + i) * width + j] = variance[j * width + extra + i] = 0.0
+            equation = n_auxiliary + i
+            for j in range(n_auxiliary):
+                variance[equation * width + j] = 0.0
+                variance[j * width + equation] = 0.0
             for j in range(p):
-                variance[(extra + i) * width + extra + j] = self.inner[i * p + j]
+                variance[equation * width + n_auxiliary + j] = self.slope_variance[i * p + j]
         return 0
 
     def projected(self, projection):
+        """Return the kernel of projection @ U, by projecting the terms."""
         return Equations.projected(self, projection)

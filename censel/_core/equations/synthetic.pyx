@@ -1,20 +1,37 @@
-"""Least-squares equations corrected by the Kaplan-Meier law G of the censoring times.
+"""Least squares corrected by the Kaplan-Meier distribution of the censoring times.
 
-The rows must be sorted by stratum and then by y. G(t) estimates P(C >= t) in a stratum.
+Inputs: an `Ordering` whose strata are those of the censoring, and the parameters b.
+
+Outputs: the terms, U / n and V (see `Equations`), the synthetic responses, and the influences.
+
+Order: the rows must be sorted by stratum and then by y. They stay in that order at any b.
+
+Let G(t) estimate P(C >= t) in a stratum, d be the event flag, and z be (1, x), or x without an
+intercept. The terms are
+
+    z_i (d_i y_i / G(y_i) - z_i'b)                  Koul, Susarla and Van Ryzin (1981),
+    z_i (integral of 1 / G up to y_i - z_i'b)       Leurgans (1987, eq. 2.4),
+    z_i (y_i - z_i'b) d_i / G(y_i)                  Stute (1993).
+
+For Stute a stratum's largest times count as events. Estimating G lowers the variance, so V is the
+terms' second moment less a correction (Li and Wang 2003). The loops are branch-free in d.
 """
 
+cimport cython
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from censel._core.dense cimport BLOCK, add_gram, dot, finish_gram, gram_of
+from censel._core.blocks cimport BLOCK, add_gram, finish_gram
+from censel._core.dense cimport dot
 from censel._core.equations.base cimport Equations
-from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in, mass_at
+from censel._core.order.groups cimport Groups, at_risk, events_in, mass_at
+from censel._core.order.ordering cimport Ordering
 
 import numpy as np
 
 from censel._core.products import combine_columns
 
-cdef enum:
+cdef enum:  # in the order of KINDS
     KOUL
     LEURGANS
     STUTE
@@ -23,6 +40,7 @@ KINDS = ("koul", "leurgans", "stute")
 
 
 cdef inline double censored_in(const Groups *groups, Py_ssize_t g) noexcept nogil:
+    """Return the mass that is censored in tie group g."""
     cdef Py_ssize_t k
     cdef double censored = 0.0
     for k in range(groups.start[g], groups.start[g + 1]):
@@ -30,171 +48,224 @@ cdef inline double censored_in(const Groups *groups, Py_ssize_t g) noexcept nogi
     return censored
 
 
+@cython.final
 cdef class SyntheticEquations(Equations):
-    """Terms z_i (y*_i - z_i'b), with z = (1, x), or z = x without `intercept`.
+    """The normal equations of least squares on synthetic responses, or with Stute's weights."""
 
-    y* is d y / G(y) for "koul" (Koul, Susarla and Van Ryzin 1981), and the integral of 1 / G up
-    to y for "leurgans" (Leurgans 1987, eq. 2.4). For "stute" the terms are
-    z_i (y_i - z_i'b) d_i / G(y_i), with a stratum's largest times counted as events. With
-    `simultaneous`, events are still at risk of the censorings that they tie with. With
-    `by_influence`, V is the mean square of the influences, and not a difference.
-    """
-
-    cdef double[::1] correction, beyond, effect, hazard
     cdef int kind
-    cdef Py_ssize_t ones  # 1 if the first equation is weighed by one, and not by `covariates`
-    cdef bint simultaneous, intercept, by_influence, synthesised, corrected
+    cdef bint simultaneous, intercept, by_influence
+    cdef Py_ssize_t first_slope  # among the parameters
+    cdef Py_ssize_t first_covariate  # among the equations; an earlier one has the covariate 1
+
+    # Each position's synthetic response, or Stute's weight. The buffer is ordering.scratch, which
+    # this kernel owns: that ordering is never sorted, and a projection writes the same values.
+    cdef double[::1] synthetic_value
+    cdef bint synthetic_ready
+
+    cdef double[::1] correction  # what estimating G takes off the variance
+    cdef bint correction_ready
+    cdef double[::1] sums_beyond  # scratch for `update_correction`
+    cdef double[::1] censoring_effect, censoring_hazard  # scratch for `add_effects`, by tie group
 
     def __init__(self, Ordering ordering, str kind, bint simultaneous, bint intercept,
                  bint by_influence=False, const double[:, ::1] covariates=None):
         self.use_covariates(ordering, covariates)
-        self.ones = intercept and covariates is None
-        self.allocate(ordering, ordering.p + intercept, self.covariates.shape[1] + self.ones)
-        self.kind, self.simultaneous, self.intercept = KINDS.index(kind), simultaneous, intercept
+        self.first_slope = 1 if intercept else 0
+        # Projected covariates already hold their share of the column of ones.
+        self.first_covariate = 1 if intercept and covariates is None else 0
+        self.allocate(ordering, size=self.first_slope + ordering.p,
+                      width=self.first_covariate + self.covariates.shape[1])
+        self.kind = KINDS.index(kind)
+        self.simultaneous = simultaneous
+        self.intercept = intercept
         self.by_influence = by_influence
-        self.effect, self.hazard = np.empty((2, self.count))
-        self.correction, self.beyond = np.empty(self.width * self.width), np.empty(2 * self.width)
-        if ordering.n_groups == 0:
+        self.synthetic_value = ordering.scratch
+        self.censoring_effect, self.censoring_hazard = np.empty((2, self.count))
+        self.correction = np.empty(self.width * self.width)
+        self.sums_beyond = np.empty(2 * self.width)
+        if ordering.n_groups == 0:  # a projection finds the order there already
             with nogil:
-                ordering.keep_order()
+                ordering.keep_row_order()
 
-    cdef void locate(self) noexcept nogil:
-        self.corrected &= self.kind != STUTE  # the order is that of y, whatever the parameters
+    cdef void after_move(self) noexcept nogil:
+        """Keep the order of y. Only Stute's correction depends on the parameters."""
+        if self.kind == STUTE:
+            self.correction_ready = False
 
-    cdef void reordered(self) noexcept nogil:
-        Equations.reordered(self)
-        self.synthesised = self.corrected = False
+    cdef void after_resample(self) noexcept nogil:
+        Equations.after_resample(self)
+        self.synthetic_ready = False
+        self.correction_ready = False
 
     cdef inline double censoring_risk(self, const Groups *groups, Py_ssize_t g) noexcept nogil:
-        """The mass at risk of censoring in tie group g."""
-        return at_risk(groups, g) - (0.0 if self.simultaneous else events_in(groups, g))
+        """Return the mass at risk of censoring in tie group g."""
+        if self.simultaneous:
+            return at_risk(groups, g)
+        return at_risk(groups, g) - events_in(groups, g)
 
-    cdef void synthesise(self) noexcept nogil:
-        """Set ordering.spare to each place's y*, or for Stute to its weight."""
+    cdef void update_synthetic(self) noexcept nogil:
+        """Make `synthetic_value` hold the values of the current sample."""
+        if self.synthetic_ready:
+            return
         cdef Py_ssize_t s, g, k
         cdef Groups groups
-        cdef double *spare = &self.ordering.spare[0]
-        cdef double stretch, integral = 0.0, y, previous = 0.0, risk
-        for s in range(0 if self.synthesised else self.ordering.n_strata):
-            groups, stretch = self.ordering.groups(s), 1.0
+        cdef double *out = &self.synthetic_value[0]
+        cdef double inverse_g, integral = 0.0, y, previous_y = 0.0, risk
+        cdef bint last
+        for s in range(self.ordering.n_strata):
+            groups = self.ordering.groups(s)
+            inverse_g = 1.0
             for g in range(groups.count):
-                y = self.ordering.value[groups.start[g]]
-                integral = integral + (y - previous) * stretch if g else y
-                previous = y
+                y = self.ordering.residual[groups.start[g]]
+                if g == 0:
+                    integral = y
+                else:
+                    integral += (y - previous_y) * inverse_g
+                previous_y = y
+                last = g + 1 == groups.count
                 for k in range(groups.start[g], groups.start[g + 1]):
                     if self.kind == KOUL:
-                        spare[k] = groups.event[k] * y * stretch
+                        out[k] = groups.event[k] * y * inverse_g
                     elif self.kind == LEURGANS:
-                        spare[k] = integral
+                        out[k] = integral
+                    elif last:
+                        out[k] = inverse_g
                     else:
-                        spare[k] = stretch * (groups.event[k] | (g + 1 == groups.count))
-                if g + 1 < groups.count:
+                        out[k] = inverse_g * groups.event[k]
+                if not last:
                     risk = self.censoring_risk(&groups, g)
-                    stretch *= risk / (risk - censored_in(&groups, g))
-        self.synthesised = True
+                    inverse_g *= risk / (risk - censored_in(&groups, g))
+        self.synthetic_ready = True
 
-    cdef inline double residual(self, Py_ssize_t place) noexcept nogil:
-        cdef double fitted = dot(&self.ordering.x[self.ordering.index[place], 0],
-                                 &self.parameters[self.intercept], self.ordering.p)
-        fitted += self.parameters[0] if self.intercept else 0.0
+    cdef inline double residual(self, Py_ssize_t position) noexcept nogil:
+        """Return the factor that multiplies z in a position's term."""
+        cdef double fitted = dot(&self.ordering.x[self.ordering.row[position], 0],
+                                 &self.parameters[self.first_slope], self.ordering.p)
+        if self.intercept:
+            fitted += self.parameters[0]
         if self.kind == STUTE:
-            return self.ordering.spare[place] * (self.ordering.value[place] - fitted)
-        return self.ordering.spare[place] - fitted
+            return self.synthetic_value[position] * (self.ordering.residual[position] - fitted)
+        return self.synthetic_value[position] - fitted
 
-    cdef inline double covariate(self, Py_ssize_t place, Py_ssize_t j) noexcept nogil:
-        return 1.0 if j < self.ones else self.covariates[self.ordering.index[place], j - self.ones]
+    cdef inline double covariate(self, Py_ssize_t position, Py_ssize_t j) noexcept nogil:
+        """Return entry j of a position's z."""
+        if j < self.first_covariate:
+            return 1.0
+        return self.covariates[self.ordering.row[position], j - self.first_covariate]
 
-    cdef inline double weighted_part(self, Py_ssize_t place) noexcept nogil:
-        """The part of a residual that depends on G."""
-        return self.residual(place) if self.kind == STUTE else self.ordering.spare[place]
+    cdef inline double weighted_part(self, Py_ssize_t position) noexcept nogil:
+        """Return the part of `residual` that depends on G."""
+        if self.kind == STUTE:
+            return self.residual(position)
+        return self.synthetic_value[position]
 
-    cdef int write(self) except -1 nogil:
+    cdef inline double unaffected_part(self, const Groups *groups, Py_ssize_t g) noexcept nogil:
+        """Return how much of a later `weighted_part` a censoring in tie group g leaves alone."""
+        if self.kind == LEURGANS:  # the integral up to there
+            return self.synthetic_value[groups.start[g]]
+        return 0.0
+
+    cdef int write_position_terms(self) except -1 nogil:
         cdef Py_ssize_t j, k
         cdef double residual
-        self.synthesise()
+        self.update_synthetic()
         for k in range(self.count):
             residual = self.residual(k)
             for j in range(self.width):
-                self.out[j, k] = self.covariate(k, j) * residual
+                self.terms[j, k] = self.covariate(k, j) * residual
         return 0
 
-    cdef void correct(self) noexcept nogil:
-        """What estimating G takes off the variance (Li and Wang 2003): see docs/formulas.md."""
-        if self.corrected:
+    cdef void update_correction(self) noexcept nogil:
+        """Make `correction` hold the sum over censoring times of c (1 - h) H H', divided by n.
+
+        Here c is the mass censored, h the hazard of censoring, and H the mean over the later rows
+        of z * (weighted part - unaffected part).
+        """
+        if self.correction_ready:
             return
         cdef Py_ssize_t width = self.width, s, g, j, k, used = 0
         cdef Groups groups
-        cdef double *responses = &self.beyond[0]
-        cdef double *covariates = responses + width
-        cdef double root, base, part, censored, mass
+        cdef double *block = &self.scratch[0]
+        cdef double *parts_beyond = &self.sums_beyond[0]  # the sum of z * weighted part
+        cdef double *z_beyond = parts_beyond + width
+        cdef double factor, unaffected, part, censored, mass
         memset(&self.correction[0], 0, width * width * sizeof(double))
         for s in range(self.ordering.n_strata):
             groups = self.ordering.groups(s)
-            memset(responses, 0, 2 * width * sizeof(double))
+            memset(&self.sums_beyond[0], 0, 2 * width * sizeof(double))
             for g in range(groups.count - 1, -1, -1):
                 censored = censored_in(&groups, g)
-                if censored and g + 1 < groups.count:
-                    root = sqrt(censored * (1.0 - censored / self.censoring_risk(&groups, g)))
-                    root /= at_risk(&groups, g + 1)
-                    base = self.ordering.spare[groups.start[g]] if self.kind == LEURGANS else 0.0
+                if censored != 0.0 and g + 1 < groups.count:
+                    factor = sqrt(censored * (1.0 - censored / self.censoring_risk(&groups, g)))
+                    factor /= at_risk(&groups, g + 1)
+                    unaffected = self.unaffected_part(&groups, g)
                     for j in range(width):
-                        self.block[j * BLOCK + used] = root * (responses[j] - base * covariates[j])
+                        block[j * BLOCK + used] = factor * (
+                            parts_beyond[j] - unaffected * z_beyond[j])
                     used += 1
                 if used == BLOCK:
-                    add_gram(&self.block[0], width, used, &self.correction[0])
+                    add_gram(block, width, used, &self.correction[0])
                     used = 0
                 for k in range(groups.start[g], groups.start[g + 1]):
-                    mass, part = mass_at(&groups, k), self.weighted_part(k)
+                    mass = mass_at(&groups, k)
+                    part = self.weighted_part(k)
                     for j in range(width):
-                        responses[j] += mass * self.covariate(k, j) * part
-                        covariates[j] += mass * self.covariate(k, j)
-        add_gram(&self.block[0], width, used, &self.correction[0])
+                        parts_beyond[j] += mass * self.covariate(k, j) * part
+                        z_beyond[j] += mass * self.covariate(k, j)
+        add_gram(block, width, used, &self.correction[0])
         finish_gram(&self.correction[0], width, 1.0 / self.n)
-        self.corrected = True
+        self.correction_ready = True
 
-    cdef int spread(self, double *variance) except -1 nogil:
+    cdef int write_variance(self, double *variance) except -1 nogil:
         cdef Py_ssize_t j
         if self.by_influence:
-            self.write_influence()
-            gram_of(self.out, self.width, self.count, &self.block[0], variance, self.copies())
-            finish_gram(variance, self.width, 1.0 / self.n)
+            self.write_influences()
+            self.write_mean_square(variance)
             return 0
-        Equations.spread(self, variance)
-        self.correct()
+        Equations.write_variance(self, variance)
+        self.update_correction()
         for j in range(self.width * self.width):
             variance[j] -= self.correction[j]
         return 0
 
     cdef void add_effects(self, const Groups *groups, Py_ssize_t j) noexcept nogil:
-        """Add to one stratum's terms of equation j their effects on the others through G."""
-        cdef double *effect = &self.effect[0]
-        cdef double *hazard = &self.hazard[0]
+        """Add to one stratum's terms of equation j their effects on the others through G.
+
+        That is the integral of a censoring's effect on the later terms against the row's martingale
+        of censoring.
+        """
+        cdef double *effect = &self.censoring_effect[0]
+        cdef double *hazard = &self.censoring_hazard[0]
         cdef Py_ssize_t g, k
-        cdef double responses = 0.0, covariates = 0.0, expected = 0.0, risk, censored, base
+        cdef double parts_beyond = 0.0, z_beyond = 0.0, expected = 0.0, risk, censored, unaffected
         for g in range(groups.count - 1, -1, -1):
-            effect[g] = hazard[g] = 0.0
             if g + 1 < groups.count:
-                censored, risk = censored_in(groups, g), self.censoring_risk(groups, g)
-                base = self.ordering.spare[groups.start[g]] if self.kind == LEURGANS else 0.0
-                effect[g] = (responses - base * covariates) / (risk - censored)
+                censored = censored_in(groups, g)
+                risk = self.censoring_risk(groups, g)
+                unaffected = self.unaffected_part(groups, g)
+                effect[g] = (parts_beyond - unaffected * z_beyond) / (risk - censored)
                 hazard[g] = censored / risk
+            else:
+                effect[g] = 0.0
+                hazard[g] = 0.0
             for k in range(groups.start[g], groups.start[g + 1]):
-                responses += mass_at(groups, k) * self.covariate(k, j) * self.weighted_part(k)
-                covariates += mass_at(groups, k) * self.covariate(k, j)
+                parts_beyond += mass_at(groups, k) * self.covariate(k, j) * self.weighted_part(k)
+                z_beyond += mass_at(groups, k) * self.covariate(k, j)
         for g in range(groups.count):
             for k in range(groups.start[g], groups.start[g + 1]):
-                self.out[j, k] -= expected
+                self.terms[j, k] -= expected
                 if not groups.event[k]:
-                    self.out[j, k] += effect[g] * (1.0 - hazard[g])
+                    self.terms[j, k] += effect[g] * (1.0 - hazard[g])
                 elif self.simultaneous:
-                    self.out[j, k] -= effect[g] * hazard[g]
+                    self.terms[j, k] -= effect[g] * hazard[g]
             expected += effect[g] * hazard[g]
 
-    cdef int write_influence(self) except -1 nogil:
+    cdef int write_influences(self) except -1 nogil:
+        """Overwrite `terms` with the influences."""
         cdef Py_ssize_t s, j
         cdef Groups groups
-        self.fill()
-        self.filled = False
+        self.update_terms()
+        self.terms_ready = False
         for s in range(self.ordering.n_strata):
             groups = self.ordering.groups(s)
             for j in range(self.width):
@@ -202,22 +273,24 @@ cdef class SyntheticEquations(Equations):
         return 0
 
     def synthetic(self):
-        """Each row's synthetic response, or for Stute n times its weight."""
+        """Return each row's synthetic response, or for Stute n times its weight."""
         with nogil:
-            self.synthesise()
-        return np.array(self.ordering.spare[:self.count])
+            self.update_synthetic()
+        return np.array(self.synthetic_value[:self.count])
 
     def influence(self):
-        """The terms, plus each subject's effect on the others' terms through G."""
-        self.require_located()
+        """Return the terms, plus each subject's effect on the others' terms through G."""
+        self.require_parameters()
         with nogil:
-            self.write_influence()
-        return np.asarray(self.out)[:, :self.count].T
+            self.write_influences()
+        return np.asarray(self.terms)[:, :self.count].T
 
     def projected(self, projection):
+        """Return the kernel of projection @ U, which is this one on projected covariates."""
         projection = np.asarray(projection)
-        covariates = combine_columns(self.covariates, projection[:, self.ones:].copy())
-        if self.ones:
+        covariates = combine_columns(self.covariates, projection[:, self.first_covariate:].copy())
+        if self.first_covariate > 0:
             covariates += projection[:, 0]
-        return SyntheticEquations(self.ordering, KINDS[self.kind], self.simultaneous,
-                                  self.intercept, self.by_influence, covariates)
+        return SyntheticEquations(self.ordering, KINDS[self.kind], simultaneous=self.simultaneous,
+                                  intercept=self.intercept, by_influence=self.by_influence,
+                                  covariates=covariates)

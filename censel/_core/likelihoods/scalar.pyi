@@ -1,1 +1,1 @@
-# Only other kernels call this module.
+"""The empirical likelihood ratio of one equation. Only other kernels call this module."""

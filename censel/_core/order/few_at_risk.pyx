@@ -1,33 +1,43 @@
-"""The number at risk that each tie group's events are set against, under delayed entry."""
+"""Corrections for the small early risk sets of delayed entry.
+
+Inputs: an `Ordering`, and thresholds on the mass at risk (see few_at_risk.pyi).
+
+Outputs: for each tie group, the mass at risk that its events are to be divided by; or the mean of
+the resulting distribution.
+
+Order: the ordering must be sorted.
+
+The earliest residuals belong to a few subjects, and one event among two at risk would halve the
+whole Kaplan-Meier curve. Lai and Ying (1991) leave such factors out of the product. Here the hazard
+is shrunk instead, by the factor (at risk / enough)^2 wherever fewer than enough are at risk.
+"""
 
 from libc.math cimport INFINITY, sqrt
 
-from censel._core.order.ordering cimport Groups, Ordering, at_risk, events_in
+from censel._core.order.groups cimport Groups, at_risk, events_in
+from censel._core.order.ordering cimport SMALLEST_STRATUM_WEIGHT, Ordering
 
 import numpy as np
 
 
 def steadied_risk(Ordering ordering, double plenty):
-    """The mass at risk, raised where it is small beside what is at risk later.
-
-    Enough is the square root of the stratum's largest later risk set, but no more than `plenty`. A
-    smaller risk set r counts as enough**2 / r.
-    """
+    """Return each tie group's mass at risk, raised where it is small beside a later one."""
     ordering.require_sorted()
     result = np.empty(ordering.n_groups)
     cdef double[::1] out = result
     cdef Py_ssize_t s, g
-    cdef double largest, enough, risk
+    cdef double largest_later, enough, risk
     cdef Groups groups
     with nogil:
         for s in range(ordering.n_strata):
             groups = ordering.groups(s)
-            largest, enough = 0.0, 0.0
+            largest_later = 0.0
+            enough = 0.0
             for g in range(groups.count - 1, -1, -1):
                 risk = at_risk(&groups, g)
-                if risk > largest:
-                    largest = risk
-                    enough = min(sqrt(largest), largest, plenty)
+                if risk > largest_later:
+                    largest_later = risk
+                    enough = min(sqrt(largest_later), largest_later, plenty)
                 if risk < enough:
                     risk = enough * enough / risk
                 out[ordering.first_group[s] + g] = risk
@@ -35,58 +45,58 @@ def steadied_risk(Ordering ordering, double plenty):
 
 
 def steadied_mean(Ordering ordering, double plenty):
-    """As `Ordering.mean`, with `steadied_risk` in place of the mass at risk."""
+    """Return `Ordering.mean` with the hazards shrunk where few are at risk."""
     cdef const double[::1] risk = steadied_risk(ordering, plenty)
-    cdef const double *value = &ordering.value[0]
+    cdef const double *residual = &ordering.residual[0]
     cdef Py_ssize_t s, g
-    cdef double total = 0.0, weights = 0.0, mean, surviving, events, weight
+    cdef double total = 0.0, total_weight = 0.0, mean, survival, events, weight
     cdef Groups groups
     with nogil:
         for s in range(ordering.n_strata):
             groups = ordering.groups(s)
-            mean, surviving, weight = value[groups.first], 1.0, 1e-100
+            mean = residual[groups.first]  # plus the area under the curve from there on
+            survival = 1.0
+            weight = SMALLEST_STRATUM_WEIGHT
             for g in range(groups.count):
-                if g:
-                    mean += surviving * (value[groups.start[g]] - value[groups.start[g - 1]])
+                if g > 0:
+                    mean += survival * (residual[groups.start[g]] - residual[groups.start[g - 1]])
                 events = events_in(&groups, g)
-                surviving *= 1.0 - events / risk[ordering.first_group[s] + g]
+                survival *= 1.0 - events / risk[ordering.first_group[s] + g]
                 weight += events
             total += weight * mean
-            weights += weight
-    return total / weights
+            total_weight += weight
+    return total / total_weight
+
+
+cdef Py_ssize_t end_of_gap(const Groups *groups, const double *residual, double roundoff,
+                           double nobody) noexcept nogil:
+    """Return the tie group at which the last early gap ends, or 0 if there is none."""
+    cdef Py_ssize_t g, end = 0
+    cdef double all_events = 0.0, events_so_far = 0.0, events
+    for g in range(groups.count):
+        all_events += events_in(groups, g)
+    for g in range(1, groups.count):
+        events = events_in(groups, g - 1)
+        events_so_far += events
+        if 2 * events_so_far > all_events:
+            break
+        if events_so_far > 0 and at_risk(groups, g) <= nobody:
+            # The instant between two episodes of one subject is no gap.
+            if events > 0 or residual[groups.start[g]] - residual[groups.start[g - 1]] > roundoff:
+                end = g
+    return end
 
 
 def risk_after_gap(Ordering ordering, double roundoff, double nobody):
-    """The mass at risk, or infinity until the risk set last fills again after falling to `nobody`.
-
-    Only a gap after some events, but before half of them, counts.
-    """
-    result = ordering.risk_table()[1]
-    cdef double[::1] out = result
-    cdef const double *value = &ordering.value[0]
+    """Return each tie group's mass at risk, or infinity up to its stratum's last early gap."""
+    _residuals, risk, _events = ordering.risk_table()
+    cdef double[::1] out = risk
+    cdef const double *residual = &ordering.residual[0]
     cdef Py_ssize_t s, g
     cdef Groups groups
     with nogil:
         for s in range(ordering.n_strata):
             groups = ordering.groups(s)
-            for g in range(end_of_gap(&groups, value, roundoff, nobody)):
+            for g in range(end_of_gap(&groups, residual, roundoff, nobody)):
                 out[ordering.first_group[s] + g] = INFINITY
-    return result
-
-
-cdef Py_ssize_t end_of_gap(const Groups *groups, const double *value, double roundoff,
-                           double nobody) noexcept nogil:
-    cdef Py_ssize_t g, usable = 0
-    cdef double total = 0.0, seen = 0.0, events
-    for g in range(groups.count):
-        total += events_in(groups, g)
-    for g in range(1, groups.count):
-        events = events_in(groups, g - 1)
-        seen += events
-        if 2 * seen > total:
-            break
-        # The instant between two episodes of one subject is no gap.
-        if seen > 0 and at_risk(groups, g) <= nobody and (
-                events > 0 or value[groups.start[g]] - value[groups.start[g - 1]] > roundoff):
-            usable = g
-    return usable
+    return risk

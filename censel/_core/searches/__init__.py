@@ -1,1 +1,5 @@
-"""Searches over the parameters, for any estimating function."""
+"""Searches over the parameters, for any estimating function.
+
+``descent``  Minimises a statistic over the nuisance parameters, for a profile.
+``cuts``     Minimises the maximum of some planes, for the cutting-plane search of a convex loss.
+"""

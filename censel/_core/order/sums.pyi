@@ -1,0 +1,1 @@
+"""Sums over the rows, positions and units of an ordering. Only other kernels call this module."""
