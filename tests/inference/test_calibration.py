@@ -7,16 +7,14 @@ from scipy.stats import norm
 import censel
 
 BOOTSTRAP = {"calibration": "bootstrap", "n_resamples": 99}
-ABLE = [pair for pair in PAIRS if pair[1] in RESAMPLED]
+WITH_BOOTSTRAP = [pair for pair in PAIRS if pair[1] in RESAMPLED]
 
 
-@pytest.mark.parametrize(("method", "statistic"), ABLE)
-def test_the_bootstrap_changes_the_law_and_not_the_statistic(method, statistic):
+@pytest.mark.parametrize(("method", "statistic"), WITH_BOOTSTRAP)
+def test_the_bootstrap_changes_the_distribution_and_not_the_statistic(method, statistic):
     data = cohort(0).in_months()
-    fit, shuffled = (
-        data.fit(method),
-        data.take(np.random.default_rng(0).permutation(60)).fit(method),
-    )
+    fit = data.fit(method)
+    shuffled = data.take(np.random.default_rng(0).permutation(60)).fit(method)
     how = {"value": fit.coef[0] + fit.std_err[0], "terms": 0, "statistic": statistic}
     result, plain = fit.test(**how, **BOOTSTRAP), fit.test(**how, **ASYMPTOTIC)
     assert (result.calibration, result.n_resamples) == ("bootstrap", 99)
@@ -25,7 +23,7 @@ def test_the_bootstrap_changes_the_law_and_not_the_statistic(method, statistic):
     assert result == fit.test(**how, **BOOTSTRAP) == shuffled.test(**how, **BOOTSTRAP)
 
 
-@pytest.mark.parametrize(("method", "statistic"), ABLE)
+@pytest.mark.parametrize(("method", "statistic"), WITH_BOOTSTRAP)
 def test_in_a_large_sample_the_two_calibrations_agree(method, statistic):
     fit = cohort(1, 1000, censoring=2.5).fit(method)
     how = {"value": fit.coef[0] + fit.std_err[0], "terms": 0, "statistic": statistic}
@@ -36,7 +34,7 @@ def test_in_a_large_sample_the_two_calibrations_agree(method, statistic):
     assert_allclose(resampled.pvalue, expected, atol=0.08)
 
 
-def test_rng():
+def test_a_seed_repeats_the_resamples_and_a_generator_moves_on():
     fit = cohort(0).fit("gehan")
 
     def cutoff(rng):
@@ -74,7 +72,9 @@ def test_infinite_resamples_are_counted_and_count_against_rejection():
     assert result.pvalue >= (1 + result.n_infinite) / 100
 
 
-@pytest.mark.parametrize(("method", "statistic"), [pair for pair in PAIRS if pair not in ABLE])
+@pytest.mark.parametrize(
+    ("method", "statistic"), [pair for pair in PAIRS if pair not in WITH_BOOTSTRAP]
+)
 def test_statistics_without_a_bootstrap(method, statistic):
     fit = cohort(0, 30, 1).fit(method)
     with pytest.raises(ValueError, match=f"'{statistic}' has no bootstrap"):
@@ -83,7 +83,7 @@ def test_statistics_without_a_bootstrap(method, statistic):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_auto_gives_the_answer_of_the_calibration_that_it_names(method):
+def test_auto_gives_the_result_of_the_calibration_that_it_names(method):
     fit = cohort(0, 30, 1).fit(method)
     result = fit.test(0.3)
     assert result == fit.test(0.3, calibration=result.calibration)

@@ -57,22 +57,19 @@ def test_cutoffs_invert_the_tail_and_extremes_are_handled(distribution):
     assert_allclose(extremes, [1, 1, 1, 0, 0, np.nan], rtol=1e-9)
 
 
-def test_resampled_law_counts_the_data_ties_and_infinities():
+def test_a_resampled_distribution_counts_the_data_ties_and_infinities():
     distribution = Resampled(ChiSquare(1), np.array([1, 2, 2, 3, 4, 5, 6, np.inf, np.inf]))
     assert distribution.n_infinite == 2
     assert_allclose(
         [distribution.pvalue(x) for x in (0, 2, 2.5, 7, np.inf)], [1, 0.9, 0.7, 0.3, 0.3]
     )
-    assert [distribution.cutoff(level) for level in (0.3, 0.7, 0.71, 0.95)] == [
-        2,
-        6,
-        np.inf,
-        np.inf,
-    ]
+    cutoffs = [distribution.cutoff(level) for level in (0.3, 0.7, 0.71, 0.95)]
+    assert cutoffs == [2, 6, np.inf, np.inf]
 
 
 def test_a_ceiling_bounds_the_cutoff_and_the_pvalue_follows():
-    distribution = Resampled(ChiSquare(1), np.r_[np.linspace(0, 9, 79), np.full(20, np.inf)], 4.5)
+    statistics = np.r_[np.linspace(0, 9, 79), np.full(20, np.inf)]
+    distribution = Resampled(ChiSquare(1), statistics, ceiling=4.5)
     assert distribution.cutoff(0.1) == pytest.approx(4.5 * 0.015790774)
     assert distribution.cutoff(0.79) == pytest.approx(4.5 * 1.2535654**2)
     assert distribution.cutoff(0.95) == pytest.approx(4.5 * 3.8414588)
