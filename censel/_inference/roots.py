@@ -96,7 +96,7 @@ def find_root(pool: Workers[Equations], pilot: Linear, *, differences: effort.Di
 
 def _attempt(equations: Equations, linear: Linear, start: Floats | None = None) -> _Attempt:
     """Search from one start, which by default is the approximation's own point."""
-    rows, size = equations.ordering.places, len(linear.point)
+    rows, size = equations.ordering.n_positions, len(linear.point)
     point, misfit = damped_newton(
         equations, linear, start=start, tolerance=effort.ROOT_TOLERANCE, max_steps=_NEWTON_STEPS
     )
@@ -133,7 +133,7 @@ def _retry_from_other_starts(equations: Equations, pilot: Linear, best: _Attempt
         for distance in _OTHER_START_DISTANCES
         for direction in directions
     ]
-    n_affordable = effort.spare_evaluations(equations.ordering.places, len(pilot.point))
+    n_affordable = effort.spare_evaluations(equations.ordering.n_positions, len(pilot.point))
     for start in starts[:n_affordable]:
         best = _better(equations, pilot, best=best, new=_attempt(equations, pilot, start))
         if best.solved:
@@ -226,7 +226,7 @@ def _run_stage(
     """Take one stage's steps from ``offset``, and return those after the transient."""
     size = len(start)
     n_steps = _STEPS_IN_A_STAGE + _MORE_STEPS_PER_PARAMETER * size
-    target = effort.target_misfit(equations.ordering.places, size)
+    target = effort.target_misfit(equations.ordering.n_positions, size)
     offsets, scores = np.empty((2, n_steps, size))
     for k in range(n_steps):
         offsets[k] = offset
@@ -279,7 +279,7 @@ def _bisect(equations: Equations, linear: Linear, start: Floats) -> _Attempt:
     """Find where a single equation changes sign, or the middle of a stretch where it is zero."""
     uphill = linear.cov_factor[0] * np.sign(linear.slope[0])
     whitener = float(linear.whitener[0, 0])
-    tolerance = effort.bisection_tolerance(equations.ordering.places)
+    tolerance = effort.bisection_tolerance(equations.ordering.n_positions)
 
     @functools.cache
     def score_at(distance: float) -> float:

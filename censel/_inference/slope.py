@@ -108,7 +108,7 @@ class _Differencer:
         self._mean = mean
         self._whitener = whitener
         size = len(point)
-        self._spare = spare_evaluations(pool.state().ordering.places, size)
+        self._spare = spare_evaluations(pool.state().ordering.n_positions, size)
 
         # Each row of these is a step from the point, in guessed standard errors.
         if differences.one_sided:
@@ -269,7 +269,7 @@ def with_checked_std_errs(equations: Equations, linear: Linear) -> Linear:
     The check is to walk away from the estimate until a score test reaches `_CHECK_DEVIATE`.
     """
     size = len(linear.point)
-    if not needs_std_err_check(linear.roughness, rows=equations.ordering.places, size=size):
+    if not needs_std_err_check(linear.roughness, rows=equations.ordering.n_positions, size=size):
         return linear
 
     inverse_slope = invert(linear.slope)

@@ -12,35 +12,32 @@ from censel._core.likelihoods.bootstrap import Resampler
 
 @pytest.mark.parametrize("name", KERNELS)
 @pytest.mark.parametrize("counted", [False, True])
-def test_a_resamples_rows_are_those_of_a_refit(name, counted):
+def test_a_resamples_terms_are_those_of_a_refit(name, counted):
     case = KERNELS[name]
-    for n in (
-        case.smallest,
-        4,
-        9,
-        30,
-        *(() if "jackknife" in name or counted else (127, 128, 129)),
-    ):
+    sizes = [case.smallest, 4, 9, 30]
+    if "jackknife" not in name and not counted:  # the literal twins of those are slow
+        sizes += [127, 128, 129]
+    for n in sizes:
         q = problem(0, n, strata=3)
         copies = 1.0 + np.arange(n) % 2 + 10 * (np.arange(n) == 2) if counted else None
-        rows = moved(case.kernel(replace(q, copies=copies)), q)
-        resampler = Resampler(rows, [rows.width])
+        equations = moved(case.kernel(replace(q, copies=copies)), q)
+        resampler = Resampler(equations, [equations.width])
         for seed in range(4 if n < 100 else 1):
             drawn = resampler.resample(seed)
             expected, variance = case.twin(q.written_out(drawn))
-            assert_close(rows.mean(), expected.mean(axis=0))
-            assert_close(rows.variance(), variance)
-            assert_close(for_each_copy(rows, rows.contributions(), drawn), expected)
+            assert_close(equations.mean(), expected.mean(axis=0))
+            assert_close(equations.variance(), variance)
+            assert_close(for_each_copy(equations, equations.contributions(), drawn), expected)
 
 
 @pytest.mark.parametrize("name", KERNELS)
 @pytest.mark.parametrize(("n", "k", "adjusted"), [(12, 2, False), (40, 2, True), (129, 1, False)])
 def test_ratios_are_those_of_a_refit(name, n, k, adjusted):
     case, q = KERNELS[name], problem(1, n, seen=0.8, strata=2)
-    rows = moved(case.kernel(q), q)
-    centre, rng = rows.mean(), np.random.default_rng(0)
-    projections = [rng.normal(size=(size, rows.width)) for size in (k, 1, k)]
-    resampler = Resampler(moved(rows.projected(np.vstack(projections)), q), [k, 1, k])
+    equations = moved(case.kernel(q), q)
+    centre, rng = equations.mean(), np.random.default_rng(0)
+    projections = [rng.normal(size=(size, equations.width)) for size in (k, 1, k)]
+    resampler = Resampler(moved(equations.projected(np.vstack(projections)), q), [k, 1, k])
     seeds = np.array([2**64 - 1, 0] if n < 100 else [7], np.uint64)
     ratios = resampler.ratios(seeds, adjusted)
     for seed, found in zip(seeds, ratios.T, strict=True):
@@ -80,8 +77,8 @@ def test_a_counted_row_is_drawn_as_its_subjects_would_be():
 
 def test_misuse_is_refused():
     q = problem(0, 9)
-    rows = moved(KERNELS["gehan"].kernel(q), q)
+    equations = moved(KERNELS["gehan"].kernel(q), q)
     with pytest.raises(ValueError, match="sizes must add up"):
-        Resampler(rows, [1])
+        Resampler(equations, [1])
     with pytest.raises(ValueError, match="fixed terms need units"):
-        Resampler(rows, [2], fixed=True)
+        Resampler(equations, [2], fixed=True)

@@ -80,8 +80,8 @@ def test_the_variance_is_the_one_that_the_ratio_measures_u_by(name):
     if name in ("stute", "buckley-james"):
         mean = literal.synthetic(q.y, q.d, "stute") @ q.y / q.n
         q = replace(q, beta=np.array([mean, 0, 0]))
-    rows = kernel(name, q)
-    solver, mean = CensoredLikelihood(rows), rows.mean()
+    equations = kernel(name, q)
+    solver, mean = CensoredLikelihood(equations), equations.mean()
     assert_allclose(
         solver.ratio(), q.n * mean @ np.linalg.solve(solver.variance(), mean), rtol=0.02
     )

@@ -25,9 +25,10 @@ def test_lowest_point_is_linprogs_as_planes_boxes_and_tilts_change(seed, size, d
             gradients.append(gradient)
             offsets.append(height - gradient @ z)
         if count == 0:
-            planes.set_tilt(tilt := draw(size) / 4)
+            tilt = draw(size) / 4
+            planes.set_tilt(tilt)
         centre, radius = draw(size), rng.choice([0.01, 1, 30])
-        z, height, binds, _ = planes.lowest(centre, radius, 1e-12)
+        z, height, binds, _ = planes.lowest(centre, radius, tolerance=1e-12)
         best = linprog(
             np.r_[tilt, 1],
             A_ub=np.column_stack([gradients, -np.ones(len(offsets))]),
@@ -49,11 +50,11 @@ def test_what_is_said_of_the_minimum(floor, centre, expected):
     planes = Planes(1)
     for height, gradient in ((0, 1.0), (0, -1.0), (floor, 0.0)):  # max(|z|, floor)
         planes.add(np.zeros(1), height, np.array([gradient]))
-    assert planes.lowest(np.array([centre], float), 1.0, 1e-12)[1:] == expected
+    assert planes.lowest(np.array([centre], float), radius=1.0, tolerance=1e-12)[1:] == expected
 
 
 def test_misuse_is_refused():
     with pytest.raises(ValueError, match="at least one plane"):
-        Planes(2).lowest(np.zeros(2), 1.0, 0.0)
+        Planes(2).lowest(np.zeros(2), radius=1.0, tolerance=0.0)
     with pytest.raises(ValueError, match="length 2"):
         Planes(2).add(np.zeros(3), 0.0, np.zeros(2))

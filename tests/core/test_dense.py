@@ -30,7 +30,9 @@ def test_standardise(n):
 @pytest.mark.parametrize("width", [1, 2, 7])
 def test_quadratic_form(width):
     rng = np.random.default_rng(width)
-    root, z = rng.normal(size=(width, width)), rng.normal(size=width)
-    for factor in (root, np.vstack([root, 2 * root[:1]])):  # the second has deficient rank
+    cov_factor = rng.normal(size=(width, width))
+    z = rng.normal(size=width)
+    with_dependent_row = np.vstack([cov_factor, 2 * cov_factor[:1]])
+    for factor in (cov_factor, with_dependent_row):
         assert_close(quadratic_form(factor @ factor.T, factor @ z), z @ z, 1e-9)
-    assert np.isnan(quadratic_form(-root @ root.T, z))
+    assert np.isnan(quadratic_form(-cov_factor @ cov_factor.T, z))

@@ -1,4 +1,4 @@
-"""Every estimating function's rows, mean and variance against its literal twin."""
+"""Every estimating function's terms, mean and variance against its literal twin."""
 
 from dataclasses import replace
 
@@ -24,9 +24,10 @@ def check(case, q):
     expected, variance = case.twin(q)
     equations = case.kernel(q)
     equations.move(np.ones(equations.size))  # an earlier evaluation must leave no trace
-    equations.variance(), equations.influence()
+    equations.variance()
+    equations.influence()
     moved(equations, q)
-    for _ in range(2):  # the mean has one path before the rows are written, and one after
+    for _ in range(2):  # the mean has one path before the terms are written, and one after
         assert_close(equations.mean(), expected.mean(axis=0))
         assert_close(equations.variance(), variance)
         assert_close(by_subject(equations, equations.contributions()), expected)
@@ -93,13 +94,13 @@ def test_stutes_weights_are_the_kaplan_meier_jumps_of_each_stratum(q):
 
 
 @given(problems())
-def test_influence_rows_and_imputed_rows_have_one_sum(q):
+def test_influence_terms_and_imputed_terms_have_one_sum(q):
     means = [moved(KERNELS[name].kernel(q), q).mean() for name in ("influence", "imputed")]
     assert_close(*means)
 
 
 def derivatives(total, n):
-    """Of `total(weights)` in each subject's weight, at weights of one."""
+    """Differentiate `total(weights)` in each subject's weight, at weights of one."""
     return np.array([total(1 + step) - total(1 - step) for step in 1e-5 * np.eye(n)]) / 2e-5
 
 

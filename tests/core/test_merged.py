@@ -12,7 +12,7 @@ def check(case, q):
     merged, whole = q.repeated()
     equations, plain = moved(case.kernel(merged), q), moved(case.kernel(whole), q)
     assert (equations.n, equations.count) == (whole.n, q.n)
-    for _ in range(2):  # before the rows are written, and after
+    for _ in range(2):  # before the terms are written, and after
         assert_close(equations.mean(), plain.mean())
         assert_close(equations.variance(), plain.variance())
         assert_close(equations.second_moment(), plain.second_moment())
@@ -43,6 +43,7 @@ def test_the_likelihood_ratio(name, grain, adjusted):
 @given(problems())
 def test_kaplan_meier(q):
     merged, whole = (version.ordering() for version in q.repeated())
-    merged.sort(q.slopes), whole.sort(q.slopes)
+    merged.sort(q.slopes)
+    whole.sort(q.slopes)
     assert_close(merged.kaplan_meier(), whole.kaplan_meier())
     assert_close(merged.mean(), whole.mean())

@@ -10,8 +10,8 @@ from censel._core.equations.pairs import gehan_loss, pair_loop
 
 
 def fast_sums(name, q):
-    rows = moved(KERNELS[name].kernel(q), q)
-    return (q.n - 1) * by_subject(rows, rows.contributions())
+    equations = moved(KERNELS[name].kernel(q), q)
+    return (q.n - 1) * by_subject(equations, equations.contributions())
 
 
 @pytest.mark.parametrize("name", ["gehan", "kendall"])
@@ -30,7 +30,7 @@ def test_kendall_at_each_depth_of_its_tree(distinct):
     assert_close(fast_sums("kendall", q), pair_loop(q.x, q.e, q.d, True))
 
 
-def test_kendall_with_five_levels_in_its_tree():
+def test_kendall_with_five_layers_in_its_tree():
     n = 16**4 + 1
     x = np.random.default_rng(0).permutation(n)[:, None].astype(float)
     q = replace(problem(0, n, p=1, grain=64), x=x, beta=np.zeros(2))

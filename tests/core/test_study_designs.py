@@ -47,7 +47,7 @@ class Case:
         return self.rows.written_out(copies[self.rows.unit], new_units=True)
 
     def twin(self, name, copies):
-        """The units' terms, and V. A resample's strata keep the weights of the original's."""
+        """Return the units' terms, and V. A resample's strata keep the original's weights."""
         rows, study = self.whole(copies), self.sample.design
         n = len(rows.members)
         if name in ("logrank", "buckley-james"):
@@ -78,7 +78,7 @@ class Case:
 
 
 def make_case(seed, n, options, p=2, tied=True, strata=2, transform="log"):
-    """`n` subjects. Times are whole and rates are powers of two if `tied`, so residuals tie."""
+    """Draw `n` subjects. If `tied`, times are whole and rates are powers of two, so ties arise."""
     rng = np.random.default_rng([seed, n])
     subject = np.repeat(np.arange(n), rng.integers(1, 4, n) if "subject" in options else 1)
     size, opens = len(subject), np.r_[True, np.diff(subject) > 0]
@@ -110,18 +110,34 @@ def make_case(seed, n, options, p=2, tied=True, strata=2, transform="log"):
     order = rng.permutation(size)
     if study.strata is not None:
         order = order[study.strata[order].argsort(kind="stable")]
-    study = study.take(order := order.astype(np.uint32))
+    order = order.astype(np.uint32)
+    study = study.take(order)
     x, start, stop, d, subject = (values[order] for values in (x, start, stop, d, subject))
     sample = Sample(
-        x, log(stop), d, order, study, transform, np.zeros(p), np.ones(p), x.min(axis=0),
-        np.eye(p), np.zeros(p), 0.0, np.r_[np.zeros(p), 1e-13],
-    )  # fmt: skip
+        x=x,
+        y=log(stop),
+        event=d,
+        position=order,
+        design=study,
+        transform=transform,
+        shift=np.zeros(p),
+        scale=np.ones(p),
+        lowest=x.min(axis=0),
+        covariance=np.eye(p),
+        least_squares=np.zeros(p),
+        error_scale=0.0,
+        roundoff=np.r_[np.zeros(p), 1e-13],
+    )
     rows = twins.Rows(
-        x, start, stop, d,
-        np.ones(size) if study.weights is None else study.weights,
-        np.zeros(size, int) if study.strata is None else study.strata,
-        subject, np.arange(size) if study.unit is None else study.unit,
-    )  # fmt: skip
+        x=x,
+        start=start,
+        stop=stop,
+        d=d,
+        weight=np.ones(size) if study.weights is None else study.weights,
+        stratum=np.zeros(size, int) if study.strata is None else study.strata,
+        subject=subject,
+        unit=np.arange(size) if study.unit is None else study.unit,
+    )
     copies = np.ones(rows.unit.max() + 1)
     if study.counts is not None and (study.cluster is not None or study.strata_are_units):
         rows = rows.written_out(study.counts, new_units=False)
@@ -221,13 +237,13 @@ def test_ratios_of_the_units_and_of_their_resamples(name, options):
     assert_allclose(Likelihood(2).ratio(case.kernel(name)), expected, rtol=1e-9)
 
     resampler = Resampler(case.kernel(name), [1, 1])
-    found, drawn = resampler.ratios(seeds, False)[:, 0], resampler.resample(3)
+    found, drawn = resampler.ratios(seeds, adjusted=False)[:, 0], resampler.resample(3)
     refit = case.twin(name, drawn)[0] - terms.mean(axis=0)
     assert_allclose(found, [literal.el_ratio(column[:, None]) for column in refit.T], rtol=1e-8)
 
     distinct = terms[np.cumsum(case.copies, dtype=int) - 1] - terms.mean(axis=0)
     expected = literal.el_ratio(np.repeat(distinct, drawn.astype(int), axis=0))
-    found = Resampler(case.kernel(name), [2], fixed=True).ratios(seeds, False)
+    found = Resampler(case.kernel(name), [2], fixed=True).ratios(seeds, adjusted=False)
     assert_allclose(found, expected, rtol=1e-8)
 
 

@@ -265,7 +265,9 @@ cdef class Resampler:
     cdef double ratio(self, Py_ssize_t first, Py_ssize_t width, Py_ssize_t count,
                       bint adjusted) except? -1 nogil:
         """Return the ratio of the hypothesis that has `width` of the equations, from `first` on."""
-        cdef const double *copies = &self.kept_copies[0] if self.fixed else self.equations.copies()
+        cdef const double *copies = self.equations.copies()
+        if self.fixed:
+            copies = &self.kept_copies[0]
         if width == 1 and not (self.fixed or adjusted):  # the common case needs no copy
             return scalar_ratio(&self.equations.terms[first, 0], copies, count,
                                 centre=self.centre[first], tolerance=self.solver.tolerance).ratio

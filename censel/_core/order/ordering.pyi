@@ -42,16 +42,18 @@ class Ordering:
     """The number of rows."""
     p: int
     """The number of covariates."""
-    places: int
+    n_positions: int
     """The number of positions: the rows, plus those that enter late."""
     n_groups: int
     """The number of tie groups in all strata, or 0 before the first sort."""
     n_strata: int
+    """The number of strata."""
     n_units: int
     """The number of distinct units."""
-    subjects: float
+    total_units: float
     """The number of units, counting their copies."""
     isolated: bool
+    """Whether every stratum lies within one unit."""
     def __init__(
         self,
         x: Floats,

@@ -165,14 +165,6 @@ cdef class Ordering:
         self.total_units = np.sum(copies) if self.has_copies else self.n_units
         allocate_order(self)
 
-    @property
-    def places(self):
-        return self.n_positions
-
-    @property
-    def subjects(self):
-        return self.total_units
-
     cdef allocate_masses(self):
         """Allocate the arrays that are needed only if some mass is not one."""
         self.has_masses = True

@@ -95,13 +95,9 @@ cdef class Descent:
     cdef object checkpoint
     cdef Py_ssize_t work  # since the last checkpoint
 
-    # The limits of the search. Distances are from the estimate, in standard errors.
-    cdef double roughness  # the size of U's steps in standard deviations, or 0 if it is smooth
-    cdef Py_ssize_t evaluations  # of the whole statistic, for the second stage
-    cdef double near  # the distance up to which the first stage needs no stops on the way
-    cdef double settled  # it solves the equations to this share of the distance,
-    cdef Py_ssize_t steps  # in at most so many steps,
-    cdef double far  # which fade to none beyond this distance
+    # The limits of the search, which descent.pyi describes.
+    cdef double roughness, direct_distance, tolerance, far
+    cdef Py_ssize_t n_evaluations, max_steps
 
     # The state of a search.
     cdef double enough  # a statistic at which to stop
@@ -124,7 +120,7 @@ cdef class Descent:
     cdef double *gradient_change
     cdef double *predicted_step  # inverse @ gradient_change
 
-    def __init__(self, Statistic whole not None, Statistic projected not None,
+    def __init__(self, *, Statistic whole not None, Statistic projected not None,
                  const double[::1] origin, const double[:, ::1] toward,
                  const double[:, ::1] directions, const double[:, ::1] gauss_newton,
                  search, checkpoint):
@@ -146,7 +142,13 @@ cdef class Descent:
         self.gauss_newton = gauss_newton
         self.size = size
         self.checkpoint = checkpoint
-        self.roughness, self.evaluations, self.near, self.settled, self.steps, self.far = search
+
+        self.roughness = search.roughness
+        self.n_evaluations = search.n_evaluations
+        self.direct_distance = search.direct_distance
+        self.tolerance = search.tolerance
+        self.max_steps = search.max_steps
+        self.far = search.far
 
         self.inverse = np.empty((size, size))
         self.vectors = np.zeros((10, max(width, n_parameters)))
@@ -178,7 +180,7 @@ cdef class Descent:
         memcpy(self.best, self.z, self.size * sizeof(double))
         memset(self.step, 0, self.size * sizeof(double))
 
-        cdef Py_ssize_t per_side = self.evaluations // (2 * max(self.size, 1))  # of each axis
+        cdef Py_ssize_t per_side = self.n_evaluations // (2 * max(self.size, 1))  # of each axis
         cdef double first_order = INFINITY
         if self.projected is not self.whole:
             first_order = self.evaluate(self.projected) + unsolved
@@ -242,7 +244,7 @@ cdef class Descent:
         cdef Py_ssize_t j
         cdef double distance = sqrt(dot(offset, offset, self.toward.shape[1]))
         cdef double share = 1.0, unsolved
-        while share * min(distance, LARGEST_DISTANCE) > self.near:
+        while share * min(distance, LARGEST_DISTANCE) > self.direct_distance:
             share /= 2.0
 
         memset(self.z, 0, self.size * sizeof(double))
@@ -263,9 +265,9 @@ cdef class Descent:
         Returns the misfit that is left, beyond what is negligible or is only U's roughness.
         """
         cdef Py_ssize_t iteration
-        cdef Py_ssize_t steps = <Py_ssize_t>(self.steps * min(self.far / distance, 1.0))
+        cdef Py_ssize_t steps = <Py_ssize_t>(self.max_steps * min(self.far / distance, 1.0))
         cdef double noise = self.size * self.roughness ** 2
-        cdef double allowed = (self.settled * distance) ** 2
+        cdef double allowed = (self.tolerance * distance) ** 2
         cdef double length = 1.0, misfit
         if noise * distance ** 4 <= allowed or steps < FEWEST_SOLVING_STEPS:
             return 0.0  # U's linear approximation will do, and z solves that already
@@ -333,7 +335,7 @@ cdef class Descent:
         cdef Py_ssize_t size = self.size, iteration, j
         cdef double promised, length
         memset(&self.inverse[0, 0], 0, size * size * sizeof(double))
-        for iteration in range(self.evaluations // (2 * size + 1)):
+        for iteration in range(self.n_evaluations // (2 * size + 1)):
             if not self.set_gradient(set_diagonal=iteration == 0):
                 return 0
             if iteration > 0:
