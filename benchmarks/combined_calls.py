@@ -1,4 +1,7 @@
-"""Every public call, made on one of the combined studies, and its results set beside the truth."""
+"""Every public call, made on one of the combined studies, and the results' distance from the truth.
+
+`examine` is the entry point. A new method of `censel.Fit` must be added to `calls`.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +19,20 @@ from result_tables import Row
 
 import censel
 
-Z = 1.959964  # standard errors to each end of a 95% interval
+Z = 1.959964
+"""The number of standard errors to each end of a 95% interval."""
+
 QUICK = {"n_resamples": 99}
-DOSE = 0.3  # of the row that is predicted
-PLOTTED = 0.1  # the share of studies whose results are drawn too, which is slow
+"""Fewer resamples, for the calls whose numbers are not compared with the truth."""
+
+DOSE = 0.3
+"""The dose of the new subject whose survival is predicted."""
+
+PLOTTED = 0.1
+"""The share of studies whose results are drawn too, which is slow."""
+
+CONDITIONAL = 0.25
+"""The share of predictions that are conditional on survival, where they need not be."""
 
 
 @dataclass(frozen=True)
@@ -33,16 +46,19 @@ class Question:
 
 
 def ask(rng: np.random.Generator, plan: Plan, subjects: pd.DataFrame) -> Question:
+    """Draw a prediction to ask of a study's fit, and compute its true value."""
     arm = int(rng.integers(2))
     row = {"arm": arm, "dose": DOSE, "treated": 0, "stratum": subjects["stratum"].min()}
-    given = 5.0 if plan.entry == "all" or rng.random() < 0.25 else None
+    given = 5.0 if plan.entry == "all" or rng.random() < CONDITIONAL else None
     time = float(rng.choice([11, 12, 13.5] if plan.transform == "identity" else [7, 9, 11.5]))
-    truth = plan.survival(time, arm, DOSE) / (plan.survival(given, arm, DOSE) if given else 1)
-    return Question(row, time, given, truth)
+    truth = plan.survival(time, arm, DOSE)
+    if given is not None:
+        truth /= plan.survival(given, arm, DOSE)
+    return Question(row=row, time=time, given=given, truth=truth)
 
 
 def calls(fit: censel.Fit, question: Question) -> dict[str, Callable[[], Any]]:
-    """By the name of the method of `censel.Fit`. A new one joins here."""
+    """List a call of each public method of `censel.Fit`, by the method's name."""
     row, given, time = question.row, question.given, question.time
     return {
         "summary": lambda: fit.summary(**QUICK),
@@ -68,18 +84,27 @@ def calls(fit: censel.Fit, question: Question) -> dict[str, Callable[[], Any]]:
 
 
 def _may_refuse(call: str, plan: Plan, fit: censel.Fit) -> bool:
-    """Whether the manual says that this call is refused for such a study."""
+    """Tell whether the manual says that this call is refused for such a study."""
     if not fit.converged:
         return True
     refused = {
-        "region": len(plan.covariates) < 2,
+        "region": len(plan.covariates) == 1,
         "synthetic_responses": plan.method not in ("koul", "leurgans"),
         "estimate": plan.strata == "pairs",
     }
     return refused.get(call, False)
 
 
+def _display(result: Any, *, plot: bool) -> None:
+    repr(result)
+    if hasattr(result, "to_pandas"):
+        result.to_pandas()
+    if plot and hasattr(result, "plot"):
+        result.plot(ax=Figure().subplots())
+
+
 def make_every_call(fit: censel.Fit, plan: Plan, question: Question, *, plots: bool) -> None:
+    """Make every public call, print and draw the results, and check that the fit can be saved."""
     for name, call in calls(fit, question).items():
         try:
             results = call()
@@ -87,21 +112,19 @@ def make_every_call(fit: censel.Fit, plan: Plan, question: Question, *, plots: b
             if not _may_refuse(name, plan, fit):
                 raise
             continue
-        for result in results if isinstance(results, list) else [results]:
-            repr(result)
-            if hasattr(result, "to_pandas"):
-                result.to_pandas()
-            if plots and hasattr(result, "plot") and name != "check":
-                result.plot(ax=Figure().subplots())
+        if not isinstance(results, list):
+            results = [results]
+        for result in results:
+            _display(result, plot=plots and name != "check")
+
     if plots and fit.converged and plan.strata != "pairs":
         censel.plots.forest(fit.summary(**QUICK), ax=Figure().subplots())
         censel.plots.survival(fit, question.row, given=question.given, ax=Figure().subplots())
+
     reopened = pickle.loads(pickle.dumps(fit))
     np.testing.assert_array_equal(
-        *(
-            each.predict_survival(question.row, question.time, given=question.given)
-            for each in (fit, reopened)
-        )
+        reopened.predict_survival(question.row, question.time, given=question.given),
+        fit.predict_survival(question.row, question.time, given=question.given),
     )
 
 
@@ -114,21 +137,26 @@ class Findings:
     warnings: list[str]
 
     def distance(self, other: np.ndarray) -> np.ndarray:
-        """In standard errors, as the side of the interval on which ``other`` lies shows them."""
-        value, other, ends = (_stabilised(each) for each in (self.value, other, self.ends.T))
+        """Measure the distance to other values, in standard errors.
+
+        The standard error is read from the side of the interval on which the other value lies.
+        """
+        value = _stabilised(self.value)
+        other = _stabilised(other)
+        ends = _stabilised(self.ends.T)
         with np.errstate(divide="ignore", invalid="ignore"):
             side = np.where(other > value, ends.max(axis=0) - value, value - ends.min(axis=0))
             return Z * (value - other) / side
 
     def gap(self, other: Findings) -> float:
-        """The largest distance to another layout's results; infinite if only one has a number."""
+        """Find the largest distance to another fit's results, or infinity if only one is NaN."""
         same = (self.value == other.value) | (np.isnan(self.value) & np.isnan(other.value))
         distances = np.nan_to_num(np.abs(self.distance(other.value)), nan=np.inf, posinf=np.inf)
         return round(float(np.where(same, 0.0, distances).max()), 3)
 
 
 def _stabilised(values: np.ndarray) -> np.ndarray:
-    """With survival on the scale on which its interval is symmetric."""
+    """Put the survival probability on the scale on which its interval is symmetric."""
     result = np.array(values, float)
     with np.errstate(divide="ignore"):
         result[..., -1] = -np.log(-np.log(result[..., -1]))
@@ -136,7 +164,7 @@ def _stabilised(values: np.ndarray) -> np.ndarray:
 
 
 def _names(caught: list[Any]) -> list[str]:
-    """Each warning's class and first words. One that is not censel's own is an error."""
+    """Name each warning by its class and first words. Raise any that is not censel's own."""
     for warning in caught:
         if not issubclass(warning.category, censel.CenselWarning):
             raise warning.message
@@ -146,42 +174,53 @@ def _names(caught: list[Any]) -> list[str]:
 def report(
     arguments: dict[str, Any], plan: Plan, question: Question
 ) -> tuple[censel.Fit, Findings]:
-    """What a user would report: the slopes and one survival probability."""
+    """Fit a study, and compute what a user reports: the slopes and one survival probability."""
     with recorded_warnings() as caught:
         fit = censel.fit(**arguments)
-        ends, survival, limits = fit.conf_int(), np.nan, [np.nan, np.nan]
+        ends = fit.conf_int()
+        survival = np.nan
+        limits = [np.nan, np.nan]
         if plan.strata != "pairs":
             estimate = fit.estimate(question.row, survival_at=question.time, given=question.given)
-            survival, limits = estimate.value[0], estimate.conf_int[0]
-    return fit, Findings(np.r_[fit.coef, survival], np.vstack([ends, limits]), _names(caught))
+            (survival,) = estimate.value
+            (limits,) = estimate.conf_int
+    findings = Findings(
+        value=np.append(fit.coef, survival), ends=np.vstack([ends, limits]), warnings=_names(caught)
+    )
+    return fit, findings
 
 
 def examine(seed: int, number: int) -> Row:
     """Draw one study, fit every layout of it, and make every call on one of them."""
     rng = np.random.default_rng([seed, number])
     plan = draw_plan(rng)
-    subjects, ways = draw_subjects(rng, plan), layouts(plan)
+    subjects = draw_subjects(rng, plan)
     question = ask(rng, plan, subjects)
-    reports = {layout: report(write(plan, subjects, layout), plan, question) for layout in ways}
-    first = reports["subjects"][1]
-    gaps = {way: first.gap(reports[way][1]) for way in ways}
+    is_complete = layouts(plan)
 
-    layout = list(ways)[rng.integers(len(ways))]
-    fit, findings = reports[layout]
+    fits = {}
+    findings = {}
+    for layout in is_complete:
+        fits[layout], findings[layout] = report(write(plan, subjects, layout), plan, question)
+    gaps = {layout: findings["subjects"].gap(found) for layout, found in findings.items()}
+    life_table_gap = np.nan
+    if "life table" in gaps and not is_complete["life table"]:
+        life_table_gap = gaps["life table"]
+
+    chosen = list(fits)[rng.integers(len(fits))]
     with recorded_warnings() as caught:
-        make_every_call(fit, plan, question, plots=rng.random() < PLOTTED)
-    distances = findings.distance(np.r_[plan.slopes, question.truth])
-    return (
-        {"number": number}
-        | asdict(plan)
-        | {
-            "layout": layout,
-            "slope error": round(float(distances[0]), 3),
-            "worst slope error": round(float(np.abs(distances[:-1]).max()), 3),
-            "survival error": round(float(distances[-1]), 3),
-            "layouts differ": max(gaps[way] for way, same in ways.items() if same),
-            "life table differs": np.nan if ways.get("life table", True) else gaps["life table"],
-            "warning": "".join(findings.warnings[:1]),
-            "other warning": "".join(_names(caught)[:1]),
-        }
+        make_every_call(fits[chosen], plan, question, plots=rng.random() < PLOTTED)
+    *slope_errors, survival_error = findings[chosen].distance(
+        np.append(plan.slopes, question.truth)
     )
+    results = {
+        "layout": chosen,
+        "slope error": round(float(slope_errors[0]), 3),
+        "worst slope error": round(float(np.max(np.abs(slope_errors))), 3),
+        "survival error": round(float(survival_error), 3),
+        "layouts differ": max(gap for layout, gap in gaps.items() if is_complete[layout]),
+        "life table differs": life_table_gap,
+        "warning": next(iter(findings[chosen].warnings), ""),
+        "other warning": next(iter(_names(caught)), ""),
+    }
+    return {"number": number} | asdict(plan) | results

@@ -1,26 +1,49 @@
-"""What is measured on one simulated sample.
+"""The coverage of intervals and tests over many simulated samples.
 
-A failed fit never covers. A published region covers when its test accepts the truth. A default
-interval is really computed, unless the truth's p-value is clearly above 0.05 (see `_is_clear`).
+A fit that is refused, or that does not converge, counts as a miss.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from coverage_cells import ALL_DESIGNS, COLUMNS, UNCENTRED, Cell
+from result_tables import Row
+from speed_tools import Data
 
 import censel
-from censel._inference.distributions import ChiSquare
-from censel._results.inference import N_RESAMPLES, Inference
+from censel.simulate import Design
 
-CLEAR = 0.08
-NEEDED = round(0.05 * (N_RESAMPLES + 1))  # resamples at least as extreme, for a test to accept
+PUBLISHED_COLUMNS = {
+    "ELEE": ("buckley-james", "elee"),
+    "ELSD": ("koul", "elsd"),
+    "NA": ("median", "score"),
+    "EL": ("median", "el"),
+    "Wald": ("kendall", "wald"),
+    "EL1": ("kendall", "el"),
+    "JEL1": ("kendall", "jel"),
+    "JEL2": ("gehan", "jel"),
+    "B-J": ("buckley-james", "censored-el"),
+    "Logrank": ("logrank", "censored-el"),
+    "Gehan": ("gehan", "censored-el"),
+}
+"""The method and the statistic behind each column of the papers' tables."""
 
 
-def converged_fit(data: tuple[np.ndarray, ...], method: str) -> censel.Fit | None:
+@dataclass(frozen=True)
+class Interval:
+    """One way to compute a 95% interval. Without a statistic, it uses the method's default."""
+
+    method: str
+    statistic: str | None = None
+    calibration: str = "auto"
+
+
+def converged_fit(data: Data, method: str) -> censel.Fit | None:
+    """Return the method's fit, or None if the data are refused or the fit does not converge."""
     try:
         fit = censel.fit(*data, method=method, workers=1)
     except ValueError:
@@ -28,90 +51,76 @@ def converged_fit(data: tuple[np.ndarray, ...], method: str) -> censel.Fit | Non
     return fit if fit.converged else None
 
 
-def _uncentred_pvalue(fit: censel.Fit, slopes: np.ndarray) -> float:
-    """`elsd` with x as it was drawn: a regression through the origin, which is valid only because
-    x has mean zero in these designs. Fang et al.'s coverages of ELSD are those of this test."""
-    koul = fit._model.method
-    sample = replace(koul.sample, x=koul.sample.x + koul.sample.origin)
-    test = koul.test("elsd")
-    statistic = test.statistic(test.kernel(sample))
-    return ChiSquare(len(slopes)).pvalue(statistic(slopes / sample.scale))
+def _fitted_samples(
+    draw: Callable[[], Data], methods: set[str], samples: int
+) -> Iterator[dict[str, censel.Fit | None]]:
+    """Yield each sample's fits, by method."""
+    for _ in range(samples):
+        data = draw()
+        yield {method: converged_fit(data, method) for method in methods}
 
 
-def _is_clear(fit: censel.Fit, statistic: str, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each slope: the asymptotic p-value, and whether the default test clearly accepts.
-
-    A short bootstrap is the beginning of the default one. Once it holds enough extreme resamples,
-    the default test accepts whatever the others are.
-    """
-    slopes = np.eye(len(truth) + 1)[1:, None]
-    inference = Inference(fit._model, statistic, "asymptotic", None, 1)
-    tests = inference.tests(list(zip(inference.hypotheses(slopes), truth[:, None], strict=True)))
-    pvalues = np.array([test.pvalue for test in tests])
-    clear = pvalues > CLEAR
-    if clear.any():
-        count = min(math.ceil(1.4 * NEEDED / pvalues[clear].min()), N_RESAMPLES)
-        short = Inference(fit._model, statistic, "auto", None, count)
-        if short.calibration == "bootstrap":
-            for j, posed in zip(
-                np.flatnonzero(clear), short.hypotheses(slopes[clear]), strict=True
-            ):
-                pvalue = posed.distribution.pvalue(tests[j].statistic)
-                clear[j] = pvalue > CLEAR and round(pvalue * (count + 1)) > NEEDED
-    return pvalues, clear
+def _summarise(interval: Interval, ends: list[np.ndarray], truth: float, samples: int) -> Row:
+    """Summarise the intervals of the samples whose fits converged."""
+    low, high = np.reshape(ends, (-1, 2)).T
+    widths = (high - low)[low <= high]
+    return {
+        "method": interval.method,
+        "statistic": interval.statistic or "default",
+        "calibration": interval.calibration,
+        "samples": samples,
+        "coverage": round(np.sum((low <= truth) & (truth <= high)) / samples, 4),
+        "width": float(f"{np.median(widths):.4g}") if widths.size else math.nan,
+        "failed": samples - len(ends),
+        "infinite": int(np.isinf(widths).sum()),
+    }
 
 
-@dataclass(frozen=True)
-class Analysis:
-    cell: Cell
-    widths: bool
-    """Compute every interval, for its width."""
+def interval_coverage(
+    draw: Callable[[], Data], intervals: Sequence[Interval], *, truth: float, samples: int
+) -> list[Row]:
+    """Measure each kind of interval for the first slope, all on the same samples."""
+    ends: dict[Interval, list[np.ndarray]] = {interval: [] for interval in intervals}
+    methods = {interval.method for interval in intervals}
+    with warnings.catch_warnings(action="ignore", category=censel.CenselWarning):
+        for fits in _fitted_samples(draw, methods, samples):
+            for interval in intervals:
+                fit = fits[interval.method]
+                if fit is None:
+                    continue
+                (limits,) = fit.conf_int(
+                    terms=0, statistic=interval.statistic, calibration=interval.calibration
+                )
+                ends[interval].append(limits)
+    return [_summarise(interval, ends[interval], truth, samples) for interval in intervals]
 
-    def __call__(self, *data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each published row: (failed, covers, width). For each interval and slope: (failed,
-        covers, width, covers by the asymptotic test)."""
-        cell = self.cell
-        methods = {COLUMNS[row["column"]][0] for row in cell.published}
-        methods |= {method for method, _ in cell.intervals}
-        fits = {method: converged_fit(data, method) for method in methods}
-        pvalues: dict[str, float] = {}
-        published = [self._published(fits, row, pvalues) for row in cell.published]
-        intervals = [self._interval(fits[method], name) for method, name in cell.intervals]
-        return np.array(published, float), np.array(intervals, float)
 
-    def _published(
-        self, fits: dict[str, censel.Fit | None], row: dict[str, str], pvalues: dict[str, float]
-    ) -> tuple[bool, bool, float]:
-        design, column, level = ALL_DESIGNS[self.cell.design], row["column"], float(row["level"])
-        method, statistic = COLUMNS[column]
-        if (fit := fits[method]) is None:
-            return True, False, math.nan
-        how = {"statistic": statistic, "calibration": "asymptotic"}
-        if column == UNCENTRED:
-            return False, _uncentred_pvalue(fit, np.array(design.coef)) > 1 - level, math.nan
-        if column not in pvalues:
-            if method == "median":  # Zhao and Yang's regions hold the intercept too
-                test = fit.test([design.intercept, *design.coef], terms=["Intercept", 0], **how)
-            else:
-                test = fit.test(design.coef, **how)
-            pvalues[column] = test.pvalue
-        width = math.nan
-        if self.widths and row["width"]:
-            width = np.diff(fit.conf_int(level=level, **how)).item()
-        return False, pvalues[column] > 1 - level, width
+def _pvalue_of_truth(fit: censel.Fit | None, design: Design, column: str) -> float:
+    """Test the true coefficients as the paper did. A failed fit rejects them."""
+    if fit is None:
+        return 0.0
+    method, statistic = PUBLISHED_COLUMNS[column]
+    options = {"statistic": statistic, "calibration": "asymptotic"}
+    if method == "median":  # Zhao and Yang's regions include the intercept.
+        return fit.test([design.intercept, *design.coef], terms=["Intercept", 0], **options).pvalue
+    return fit.test(design.coef, **options).pvalue
 
-    def _interval(self, fit: censel.Fit | None, statistic: str) -> np.ndarray:
-        truth = np.array(ALL_DESIGNS[self.cell.design].coef)
-        result = np.tile([fit is None, 0.0, math.nan, 0.0], (len(truth), 1))
-        if fit is None:
-            return result
-        if self.widths:
-            clear = np.zeros(len(truth), bool)
-        else:
-            pvalues, clear = _is_clear(fit, statistic, truth)
-            result[:, 1], result[:, 3] = clear, pvalues > 0.05
-        if (asked := np.flatnonzero(~clear)).size:
-            low, high = fit.conf_int(terms=asked.tolist(), statistic=statistic).T
-            result[asked, 1] = (low <= truth[asked]) & (truth[asked] <= high)
-            result[asked, 2] = high - low
-        return result
+
+def published_coverage(
+    draw: Callable[[], Data], published: list[Row], *, design: Design, samples: int
+) -> list[Row]:
+    """Repeat entries of the papers' tables. A region covers if its test accepts the truth."""
+    pvalues: dict[str, list[float]] = {entry["column"]: [] for entry in published}
+    methods = {PUBLISHED_COLUMNS[column][0] for column in pvalues}
+    with warnings.catch_warnings(action="ignore", category=censel.CenselWarning):
+        for fits in _fitted_samples(draw, methods, samples):
+            for column, found in pvalues.items():
+                method, _ = PUBLISHED_COLUMNS[column]
+                found.append(_pvalue_of_truth(fits[method], design, column))
+    rows = []
+    for entry in published:
+        accepted = np.array(pvalues[entry["column"]]) > 1 - entry["level"]
+        row = {name: entry[name] for name in ("paper", "column", "level")}
+        row["published"] = entry["coverage"]
+        rows.append(row | {"coverage": round(accepted.mean(), 4), "samples": samples})
+    return rows

@@ -1,129 +1,148 @@
-"""The designs of the coverage study, and what is asked of each."""
+"""The settings of the coverage study, and the intervals that are measured in each.
+
+A setting is a design, a number of subjects and a share censored. The functions that take ``rng``
+and ``samples`` each measure one cell, as ``cell_runner.Cell`` describes.
+"""
 
 from __future__ import annotations
 
-import csv
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from coverage_analysis import Interval, interval_coverage, published_coverage
+from numpy.random import Generator
+from result_tables import Row, grouped, read
+from speed_tools import Data
 
-from censel._methods import METHODS
-from censel.simulate import DESIGNS, Design
+from censel.simulate import DESIGNS
 
 PUBLISHED = Path(__file__).with_name("published_coverage.csv")
-PREFIXES = {"fang-2013": "fang", "zhao-yang-2008": "zhao-yang", "bouadoumou-2011": "bouadoumou"}
-UNCENTRED = "ELSD, x not centred"
-COLUMNS = {  # a table's column, as (method, statistic)
-    "ELEE": ("buckley-james", "elee"),
-    "ELSD": ("koul", "elsd"),
-    UNCENTRED: ("koul", "elsd"),
-    "NA": ("median", "score"),
-    "EL": ("median", "el"),
-    "Wald": ("kendall", "wald"),
-    "EL1": ("kendall", "el"),
-    "JEL1": ("kendall", "jel"),
-    "JEL2": ("gehan", "jel"),
-    "B-J": ("buckley-james", "censored-el"),
-    "Logrank": ("logrank", "censored-el"),
-    "Gehan": ("gehan", "censored-el"),
+DESIGN_PREFIXES = {
+    "fang-2013": "fang",
+    "zhao-yang-2008": "zhao-yang",
+    "bouadoumou-2011": "bouadoumou",
 }
-
-
-def five_covariates(rng: np.random.Generator, n: int) -> np.ndarray:
-    """Three normal columns, the first two correlated at 0.7; and two binary ones."""
-    normal = rng.normal(size=(n, 3))
-    normal[:, 1] = 0.7 * normal[:, 0] + 0.51**0.5 * normal[:, 1]
-    return np.column_stack([normal, rng.random((n, 2)) < [0.5, 0.3]])
-
-
-def normal_errors(rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-    return rng.normal(size=len(x))
-
-
-def normal_censoring(rng: np.random.Generator, x: np.ndarray, c: float) -> np.ndarray:
-    return rng.normal(c, 1.8, len(x))
-
-
-FIVE = Design(
-    name="five",
-    coef=[0.5] * 5,
-    covariates=five_covariates,
-    errors=normal_errors,
-    censoring=normal_censoring,
-)
-ALL_DESIGNS = {**DESIGNS, "five": FIVE}
-
-
-@dataclass(frozen=True)
-class Cell:
-    design: str
-    n: int
-    censoring: float
-    published: tuple[dict[str, str], ...] = ()
-    """Rows of the published tables."""
-    intervals: tuple[tuple[str, str], ...] = ()
-    """The (method, statistic) pairs whose 95% intervals are studied, with calibration "auto"."""
-
-
-def defaults(*methods: str) -> tuple[tuple[str, str], ...]:
-    return tuple((method, METHODS[method].statistics[0]) for method in methods)
-
-
-def paper_cells() -> list[Cell]:
-    """Every setting of the three papers' tables, with the default intervals that suit it."""
-    rows = defaultdict(list)
-    with PUBLISHED.open(newline="") as file:
-        for row in csv.DictReader(file):
-            design = f"{PREFIXES[row['paper']]}-{row['model']}"
-            cell = rows[design, int(row["n"]), float(row["censoring"])]
-            cell += [row, row | {"column": UNCENTRED}] if row["column"] == "ELSD" else [row]
-    cells = []
-    for key, published in rows.items():
-        methods = ("gehan", "kendall", "buckley-james")
-        if key[0].startswith("zhao-yang"):
-            methods = ("median",)
-        cells.append(Cell(*key, tuple(published), defaults(*methods)))
-    return cells
-
-
-def spread_cells() -> list[Cell]:
-    """The default intervals in the papers' hardest cells, and in some ordinary ones."""
-    chosen = {
-        ("fang-A", 50, 0.3), ("fang-A", 50, 0.75), ("fang-B", 50, 0.75), ("fang-C", 100, 0.1),
-        ("fang-D", 100, 0.75), ("fang-E", 50, 0.75), ("fang-E", 100, 0.3),
-        ("bouadoumou-1", 30, 0.6), ("bouadoumou-1", 75, 0.3), ("bouadoumou-2", 50, 0.45),
-    }  # fmt: skip
-    cells = paper_cells()
-    medians = [cell for cell in cells if cell.design.startswith("zhao-yang")][::23]
-    others = [cell for cell in cells if (cell.design, cell.n, cell.censoring) in chosen]
-    return [replace(cell, published=()) for cell in others + medians]
-
-
-def five_covariate_cells() -> list[Cell]:
-    pairs = defaults("gehan", "kendall", "logrank", "buckley-james", "median")
-    return [Cell("five", n, 0.4, intervals=pairs) for n in (100, 400)]
-
-
-def statistic_cells() -> list[Cell]:
-    """Every statistic of every method, on a light, a heavy and a skewed design."""
-    pairs = tuple((name, s) for name, method in METHODS.items() for s in method.statistics)
-    settings = [("fang-A", 50, 0.3), ("fang-A", 100, 0.75), ("bouadoumou-1", 75, 0.3)]
-    return [Cell(*setting, intervals=pairs) for setting in settings]
-
-
-def many_event_cells() -> list[Cell]:
-    """Just past the numbers of events at which "auto" stops resampling."""
-    pairs = defaults("gehan", "kendall", "logrank", "buckley-james", "median")
-    settings = [("fang-A", 800, 0.3), ("fang-E", 800, 0.3), ("bouadoumou-1", 1400, 0.6)]
-    return [Cell(*setting, intervals=pairs) for setting in settings]
-
-
-PARTS = {
-    "papers": paper_cells,
-    "spread": spread_cells,
-    "five": five_covariate_cells,
-    "statistics": statistic_cells,
-    "many": many_event_cells,
+STATISTICS = {
+    "gehan": ("jel", "el", "censored-el", "score", "wald"),
+    "kendall": ("jel", "el", "score", "wald"),
+    "logrank": ("influence-el", "censored-el", "score", "wald"),
+    "buckley-james": ("influence-el", "adjusted-el", "elee", "censored-el", "score", "wald"),
+    "koul": ("adjusted-el", "elsd", "el", "score", "wald"),
+    "leurgans": ("adjusted-el", "el", "score", "wald"),
+    "stute": ("adjusted-el", "censored-el", "wald"),
+    "median": ("el", "adjusted-el", "score", "wald"),
 }
+SKEWED_SLOPE = -0.1
+MANY_COVARIATES_SLOPE = 0.5
+
+
+def setting(design: str, n: int, censoring: float) -> Row:
+    return {"design": design, "n": n, "censoring": censoring}
+
+
+def is_median_design(design: str) -> bool:
+    """Tell whether a design comes from the paper on median regression."""
+    return design.startswith("zhao-yang")
+
+
+def published_entries() -> list[Row]:
+    """Read the papers' tables of coverage, adding to each entry the name of its design."""
+    return [
+        entry | {"design": f"{DESIGN_PREFIXES[entry['paper']]}-{entry['model']}"}
+        for entry in read(PUBLISHED)
+    ]
+
+
+def paper_settings(*, largest: bool = True) -> list[Row]:
+    """List each design's smallest n, at its lightest and at its heaviest censoring.
+
+    With ``largest``, list its largest n at the heaviest censoring too.
+    """
+    settings = []
+    for (design,), entries in grouped(published_entries(), "design").items():
+        sizes = {entry["n"] for entry in entries}
+        shares = {entry["censoring"] for entry in entries}
+        settings.append(setting(design, min(sizes), min(shares)))
+        settings.append(setting(design, min(sizes), max(shares)))
+        if largest:
+            settings.append(setting(design, max(sizes), max(shares)))
+    return settings
+
+
+def _measure(rng: Generator, samples: int, intervals: list[Interval], chosen: Row) -> list[Row]:
+    design = DESIGNS[chosen["design"]]
+    draw = partial(design.sample, chosen["n"], censoring=chosen["censoring"], rng=rng)
+    return interval_coverage(draw, intervals, truth=design.coef[0], samples=samples)
+
+
+def default_intervals(rng: Generator, samples: int, **chosen: object) -> list[Row]:
+    """Measure the default and the asymptotic intervals of the methods that suit the design."""
+    methods = ["gehan", "kendall", "buckley-james"]
+    if is_median_design(str(chosen["design"])):
+        methods = ["median"]
+    intervals = [
+        Interval(method, calibration=calibration)
+        for method in methods
+        for calibration in ("auto", "asymptotic")
+    ]
+    return _measure(rng, samples, intervals, chosen)
+
+
+def published_regions(
+    rng: Generator, samples: int, design: str, n: int, censoring: float
+) -> list[Row]:
+    """Repeat every entry that the papers give for one setting."""
+    entries = grouped(published_entries(), "design", "n", "censoring")[design, n, censoring]
+    draw = partial(DESIGNS[design].sample, n, censoring=censoring, rng=rng)
+    return published_coverage(draw, entries, design=DESIGNS[design], samples=samples)
+
+
+def each_statistic(rng: Generator, samples: int, **chosen: object) -> list[Row]:
+    """Measure every statistic of every method."""
+    intervals = [Interval(method, name) for method, names in STATISTICS.items() for name in names]
+    return _measure(rng, samples, intervals, chosen)
+
+
+def each_calibration(rng: Generator, samples: int, **chosen: object) -> list[Row]:
+    """Measure Buckley-James's default statistic under each calibration."""
+    calibrations = ("asymptotic", "bootstrap", "auto")
+    intervals = [Interval("buckley-james", calibration=name) for name in calibrations]
+    return _measure(rng, samples, intervals, chosen)
+
+
+def large_samples(rng: Generator, samples: int, **chosen: object) -> list[Row]:
+    """Measure the default intervals, and one statistic that more data do not help."""
+    methods = ("gehan", "kendall", "logrank", "buckley-james", "median")
+    intervals = [Interval(method) for method in methods]
+    intervals.append(Interval("buckley-james", "censored-el"))
+    return _measure(rng, samples, intervals, chosen)
+
+
+def _skewed_sample(rng: Generator, n: int) -> Data:
+    X = np.exp(1.5 * rng.normal(size=(n, 1)))
+    log_time = SKEWED_SLOPE * X[:, 0] + rng.normal(size=n)
+    log_limit = rng.normal(0.5, 1.5, n)
+    return X, np.exp(np.minimum(log_time, log_limit)), log_time <= log_limit
+
+
+def skewed_covariate(rng: Generator, samples: int, n: int) -> list[Row]:
+    """Measure the default intervals for a log-normal covariate, such as a laboratory value."""
+    intervals = [Interval(method) for method in ("gehan", "logrank", "buckley-james")]
+    draw = partial(_skewed_sample, rng, n)
+    return interval_coverage(draw, intervals, truth=SKEWED_SLOPE, samples=samples)
+
+
+def _many_covariate_sample(rng: Generator, *, n: int, covariates: int, events: int) -> Data:
+    X = rng.normal(size=(n, covariates))
+    log_time = MANY_COVARIATES_SLOPE * X[:, 0] + rng.normal(size=n)
+    log_limit = rng.normal(0, 1.5, n)
+    log_limit += np.quantile(log_time - log_limit, events / n)
+    return X, np.exp(np.minimum(log_time, log_limit)), log_time <= log_limit
+
+
+def many_covariates(rng: Generator, samples: int, **sizes: int) -> list[Row]:
+    """Measure the default intervals with normal covariates, of which the first has an effect."""
+    intervals = [Interval(method) for method in ("gehan", "buckley-james", "median")]
+    draw = partial(_many_covariate_sample, rng, **sizes)
+    return interval_coverage(draw, intervals, truth=MANY_COVARIATES_SLOPE, samples=samples)

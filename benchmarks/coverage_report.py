@@ -1,117 +1,123 @@
-"""The digest and the picture of the coverage study's saved tables."""
+"""The summaries that the coverage study prints, one for each of its parts."""
 
 from __future__ import annotations
 
-from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 
-from result_tables import Row, grouped, read, show
+from coverage_cells import is_median_design
+from result_tables import Row, grouped, show
+
+FEW_EVENTS = 25
+"""The designs are grouped by whether they expect fewer events than this."""
 
 AGREEMENT = 0.025
+"""A repeated entry agrees with the published one if they are this close."""
 
 
-def _span(rows: list[Row], name: str = "coverage") -> str:
-    return f"{min(row[name] for row in rows):.3f}–{max(row[name] for row in rows):.3f}"
+def _coverage_and_width(row: Row) -> str:
+    return f"{row['coverage']:.3f} ({row['width']:.3g})"
 
 
-def _comparison(rows: list[Row]) -> list[Row]:
-    for row in rows:
-        row["gap"] = row["our_coverage"] - row["coverage"]
-        row["column"] += " (model E)" * (row["model"] == "E")
-    return [
-        {
-            "paper": paper,
-            "column": column,
-            "cells": len(cells),
-            f"within {AGREEMENT}": sum(abs(row["gap"]) <= AGREEMENT + 1e-9 for row in cells),
-            "mean difference": f"{mean(row['gap'] for row in cells):+.3f}",
-            "largest": f"{max((row['gap'] for row in cells), key=abs):+.3f}",
-        }
-        for (paper, column), cells in grouped(rows, "paper", "column").items()
-    ]
+def _mean_and_range(rows: list[Row]) -> str:
+    coverages = [row["coverage"] for row in rows]
+    return f"{mean(coverages):.3f} ({min(coverages):.3f}–{max(coverages):.3f})"
+
+
+def _largest_share(rows: list[Row], count: str) -> str:
+    return f"{max(row[count] / row['samples'] for row in rows):.1%}"
+
+
+def _setting_name(row: Row) -> str:
+    return f"`{row['design']}`, n = {row['n']:,}, {row['censoring']:.0%} censored"
 
 
 def _family(row: Row) -> str:
-    if row["design"] == "fang-E":
-        return "Unequal variances (Fang's E)"
-    if row["design"].startswith("zhao-yang"):
+    if is_median_design(row["design"]):
         return "Zhao and Yang's"
-    events = round(row["n"] * (1 - row["censoring"]), 6)
-    return f"Equal variances, {'25 or more' if events >= 25 else 'under 25'} events"
+    if row["design"] == "fang-E":
+        return "Unequal variances"
+    events = round(row["n"] * (1 - row["censoring"]))
+    if events < FEW_EVENTS:
+        return f"Under {FEW_EVENTS} events"
+    return f"{FEW_EVENTS} or more events"
 
 
-def _coverage(rows: list[Row], *names: str) -> list[Row]:
-    return [
-        dict(zip(names, key, strict=True))
-        | {
-            "intervals": len(cells),
-            "coverage": _span(cells),
-            "asymptotic": _span(cells, "asymptotic_coverage"),
-            "median width": f"{median(row['median_width'] for row in cells):.2f}",
-            "most failed": f"{max(row['failed'] / row['samples'] for row in cells):.1%}",
-            "most infinite": f"{max(r['infinite'] / r['width_samples'] for r in cells):.1%}",
-        }
-        for key, cells in sorted(grouped(rows, *names).items())
-    ]
-
-
-def _statistics(rows: list[Row]) -> list[Row]:
-    return [
-        {"method": method, "statistic": statistic}
-        | {
-            f"{row['design']}, n = {row['n']}, {row['censoring']:.0%}": (
-                f"{row['coverage']:.3f} ({row['median_width']:.2f})"
-            )
-            for row in cells
-        }
-        for (method, statistic), cells in grouped(rows, "method", "statistic").items()
-    ]
-
-
-def _draw(published: list[Row], defaults: list[Row], path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    names = {"fang-2013": "Fang", "zhao-yang-2008": "Zhao–Yang", "bouadoumou-2011": "Bouadoumou"}
-    columns = grouped((row for row in published if row["model"] != "E"), "paper", "column")
-    left.axvspan(-AGREEMENT, AGREEMENT, color="0.9")
-    for place, cells in enumerate(columns.values()):
-        heights = [place + 0.6 * (k / len(cells) - 0.5) for k in range(len(cells))]
-        left.scatter([row["gap"] for row in cells], heights, 7, color="C0", alpha=0.6)
-    left.set_yticks(range(len(columns)), [f"{names[paper]}: {name}" for paper, name in columns])
-    left.invert_yaxis()
-    left.set(xlabel="censel's coverage less the published one")
-    left.set_title(f"The papers' cells, with a band of ±{AGREEMENT}")
-    rows = [row for row in defaults if row["design"] != "fang-E" and row["method"] != "median"]
-    events = [row["n"] * (1 - row["censoring"]) for row in rows]
-    right.axhspan(0.935, 0.965, color="0.9")
-    for name, label, marker in (
-        ("asymptotic_coverage", "Asymptotic", "x"),
-        ("coverage", "Default", "o"),
-    ):
-        right.scatter(
-            events, [row[name] for row in rows], 12, marker=marker, alpha=0.6, label=label
+def show_papers(rows: list[Row]) -> None:
+    labelled = [row | {"family": _family(row)} for row in rows]
+    table = []
+    for (family, method), group in grouped(labelled, "family", "method").items():
+        default = [row for row in group if row["calibration"] == "auto"]
+        asymptotic = [row for row in group if row["calibration"] == "asymptotic"]
+        table.append(
+            {
+                "designs": family,
+                "settings": len(default),
+                "method": method,
+                "default": _mean_and_range(default),
+                "asymptotic": _mean_and_range(asymptotic),
+                "most failed": _largest_share(default, "failed"),
+                "most infinite": _largest_share(default, "infinite"),
+            }
         )
-    right.set(xscale="log", xlabel="Expected events", ylabel="Coverage of the 95% interval")
-    right.set_xticks([10, 25, 50, 100, 200], ["10", "25", "50", "100", "200"])
-    right.set_title("Equal variances: Gehan, Kendall and B–J")
-    right.legend(frameon=False, loc="lower right")
-    figure.savefig(path, dpi=110)
+    show("Coverage of the 95% interval: the mean over the settings (and its range)", table)
 
 
-def report(folder: Path) -> None:
-    published, papers, five, statistics, many = (
-        read(folder / f"coverage_{part}.csv")
-        for part in ("published", "papers", "five", "statistics", "many")
-    )
-    show("Against the published tables", _comparison(published))
-    by_family = [row | {"designs": _family(row)} for row in papers]
-    show("Default 95% intervals", _coverage(by_family, "designs", "method"))
-    show("Five covariates", _coverage(five, "n", "method"))
-    show("Each statistic's coverage (and median width)", _statistics(statistics))
-    show("Just past the end of resampling", _coverage(many, "method"))
-    errors = sum(row["shortcut_errors"] for row in papers + five + statistics + many)
-    print(f"\nSamples on which the shortcut and the computed interval disagree: {errors}")
-    if published:
-        _draw(published, papers, folder / "coverage.png")
+def _by_setting(rows: list[Row]) -> list[Row]:
+    """Lay out a line for each method and statistic, and a column for each setting."""
+    table = []
+    for (method, statistic), group in grouped(rows, "method", "statistic").items():
+        line = {"method": method, "statistic": statistic}
+        table.append(line | {_setting_name(row): _coverage_and_width(row) for row in group})
+    return table
+
+
+def show_statistics(rows: list[Row]) -> None:
+    show("Each statistic: coverage of the 95% interval (median width)", _by_setting(rows))
+
+
+def show_large(rows: list[Row]) -> None:
+    show("Large samples: coverage of the 95% interval (median width)", _by_setting(rows))
+
+
+def show_calibrations(rows: list[Row]) -> None:
+    table = []
+    for (design,), cell in grouped(rows, "design").items():
+        line = {"design": f"`{design}`"}
+        for row in cell:
+            infinite = row["infinite"] / row["samples"]
+            line[f'`"{row["calibration"]}"`'] = f"{row['coverage']:.3f} ({infinite:.0%})"
+        table.append(line)
+    show("Each calibration: coverage of the 95% interval (and the share that are infinite)", table)
+
+
+def show_skewed(rows: list[Row]) -> None:
+    line = {row["method"]: _coverage_and_width(row) for row in rows}
+    show("A skewed covariate: coverage of the 95% interval (median width)", [line])
+
+
+def show_covariates(rows: list[Row]) -> None:
+    names = ("n", "covariates", "events")
+    table = []
+    for sizes, cell in grouped(rows, *names).items():
+        line = dict(zip(names, sizes, strict=True))
+        for row in cell:
+            line[row["method"]] = f"{row['coverage']:.3f} ({row['failed'] / row['samples']:.0%})"
+        table.append(line)
+    show("Many covariates: coverage of the 95% interval (and the share of fits that fail)", table)
+
+
+def show_published(rows: list[Row]) -> None:
+    table = []
+    for (paper, column), entries in grouped(rows, "paper", "column").items():
+        differences = [round(row["coverage"] - row["published"], 4) for row in entries]
+        table.append(
+            {
+                "paper": paper,
+                "column": column,
+                "entries": len(entries),
+                f"within {AGREEMENT}": sum(abs(each) <= AGREEMENT for each in differences),
+                "mean difference": f"{mean(differences):+.3f}",
+                "largest": f"{max(differences, key=abs):+.3f}",
+            }
+        )
+    show("censel's coverage minus the published coverage", table)

@@ -1,10 +1,10 @@
-"""How the default interval for the first slope fares over many samples."""
+"""The coverage and width of the first slope's default interval, over many samples."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,46 +14,66 @@ from result_tables import Row, grouped, show
 
 import censel
 
-Arguments = dict[str, Any]  # of censel.fit
+Arguments = dict[str, Any]
+"""The keyword arguments of `censel.fit`."""
 
 MAIN_METHODS = ("gehan", "logrank", "buckley-james")
-POINT = 1e-5  # a narrower set is a point, found to within the tolerance of the search
 TROUBLES = ("failed", "empty", "point", "infinite", "warned")
+
+POINT_WIDTH = 1e-5
+"""A narrower confidence set is a single point, found to within the tolerance of the search."""
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """One way to fit each sample of a cell."""
+
     label: str
     options: Arguments = field(default_factory=dict)
     share: float = 1.0
-    """Of the cell's samples."""
+    """The share of the cell's samples that are fitted this way."""
 
 
 PLAIN = tuple(Analysis(method, {"method": method}) for method in MAIN_METHODS)
 
 
+@dataclass(frozen=True)
+class Attempt:
+    """The outcome of one analysis of one sample."""
+
+    low: float = math.nan
+    high: float = math.nan
+    failed: bool = False
+    warned: bool = False
+    message: str = ""
+    """The error that refused the data, or else the first warning."""
+
+
 @contextmanager
 def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect every warning in a list, instead of printing it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield caught
 
 
-def _attempt(arguments: Arguments) -> tuple[float, float, bool, str]:
-    """The interval's ends, whether the fit failed, and the first error or warning."""
+def _attempt(arguments: Arguments) -> Attempt:
     with recorded_warnings() as caught:
         try:
             fit = censel.fit(**arguments, workers=1)
         except ValueError as error:
-            return math.nan, math.nan, True, f"ValueError: {error}"
-        low, high = fit.conf_int(terms=0)[0]
+            return Attempt(failed=True, message=f"ValueError: {error}")
+        ((low, high),) = fit.conf_int(terms=0)
     message = f"{caught[0].category.__name__}: {caught[0].message}" if caught else ""
-    return low, high, not fit.converged, message
+    return Attempt(low, high, failed=not fit.converged, warned=bool(caught), message=message)
 
 
-def _totals(attempts: list[tuple[float, float, bool, str]], truth: float) -> Row:
-    low, high, failed = np.array([attempt[:3] for attempt in attempts]).T
-    messages = [" ".join(attempt[3].split()) for attempt in attempts if attempt[3]]
+def _totals(attempts: list[Attempt], truth: float) -> Row:
+    low = np.array([attempt.low for attempt in attempts])
+    high = np.array([attempt.high for attempt in attempts])
+    failed = np.array([attempt.failed for attempt in attempts])
+    first_message = next((attempt.message for attempt in attempts if attempt.message), "")
+
     exists = ~(np.isnan(low) | np.isnan(high))
     widths = np.subtract(high, low, out=np.zeros_like(low), where=low < high)[exists]
     return {
@@ -61,40 +81,42 @@ def _totals(attempts: list[tuple[float, float, bool, str]], truth: float) -> Row
         "coverage": round(float(np.mean((low <= truth) & (truth <= high))), 4),
         "width": float(f"{np.median(widths):.4g}") if widths.size else math.nan,
         "failed": int(failed.sum()),
-        "empty": int(np.sum(~exists & (failed == 0))),
-        "point": int(np.sum(widths < POINT)),
+        "empty": int(np.sum(~exists & ~failed)),
+        "point": int(np.sum(widths < POINT_WIDTH)),
         "infinite": int(np.isinf(widths).sum()),
-        "warned": sum(not message.startswith("ValueError") for message in messages),
-        "first message": messages[0] if messages else "",
+        "warned": sum(attempt.warned for attempt in attempts),
+        "first message": " ".join(first_message.split()),
     }
 
 
 def tally(
-    draw: Callable[[], Arguments], truth: float, analyses: tuple[Analysis, ...], samples: int
+    draw: Callable[[], Arguments], analyses: Sequence[Analysis], *, truth: float, samples: int
 ) -> list[Row]:
-    """A row for each analysis, all on the same samples. A refused fit counts as a miss."""
-    attempts: dict[str, list[Any]] = {analysis.label: [] for analysis in analyses}
-    for i in range(samples):
+    """Measure each analysis, all on the same samples. A refused fit counts as a miss."""
+    attempts: dict[str, list[Attempt]] = {analysis.label: [] for analysis in analyses}
+    for number in range(samples):
         data = draw()
         for analysis in analyses:
-            if i < analysis.share * samples:
+            if number < analysis.share * samples:
                 attempts[analysis.label].append(_attempt(data | analysis.options))
     return [{"analysis": label} | _totals(made, truth) for label, made in attempts.items()]
 
 
 def show_coverage(title: str, rows: list[Row], *setting: str) -> None:
-    """A line for each cell and a column for each analysis; then whatever went wrong."""
-    labels, table = dict.fromkeys((row["analysis"] for row in rows), ""), []
+    """Print a line for each cell and a column for each analysis, and then whatever went wrong."""
+    empty_columns = {row["analysis"]: "" for row in rows}
+    table = []
     for cell in grouped(rows, "cell").values():
-        most = max(row["samples"] for row in cell)
-        line = {name: cell[0][name] for name in setting} | {"samples": most} | labels
+        line = {name: cell[0][name] for name in setting}
+        line["samples"] = max(row["samples"] for row in cell)
+        line |= empty_columns
         for row in cell:
-            fewer = f" of {row['samples']}" if row["samples"] < most else ""
-            line[row["analysis"]] = f"{row['coverage']:.3f}{fewer} ({row['width']:.3g})"
+            line[row["analysis"]] = f"{row['coverage']:.3f} ({row['width']:.3g})"
         table.append(line)
     show(f"{title}: coverage of the 95% interval (median width)", table)
+
     columns = (*setting, "analysis", *TROUBLES)
     troubled = [row for row in rows if any(row[name] for name in TROUBLES)]
     show("Samples with trouble", [{name: row[name] for name in columns} for row in troubled])
     if not troubled:
-        print("\nNo fit failed or warned, and no set was empty, a point or infinite.")
+        print("\nNo fit failed or warned, and no confidence set was empty, a point or infinite.")

@@ -18,9 +18,13 @@ import formulaic
 import pandas as pd
 
 MODELS = Path(__file__).with_name("real_models.csv")
-R_EXPORT = """
+
+NOT_INSTALLED = 3
+"""The exit status of `R_EXPORT` when R lacks the package."""
+
+R_EXPORT = f"""
 asked <- commandArgs(TRUE)
-if (!nzchar(system.file(package = asked[1]))) quit(status = 3)
+if (!nzchar(system.file(package = asked[1]))) quit(status = {NOT_INSTALLED})
 table <- getNamespaceInfo(asked[1], "lazydata")[[asked[2]]]
 if (is.null(table)) table <- get(data(list = asked[2], package = asked[1]))
 write.csv(table, row.names = FALSE)
@@ -32,7 +36,7 @@ def _from_r(package: str, name: str) -> pd.DataFrame:
         raise ImportError("R is not installed")
     command = ["Rscript", "-e", R_EXPORT.strip().replace("\n", "; "), package, name]
     done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode == 3:
+    if done.returncode == NOT_INSTALLED:
         raise ImportError(f"R's {package} is not installed")
     done.check_returncode()
     return pd.read_csv(io.StringIO(done.stdout))
@@ -45,13 +49,17 @@ def _table(package: str, name: str) -> pd.DataFrame:
     else:
         table = getattr(importlib.import_module(f"{package}.datasets"), f"load_{name}")()
         if package == "sksurv":
-            table = table[0].join(pd.DataFrame(table[1]))
-    return table.rename(columns=lambda c: "lambda_" if c == "lambda" else c.replace(".", "_"))
+            covariates, outcome = table
+            table = covariates.join(pd.DataFrame(outcome))
+    # A formula needs names that Python accepts.
+    table = table.rename(columns={"lambda": "lambda_"})
+    return table.rename(columns=lambda name: name.replace(".", "_"))
 
 
 def _prepared(model: dict[str, str]) -> pd.DataFrame:
     table = _table(model["package"], model["data"])
-    table = table.query(model["rows"]) if model["rows"] else table
+    if model["rows"]:
+        table = table.query(model["rows"])
     frame = pd.DataFrame(formulaic.model_matrix(model["covariates"], table), dtype=float)
     outcome = {"time": table[model["time"]].astype(float), "event": table.eval(model["event"])}
     frame = frame.drop(columns="Intercept").join(pd.DataFrame(outcome)).dropna()
@@ -60,7 +68,7 @@ def _prepared(model: dict[str, str]) -> pd.DataFrame:
 
 
 def real_models(only: str = "") -> Iterator[tuple[str, pd.DataFrame]]:
-    """The name and table of each model whose name holds `only`.
+    """Yield the name and the table of each model whose name holds ``only``.
 
     A table has the complete rows of the numeric covariates, then ``time`` and ``event``.
     A time of zero becomes half the smallest positive time.

@@ -11,17 +11,37 @@ Row = dict[str, Any]
 
 RESULTS = Path(__file__).parent / "results"
 
+PRINTED_NAMES = {
+    "gehan": "Gehan",
+    "kendall": "Kendall",
+    "logrank": "Log-rank",
+    "buckley-james": "Buckley–James",
+    "koul": "Koul",
+    "leurgans": "Leurgans",
+    "stute": "Stute",
+    "median": "Median",
+}
+"""How the tables print the methods' names."""
+
+LOWER_CASE = ("n", "lifelines", "coxph", "censel")
+"""The headings that get no capital letter."""
+
+THOUSAND = 1_000
+"""Numbers from here on are printed whole, since three digits would need an exponent."""
+
 
 def append(path: Path, rows: list[Row]) -> None:
-    if rows:
-        with path.open("a", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-            if file.tell() == 0:
-                writer.writeheader()
-            writer.writerows(rows)
+    """Add rows to a CSV file, and start it with a header if it is new."""
+    if not rows:
+        return
+    with path.open("a", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        if file.tell() == 0:
+            writer.writeheader()
+        writer.writerows(rows)
 
 
-def _value(text: str) -> Any:
+def _parse(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)
@@ -31,27 +51,45 @@ def _value(text: str) -> Any:
 
 
 def read(path: Path) -> list[Row]:
-    """A table's rows, with numbers as numbers; none if there is no such file."""
-    lines = path.read_text().splitlines() if path.exists() else []
-    return [{name: _value(text) for name, text in row.items()} for row in csv.DictReader(lines)]
+    """Read a table's rows, with numbers as numbers. A file that does not exist has no rows."""
+    if not path.exists():
+        return []
+    rows = csv.DictReader(path.read_text().splitlines())
+    return [{name: _parse(text) for name, text in row.items()} for row in rows]
 
 
 def grouped(rows: Iterable[Row], *names: str) -> dict[tuple[Any, ...], list[Row]]:
+    """Group rows by their values in the named columns, in the order in which those appear."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row[name] for name in names), []).append(row)
+        key = tuple(row[name] for name in names)
+        groups.setdefault(key, []).append(row)
     return groups
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
-    return f"{value:,}" if type(value) is int else str(value)
+def _format(value: Any) -> str:
+    if type(value) is int:
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return PRINTED_NAMES.get(value, str(value))
+    if value >= THOUSAND:
+        return f"{value:,.0f}"
+    return f"{value:.3g}"
+
+
+def _heading(name: str) -> str:
+    if name in LOWER_CASE:
+        return name
+    return PRINTED_NAMES.get(name, name[:1].upper() + name[1:])
 
 
 def show(title: str, rows: Sequence[Row]) -> None:
-    """Print a Markdown table."""
-    if rows:
-        lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-        print(f"\n{title}\n")
-        print("\n".join(f"| {' | '.join(map(_shown, line))} |" for line in lines), flush=True)
+    """Print a title and a Markdown table, unless there are no rows."""
+    if not rows:
+        return
+    header = [_heading(name) for name in rows[0]]
+    lines = [header, ["---"] * len(header)]
+    lines += [[_format(value) for value in row.values()] for row in rows]
+    print(f"\n{title}\n")
+    for line in lines:
+        print(f"| {' | '.join(line)} |", flush=True)

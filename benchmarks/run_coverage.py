@@ -1,114 +1,71 @@
-"""Rerun the papers' 868 simulation cells, and measure the default intervals' coverage.
+"""Measure the coverage of the slopes' intervals, and repeat the source papers' simulations.
 
-    python benchmarks/run_coverage.py [--parts papers five statistics many] [--samples 4000]
+    python benchmarks/run_coverage.py [--parts papers statistics ...] [--scale 0.1]
 
-It writes benchmarks/results/coverage_*.csv, prints their digest and draws the comparison.
-The whole study takes hours; each cell is saved as it ends, and --resume carries on from there.
+It saves benchmarks/results/coverage_*.csv and prints their summaries.
 """
 
 from __future__ import annotations
 
-import argparse
-import os
-import zlib
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from pathlib import Path
-from typing import Any
+import coverage_cells as cells
+import coverage_report as report
+from cell_runner import Cell, Simulation, run_study
+from coverage_cells import setting
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+SAMPLES = 1_000
+"""The samples in a cell, which give a coverage of 0.95 a standard error of 0.007."""
 
-import coverage_report
-import numpy as np
-from coverage_analysis import Analysis
-from coverage_cells import ALL_DESIGNS, PARTS, Cell
-from result_tables import RESULTS, Row, append, read
-from tqdm import tqdm
+FEWER_SAMPLES = 500
+"""The samples where each fit is slow: a standard error of 0.010."""
 
-from censel.simulate._replicate import replicate
+STATISTIC_SETTINGS = [
+    setting("fang-A", 50, 0.3),
+    setting("bouadoumou-1", 75, 0.3),
+]
+FEW_EVENT_SETTINGS = [setting(design, 50, 0.75) for design in ("fang-A", "fang-B", "fang-E")]
+LARGE_SETTINGS = [
+    setting("fang-A", 800, 0.3),
+    setting("fang-E", 800, 0.3),
+    setting("bouadoumou-1", 1400, 0.6),
+]
+"""These have about 560 events, just past the number at which "auto" stops resampling."""
 
+COVARIATE_SETTINGS = [
+    {"n": 100, "covariates": 5, "events": 60},
+    {"n": 100, "covariates": 5, "events": 20},
+    {"n": 200, "covariates": 10, "events": 40},
+]
 
-def _average(widths: np.ndarray, how: Any) -> str:
-    return f"{how(widths):.4g}" if widths.size else ""
-
-
-def run_cell(cell: Cell, samples: int) -> tuple[list[Row], list[Row]]:
-    """The cell's rows of the two tables. Widths come from the first twentieth of the samples."""
-    seed = zlib.crc32(f"{cell.design} {cell.n} {cell.censoring}".encode())
-    few = max(samples // 20, 1)
-
-    def outcomes(widths: bool, count: int) -> list[np.ndarray]:
-        setting = (ALL_DESIGNS[cell.design], cell.n, cell.censoring)
-        results = replicate(Analysis(cell, widths), *setting, count, seed, None)
-        return [np.array(part) for part in zip(*results, strict=True)]
-
-    published, intervals = outcomes(False, samples)
-    published_few, intervals_few = outcomes(True, few)
-    comparison = []
-    for k, row in enumerate(cell.published):
-        failed, covers, _ = published[:, k].T
-        widths = published_few[:, k, 2]
-        ours = {
-            "our_coverage": f"{covers.mean():.4f}",
-            "our_width": _average(widths[np.isfinite(widths)], np.mean),
-        }
-        comparison.append(row | ours | {"failed": int(failed.sum()), "samples": samples})
-    coverage = []
-    for k, (method, statistic) in enumerate(cell.intervals):
-        for j in range(intervals.shape[2]):
-            failed, covers, _, asymptotic = intervals[:, k, j].T
-            _, really, widths, _ = intervals_few[:, k, j].T
-            coverage.append(
-                {
-                    "design": cell.design,
-                    "n": cell.n,
-                    "censoring": cell.censoring,
-                    "method": method,
-                    "statistic": statistic,
-                    "term": f"x{j}",
-                    "coverage": f"{covers.mean():.4f}",
-                    "asymptotic_coverage": f"{asymptotic.mean():.4f}",
-                    "failed": int(failed.sum()),
-                    "samples": samples,
-                    "median_width": _average(widths[~np.isnan(widths)], np.median),
-                    "infinite": int(np.isinf(widths).sum()),
-                    "shortcut_errors": int((really != covers[:few]).sum()),
-                    "width_samples": few,
-                }
-            )
-    return comparison, coverage
-
-
-def remaining(part: str, folder: Path, resume: bool) -> list[Cell]:
-    """The part's cells that are still to run. Unless resuming, its tables start again."""
-    table = folder / f"coverage_{part}.csv"
-    if not resume:
-        table.unlink(missing_ok=True)
-        if part == "papers":
-            (folder / "coverage_published.csv").unlink(missing_ok=True)
-    done = {(row["design"], row["n"], row["censoring"]) for row in read(table)}
-    return [cell for cell in PARTS[part]() if (cell.design, cell.n, cell.censoring) not in done]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--parts", nargs="*", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--samples", type=int, default=4000, help="in each cell")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
-    parser.add_argument("--out", type=Path, default=RESULTS)
-    parser.add_argument("--resume", action="store_true", help="keep the cells already in --out")
-    options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
-    cells = {part: remaining(part, options.out, options.resume) for part in options.parts}
-    with ProcessPoolExecutor(options.jobs) as pool:
-        run = partial(run_cell, samples=options.samples)
-        started = {part: pool.map(run, cells[part]) for part in cells}
-        for part, results in started.items():
-            for comparison, coverage in tqdm(results, part, len(cells[part]), unit=" cells"):
-                append(options.out / "coverage_published.csv", comparison)
-                append(options.out / f"coverage_{part}.csv", coverage)
-    coverage_report.report(options.out)
-
+PARTS = {
+    "papers": Simulation(
+        [Cell(chosen, cells.default_intervals, SAMPLES) for chosen in cells.paper_settings()],
+        report.show_papers,
+    ),
+    "statistics": Simulation(
+        [Cell(chosen, cells.each_statistic, SAMPLES) for chosen in STATISTIC_SETTINGS],
+        report.show_statistics,
+    ),
+    "calibrations": Simulation(
+        [Cell(chosen, cells.each_calibration, SAMPLES) for chosen in FEW_EVENT_SETTINGS],
+        report.show_calibrations,
+    ),
+    "large": Simulation(
+        [Cell(chosen, cells.large_samples, SAMPLES) for chosen in LARGE_SETTINGS],
+        report.show_large,
+    ),
+    "skewed": Simulation([Cell({"n": 200}, cells.skewed_covariate, SAMPLES)], report.show_skewed),
+    "covariates": Simulation(
+        [Cell(chosen, cells.many_covariates, FEWER_SAMPLES) for chosen in COVARIATE_SETTINGS],
+        report.show_covariates,
+    ),
+    "published": Simulation(
+        [
+            Cell(chosen, cells.published_regions, SAMPLES)
+            for chosen in cells.paper_settings(largest=False)
+        ],
+        report.show_published,
+    ),
+}
 
 if __name__ == "__main__":
-    main()
+    run_study("coverage", __doc__, PARTS)

@@ -1,67 +1,76 @@
-"""Measure coverage and cost under weights, strata, clusters, delayed entry, episodes and counts.
+"""Measure coverage and bias under weights, strata, clusters, delayed entry and episodes.
 
-    python benchmarks/run_designs.py [--parts coverage cost] [--scale 0.1]
+    python benchmarks/run_designs.py [--parts coverage bias] [--scale 0.1]
 
-It saves benchmarks/results/designs_*.csv and prints their digest. Run nothing else during `cost`.
+It saves benchmarks/results/designs_*.csv and prints their summaries.
 """
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
 from functools import partial
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from cell_runner import Cell, Simulation, run_study
-from interval_tally import MAIN_METHODS, PLAIN, Arguments, show_coverage, tally
+from interval_tally import MAIN_METHODS, PLAIN, recorded_warnings, show_coverage, tally
 from numpy.random import Generator
-from result_tables import Row
-from speed_tools import SLOPE, draw, shortest, summarise
-from study_designs import DESIGNS, counted_months, delayed_entry, midway_treatment
+from result_tables import Row, grouped, show
+from speed_tools import SLOPE
+from study_designs import BIASED_DESIGNS, DESIGNS
 
-SAMPLES = dict.fromkeys(DESIGNS, 2_000) | {"entry between months": 500}
+import censel
+
+COVERAGE_SAMPLES = dict.fromkeys(DESIGNS, 1_000) | {
+    "entry in months": 2_000,
+    "entry between months": 500,
+}
+BIAS_SAMPLES = 40
 
 
 def coverage(rng: Generator, samples: int, design: str) -> list[Row]:
-    return tally(partial(DESIGNS[design], rng), SLOPE, PLAIN, samples)
+    return tally(partial(DESIGNS[design], rng), PLAIN, truth=SLOPE, samples=samples)
 
 
-def _against_plain(n: int, designs: dict[str, Arguments]) -> Iterator[Row]:
-    """Each design's arguments add to those of n plain rows, or replace them."""
-    plain = dict(zip(("X", "time", "event"), draw(n), strict=True))
-    times = {}
-    for method in MAIN_METHODS:
-        work = partial(summarise, **plain, method=method)
-        times[method] = shortest({"": work} | {d: partial(work, **designs[d]) for d in designs}, 2)
-    yield {"design": "plain, in seconds", "rows": n} | {m: t[""] for m, t in times.items()}
-    for design in designs:
-        yield {"design": design, "rows": n} | {m: t[design] / t[""] for m, t in times.items()}
+def bias(rng: Generator, samples: int, design: str) -> list[Row]:
+    """Measure the first slope's mean and its mean standard error, and how often the fit warns."""
+    results: dict[str, list[tuple[float, float, bool]]] = {method: [] for method in MAIN_METHODS}
+    for _ in range(samples):
+        data = BIASED_DESIGNS[design](rng)
+        for method, found in results.items():
+            with recorded_warnings() as caught:
+                fit = censel.fit(**data, method=method, workers=1)
+            found.append((fit.coef[0], fit.std_err[0], bool(caught)))
+    rows = []
+    for method, found in results.items():
+        estimate, std_err, warns = np.mean(found, axis=0).round(5)
+        row = {"method": method, "samples": samples}
+        rows.append(row | {"estimate": estimate, "std_err": std_err, "warns": warns})
+    return rows
 
 
-def cost(n: int = 10**6) -> Iterator[Row]:
-    """The default fit and summary of five covariates on two workers, over that of plain rows"""
-    rng = np.random.default_rng(1)
-    designs = {
-        "weights": {"weights": rng.uniform(0.5, 2, n)},
-        "4 strata": {"strata": rng.permutation(n) % 4},
-        f"{n // 10:,} strata": {"strata": rng.permutation(n) // 10},
-        "clusters of 4": {"cluster": rng.permutation(n) // 4},
-        "delayed entry": delayed_entry(rng, n, 5),
-        "episodes": {name: column[:n] for name, column in midway_treatment(rng, n, 5).items()},
-    }
-    yield from _against_plain(n, designs)
-    counted = counted_months(rng, n // 10, 1_000 * n)
-    yield from _against_plain(n // 10, {f"counts of {1_000 * n:,} in months": counted})
+def show_bias(rows: list[Row]) -> None:
+    table = []
+    for (design,), cell in grouped(rows, "design").items():
+        for row in cell:
+            table.append(
+                {
+                    "design": design,
+                    "method": row["method"],
+                    "mean estimate": f"{row['estimate']:.3f}",
+                    "bias, in standard errors": f"{(row['estimate'] - SLOPE) / row['std_err']:.1f}",
+                    "fits that warn": f"{row['warns']:.0%}",
+                }
+            )
+    show(f"The first slope, whose true value is {SLOPE}", table)
 
 
 PARTS = {
     "coverage": Simulation(
-        [Cell({"design": design}, coverage, samples) for design, samples in SAMPLES.items()],
+        [Cell({"design": name}, coverage, samples) for name, samples in COVERAGE_SAMPLES.items()],
         lambda rows: show_coverage("Study designs", rows, "design"),
     ),
-    "cost": cost,
+    "bias": Simulation(
+        [Cell({"design": name}, bias, BIAS_SAMPLES) for name in BIASED_DESIGNS], show_bias
+    ),
 }
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
     python benchmarks/run_entry.py [--parts coverage flchain] [--scale 0.1]
 
-It saves benchmarks/results/entry_*.csv and prints their digest. The flchain part needs Rscript and
-R's survival package.
+It saves benchmarks/results/entry_*.csv and prints their summaries. The flchain part needs
+Rscript and R's survival package.
 """
 
 from __future__ import annotations
@@ -13,12 +13,12 @@ import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from cell_runner import Cell, Simulation, run_study
-from interval_tally import MAIN_METHODS, recorded_warnings
+from interval_tally import MAIN_METHODS, Arguments, recorded_warnings
 from numpy.random import Generator
 from result_tables import Row, grouped, show
 from scipy import integrate, stats
@@ -26,7 +26,12 @@ from scipy import integrate, stats
 import censel
 
 SAMPLES = {200: 2_000, 2_000: 1_000}
+"""The samples in a cell, by its number of subjects."""
+
 NEW_X = 0.5
+"""The covariate of the subject whose survival is predicted."""
+
+HIGH_SURVIVAL = 0.9
 
 
 @dataclass(frozen=True)
@@ -37,88 +42,131 @@ class Study:
     slope: float
     entry: Callable[[Generator, int], np.ndarray]
     follow_up: float
+    """How long a subject is followed after entry."""
     given: float
     horizon: float
     """Survival and the restricted mean are from ``given`` to this time."""
     months: bool = False
+    """Whether the times are rounded up to whole numbers."""
+
+
+class Question(NamedTuple):
+    """The arguments of `censel.Fit.estimate` for one quantity, and its true value."""
+
+    options: dict[str, float]
+    truth: float
 
 
 STUDIES = {
     "ages": Study(
-        stats.weibull_min(8, scale=85), -0.06, lambda rng, n: rng.uniform(50, 80, n), 12, 65, 78
+        life=stats.weibull_min(8, scale=85),
+        slope=-0.06,
+        entry=lambda rng, n: rng.uniform(50, 80, n),
+        follow_up=12,
+        given=65,
+        horizon=78,
     ),
     "from time zero": Study(
-        stats.lognorm(0.8, scale=1.5), 0.5, lambda rng, n: rng.uniform(0, 2, n), 5, 0, 2
+        life=stats.lognorm(0.8, scale=1.5),
+        slope=0.5,
+        entry=lambda rng, n: rng.uniform(0, 2, n),
+        follow_up=5,
+        given=0,
+        horizon=2,
     ),
     "constant hazard": Study(
-        stats.expon(scale=3), 0.3, lambda rng, n: rng.uniform(0, 2, n), 5, 0, 2
+        life=stats.expon(scale=3),
+        slope=0.3,
+        entry=lambda rng, n: rng.uniform(0, 2, n),
+        follow_up=5,
+        given=0,
+        horizon=2,
     ),
     "prevalent cases": Study(
-        stats.fisk(2, scale=6), 0.4, lambda rng, n: 1 + rng.gamma(2, 1.5, n), 8, 3, 8
+        life=stats.fisk(2, scale=6),
+        slope=0.4,
+        entry=lambda rng, n: 1 + rng.gamma(2, 1.5, n),
+        follow_up=8,
+        given=3,
+        horizon=8,
     ),
     "whole months": Study(
-        stats.weibull_min(1.3, scale=20),
-        0.4,
-        lambda rng, n: rng.integers(0, 12, n),
-        18,
-        3,
-        15,
-        True,
+        life=stats.weibull_min(1.3, scale=20),
+        slope=0.4,
+        entry=lambda rng, n: rng.integers(0, 12, n),
+        follow_up=18,
+        given=3,
+        horizon=15,
+        months=True,
     ),
 }
 
 
-def draw(rng: Generator, study: Study, n: int) -> dict[str, Any]:
-    """The first n of a larger cohort who are still alive at their entry."""
-    x, entry = rng.normal(size=4 * n), study.entry(rng, 4 * n)
-    life = np.exp(study.slope * x) * study.life.rvs(4 * n, random_state=rng)
+def draw(rng: Generator, study: Study, n: int) -> Arguments:
+    """Draw a larger cohort, and keep the first n who are still alive at their entry."""
+    cohort_size = 4 * n
+    x = rng.normal(size=cohort_size)
+    entry = study.entry(rng, cohort_size)
+    life = np.exp(study.slope * x) * study.life.rvs(cohort_size, random_state=rng)
     time = np.minimum(life, entry + study.follow_up)
-    data = {"X": x, "time": np.ceil(time) if study.months else time, "event": time == life}
+    event = time == life
+    if study.months:
+        time = np.ceil(time)
+
     kept = np.flatnonzero(life > entry)[:n]
-    return {name: column[kept] for name, column in (data | {"entry": entry}).items()}
+    return {"X": x[kept], "time": time[kept], "event": event[kept], "entry": entry[kept]}
 
 
-def questions(study: Study) -> dict[str, tuple[dict[str, float], float]]:
-    """The arguments of `Fit.estimate`, and the truth."""
-    stretch = np.exp(study.slope * NEW_X)
-    so_far = study.life.sf(study.given / stretch)
+def questions(study: Study) -> dict[str, Question]:
+    """List the quantities that are predicted, by name."""
+    time_ratio = np.exp(study.slope * NEW_X)
+    at_given = study.life.sf(study.given / time_ratio)
 
     def survival(time: float) -> float:
-        return float(study.life.sf(time / stretch) / so_far)
+        return float(study.life.sf(time / time_ratio) / at_given)
 
-    mean = study.given + integrate.quad(survival, study.given, study.horizon)[0]
+    area, _ = integrate.quad(survival, study.given, study.horizon)
     return {
-        "survival": ({"survival_at": study.horizon}, survival(study.horizon)),
-        "median": ({"quantile": 0.5}, stretch * study.life.isf(so_far / 2)),
-        "restricted mean": ({"mean_to": study.horizon}, mean),
+        "survival": Question({"survival_at": study.horizon}, survival(study.horizon)),
+        "median": Question({"quantile": 0.5}, time_ratio * study.life.isf(at_given / 2)),
+        "restricted mean": Question({"mean_to": study.horizon}, study.given + area),
     }
 
 
 def coverage(rng: Generator, samples: int, study: str, n: int) -> list[Row]:
-    asked, given = questions(STUDIES[study]), STUDIES[study].given
-    covers, warns = np.zeros((2, len(asked), samples), bool)
-    for i in range(samples):
-        with recorded_warnings() as caught:
+    """Measure how often each prediction's interval covers, and how often it warns."""
+    asked = questions(STUDIES[study])
+    given = STUDIES[study].given
+    covers: dict[str, list[bool]] = {name: [] for name in asked}
+    warns: dict[str, list[bool]] = {name: [] for name in asked}
+    for _ in range(samples):
+        with recorded_warnings():
             fit = censel.fit(**draw(rng, STUDIES[study], n), workers=1)
-            for k, (question, truth) in enumerate(asked.values()):
-                caught.clear()
-                low, high = fit.estimate([[NEW_X]], given=given, **question).conf_int[0]
-                covers[k, i], warns[k, i] = low <= truth <= high, bool(caught)
+        for name, question in asked.items():
+            with recorded_warnings() as caught:
+                ((low, high),) = fit.estimate([[NEW_X]], given=given, **question.options).conf_int
+            covers[name].append(low <= question.truth <= high)
+            warns[name].append(bool(caught))
     return [
-        {"quantity": name, "samples": samples, "coverage": covered.mean(), "warns": warned.mean()}
-        for name, covered, warned in zip(asked, covers, warns, strict=True)
+        {
+            "quantity": name,
+            "samples": samples,
+            "coverage": np.mean(covers[name]),
+            "warns": np.mean(warns[name]),
+        }
+        for name in asked
     ]
 
 
 def digest(rows: list[Row]) -> None:
     table = []
     for (study, n), cell in grouped(rows, "study", "n").items():
-        figures = {row["quantity"]: f"{row['coverage']:.3f} ({row['warns']:.2f})" for row in cell}
+        figures = {row["quantity"]: f"{row['coverage']:.3f} ({row['warns']:.0%})" for row in cell}
         table.append({"study": study, "n": n} | figures)
     show("Coverage of the 95% interval (and the share that warn)", table)
 
 
-_COX = """
+COX_SCRIPT = """
 library(survival)
 d <- transform(subset(flchain, futime > 0), stop = age + futime / 365.25, flc = kappa + lambda)
 fit <- coxph(Surv(age, stop, death) ~ sex + log(flc), data = d)
@@ -130,11 +178,12 @@ write.csv(d[c("age", "stop", "death", "sex", "flc", "cox")], row.names = FALSE)
 
 
 def flchain() -> Iterator[Row]:
-    """Five-year survival from each subject's own age at entry: its distance from a Cox model's"""
+    """The distance from a Cox model's five-year survival, from each subject's age at entry"""
     written = subprocess.run(
-        ["Rscript", "-"], input=_COX, capture_output=True, text=True, check=True
+        ["Rscript", "-"], input=COX_SCRIPT, capture_output=True, text=True, check=True
     )
     data = pd.read_csv(io.StringIO(written.stdout))
+    high_survival = data["cox"] > HIGH_SURVIVAL
     for method in MAIN_METHODS:
         with recorded_warnings():
             fit = censel.fit("Surv(age, stop, death) ~ sex + log(flc)", data=data, method=method)
@@ -146,7 +195,7 @@ def flchain() -> Iterator[Row]:
             "99th percentile": np.quantile(gaps, 0.99),
             "largest": gaps.max(),
             "at age": int(data["age"][gaps.argmax()]),
-            "largest where Cox gives over 0.9": gaps[data["cox"] > 0.9].max(),
+            f"largest where Cox gives over {HIGH_SURVIVAL}": gaps[high_survival].max(),
         }
 
 

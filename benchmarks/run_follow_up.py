@@ -1,8 +1,8 @@
-"""Measure intervals on a slope and on survival under each reading of the censored times.
+"""Measure intervals on a slope and on survival under each value of censored_at.
 
     python benchmarks/run_follow_up.py [--scale 0.1]
 
-It saves benchmarks/results/follow_up_coverage.csv and prints its digest.
+It saves benchmarks/results/follow_up_coverage.csv and prints its summary.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from cell_runner import Cell, Simulation, run_study
-from interval_tally import MAIN_METHODS, recorded_warnings
+from interval_tally import MAIN_METHODS, Arguments, recorded_warnings
 from numpy.random import Generator
 from result_tables import Row, grouped, show
 from scipy import stats
@@ -22,8 +22,13 @@ from scipy import stats
 import censel
 
 SAMPLES = {2_000: 1_000, 20_000: 1_000, 200_000: 200}
-READINGS = ("end", "within", "start")
-SLOPE, MONTH = 0.5, 6  # survival is that of the untreated, to this month
+"""The samples in a cell, by its number of subjects."""
+
+CONVENTIONS = ("end", "within", "start")
+SLOPE = 0.5
+
+MONTH = 6
+"""The prediction is of an untreated subject's survival to this month."""
 
 
 @dataclass(frozen=True)
@@ -44,72 +49,84 @@ STUDIES = {
 }
 
 
-def draw(rng: Generator, study: Study, n: int, reading: str) -> dict[str, Any]:
-    """Times are the number of the month, from 1, in which the event or the censoring falls."""
+def draw(rng: Generator, study: Study, *, n: int, convention: str) -> Arguments:
+    """Draw a sample whose times number the month, from 1, of the event or the censoring."""
     x = rng.integers(0, 2, n)
-    life, limit = np.exp(SLOPE * x) * study.life.rvs(n, random_state=rng), study.follow_up(rng, n)
-    month = np.ceil(limit)
-    limit = {"end": month, "within": limit, "start": month - 1}[reading]
-    event = life <= limit
-    return {"X": x, "time": np.where(event, np.ceil(life), month), "event": event}
+    life = np.exp(SLOPE * x) * study.life.rvs(n, random_state=rng)
+    follow_up = study.follow_up(rng, n)
+    last_month = np.ceil(follow_up)
+    observed_until = {"end": last_month, "within": follow_up, "start": last_month - 1}
+    event = life <= observed_until[convention]
+    return {"X": x, "time": np.where(event, np.ceil(life), last_month), "event": event}
 
 
-def attempt(data: dict[str, Any], truth: float, **options: Any) -> Row:
+def attempt(arguments: Arguments, *, true_survival: float, convention: str) -> dict[str, bool]:
+    """Fit one sample, and tell which intervals cover and what warns."""
     with recorded_warnings() as caught:
-        fit = censel.fit(**data, **options, workers=1)
-        low, high = fit.conf_int()[0]
+        fit = censel.fit(**arguments, workers=1)
+        ((slope_low, slope_high),) = fit.conf_int()
         slope_warned = bool(caught)
-        lower, upper = fit.estimate([[0]], survival_at=MONTH).conf_int[0]
-    slope, survival = bool(low <= SLOPE <= high), bool(lower <= truth <= upper)
+        ((survival_low, survival_high),) = fit.estimate([[0]], survival_at=MONTH).conf_int
+    slope_covered = bool(slope_low <= SLOPE <= slope_high)
+    survival_covered = bool(survival_low <= true_survival <= survival_high)
     return {
-        "slope": slope,
-        "survival": survival,
-        "slope covers or warns": slope or slope_warned,
-        "survival covers or warns": survival or bool(caught),
+        "right convention": fit.censored_at == convention,
+        "slope": slope_covered,
+        "survival": survival_covered,
+        "slope covers or warns": slope_covered or slope_warned,
+        "survival covers or warns": survival_covered or bool(caught),
         "warns": bool(caught),
-        "censored_at": fit.censored_at,
     }
 
 
-def coverage(rng: Generator, samples: int, study: str, reading: str, n: int) -> list[Row]:
-    analyses = {"inferred": {}, "gehan": {"censored_at": reading}}
-    if study == "customers":
-        analyses |= {name: {"censored_at": reading, "method": name} for name in MAIN_METHODS}
-    truth = float(STUDIES[study].life.sf(MONTH))
+def coverage(rng: Generator, samples: int, *, study: str, convention: str, n: int) -> list[Row]:
+    """Measure fits that infer the convention, and fits that are told it, on the same samples."""
+    methods = MAIN_METHODS if study == "customers" else ("gehan",)
+    analyses: dict[str, Arguments] = {"inferred": {}}
+    analyses |= {method: {"censored_at": convention, "method": method} for method in methods}
+    true_survival = float(STUDIES[study].life.sf(MONTH))
+
     attempts: dict[str, list[Row]] = {label: [] for label in analyses}
     for _ in range(samples):
-        data = draw(rng, STUDIES[study], n, reading)
+        data = draw(rng, STUDIES[study], n=n, convention=convention)
         for label, options in analyses.items():
-            attempts[label].append(attempt(data, truth, **options))
+            found = attempt(data | options, true_survival=true_survival, convention=convention)
+            attempts[label].append(found)
+
     rows = []
     for label, made in attempts.items():
-        right = np.mean([each.pop("censored_at") == reading for each in made])
         shares = {name: round(float(np.mean([each[name] for each in made])), 4) for name in made[0]}
-        rows.append({"analysis": label, "samples": samples, "right reading": right} | shares)
+        rows.append({"analysis": label, "samples": samples} | shares)
     return rows
 
 
-def digest(rows: list[Row]) -> None:
-    given, inferred = [], []
-    for (study, method, n), cell in grouped(rows, "study", "analysis", "n").items():
-        if method == "inferred":
-            figures = ("slope covers or warns", "survival covers or warns", "warns")
-            table, line = inferred, {"study": study, "n": n}
-        else:
-            figures = ("slope", "survival")
-            table, line = given, {"study": study, "method": method, "n": n}
-        for row in cell:
-            line[row["reading"]] = " / ".join(f"{row[figure]:.3f}" for figure in figures)
+def _by_convention(rows: list[Row], names: tuple[str, ...], figures: tuple[str, ...]) -> list[Row]:
+    """Lay out a line for each value of ``names``, and a column for each convention."""
+    table = []
+    for key, group in grouped(rows, *names).items():
+        line = dict(zip(names, key, strict=True))
+        for row in group:
+            line[f'`"{row["convention"]}"`'] = " / ".join(f"{row[name]:.3f}" for name in figures)
         table.append(line)
-    show("With censored_at given: coverage of the slope / of survival", given)
-    show("With no option: the slope covers or warns / survival does / anything warns", inferred)
+    return table
+
+
+def digest(rows: list[Row]) -> None:
+    told = [row | {"method": row["analysis"]} for row in rows if row["analysis"] != "inferred"]
+    table = _by_convention(told, names=("study", "method", "n"), figures=("slope", "survival"))
+    show("With censored_at given: coverage of the slope / of survival", table)
+
+    inferred = [row for row in rows if row["analysis"] == "inferred"]
+    figures = ("slope covers or warns", "survival covers or warns", "warns")
+    table = _by_convention(inferred, names=("study", "n"), figures=figures)
+    show("With no option: the slope covers or warns / survival does / anything warns", table)
 
 
 PARTS = {
     "coverage": Simulation(
         [
-            Cell({"study": study, "reading": reading, "n": n}, coverage, SAMPLES[n])
-            for study, n, reading in product(STUDIES, SAMPLES, READINGS)
+            Cell({"study": study, "convention": convention, "n": n}, coverage, SAMPLES[n])
+            for study, n, convention in product(STUDIES, SAMPLES, CONVENTIONS)
         ],
         digest,
     )

@@ -1,9 +1,9 @@
-"""Measure censel's speed and memory, and the peers that are installed.
+"""Measure censel's time and memory, beside Cox fits and other packages.
 
-    python benchmarks/run_speed.py [--parts ratios small shapes rows columns peers]
+    python benchmarks/run_speed.py [--parts cox real designs predictions memory peers]
 
-It prints its tables, saves them as benchmarks/results/speed_*.csv, and draws speed.png there.
-Run nothing else meanwhile.
+It saves benchmarks/results/speed_*.csv and prints the tables of docs/evidence/performance.md. It
+needs lifelines, and R's survival package for the times of coxph. Run nothing else meanwhile.
 """
 
 from __future__ import annotations
@@ -13,143 +13,161 @@ import multiprocessing
 import os
 import platform
 import re
+import tracemalloc
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import speed_cox
 import speed_peers
-import speed_plot
+from interval_tally import MAIN_METHODS, Arguments
 from result_tables import RESULTS, Row, append, show
-from speed_tools import METHODS, SHAPES, SLOPE, Data, draw, peak_bytes, seconds, shortest
+from speed_tools import draw, peak_bytes, seconds, shortest, summarise
+from study_designs import counted_months, delayed_entry, midway_treatment
 
 import censel
 
-MILLION = 10**6
-warnings.simplefilter("ignore", censel.CenselWarning)  # the tied data's sets can be empty
+LARGE_ROWS = 10**6
+MEMORY_ROWS = 10**7
+NEW_ROWS = 10_000
+ROUNDS = 2
 
 
-def analyse(data: Data, method: str) -> None:
-    censel.fit(*data, method=method, workers=2).conf_int()
-
-
-def ratios(methods: list[str]) -> Iterator[Row]:
-    """A million rows, in units of one np.argsort of as many doubles"""
-    data, truth = draw(MILLION), np.full(5, SLOPE)
-    keys = np.random.default_rng(0).standard_normal(MILLION)
-    for method in methods:
-        one, two = (censel.fit(*data, method=method, workers=count) for count in (1, 2))
-        if not np.array_equal(one.conf_int(), two.conf_int()):
-            raise AssertionError(f"{method}: the number of workers changed the intervals")
-        work = {
-            "test at the truth": partial(one.test, truth),
-            "test at zero": one.test,
-            "fit, 1 worker": partial(censel.fit, *data, method=method, workers=1),
-            "fit and 5 intervals, 2 workers": partial(analyse, data, method),
-        }
-        if method in ("gehan", "buckley-james", "logrank", "stute"):
-            work["censored-el test"] = partial(one.test, truth, statistic="censored-el")
-        others = {"unit": partial(np.argsort, keys), "one": one.conf_int, "two": two.conf_int}
-        times = shortest(work | others, 5)
-        row = {"method": method} | {name: times[name] / times["unit"] for name in work}
-        row.setdefault("censored-el test", "")
-        row["2 workers' gain"] = times["one"] / times["two"]
-        yield row | {"unit, ms": 1e3 * times["unit"]}
-
-
-def _interval(data: Data, method: str) -> None:
-    censel.fit(*data, method=method).conf_int(calibration="asymptotic")
-
-
-def _summary(data: Data, method: str) -> None:
-    str(censel.fit(*data, method=method).summary())
-
-
-def small(methods: list[str]) -> Iterator[Row]:
-    """Small samples, in milliseconds"""
-    for method in methods:
-        interval = seconds(partial(_interval, draw(100, 1), method), 50)
-        summary = seconds(partial(_summary, draw(200), method), 5)
-        yield {
-            "method": method,
-            "n = 100, p = 1: fit and asymptotic interval": 1e3 * interval,
-            "n = 200, p = 5: fit and default summary": 1e3 * summary,
-        }
-
-
-def shapes(methods: list[str]) -> Iterator[Row]:
-    """A million rows: the fit and five intervals, over their time on the usual data"""
-    data = {shape: draw(MILLION, 5, shape) for shape in SHAPES}
-    for method in methods:
-        times = shortest({s: partial(analyse, data[s], method) for s in SHAPES}, 2)
-        yield {"method": method} | {s: times[s] / times["usual"] for s in SHAPES[1:]}
-
-
-def _measure(method: str, n: int, p: int) -> Row:
-    """In a process of its own, so that the peak of memory is this analysis's."""
-    import scipy.optimize  # noqa: F401  (so that loading it is not counted)
-
-    analyse(draw(200), method)
-    before, data = peak_bytes(), draw(n, p)
-    fitting = partial(censel.fit, *data, method=method, workers=2)
-    fit_time = seconds(fitting, budget=3)
-    fit = fitting()
-    interval_time = seconds(partial(fit.conf_int, terms=list(range(min(p, 5)))), budget=3)
-    peak = peak_bytes() - before
+def _design_arguments(n: int) -> dict[str, Arguments]:
+    """Draw five covariates under each design. All but the counts have n rows."""
+    rng = np.random.default_rng(1)
+    X, time, event = draw(n)
+    plain = {"X": X, "time": time, "event": event}
+    episodes = midway_treatment(rng, n, 5)
     return {
-        **{"method": method, "n": n, "p": p, "fit, s": fit_time, "intervals, s": interval_time},
-        **{"peak, MB": peak / 1e6, "peak / input": peak / sum(part.nbytes for part in data)},
+        "plain": plain,
+        "weights": plain | {"weights": rng.uniform(0.5, 2, n)},
+        "4 strata": plain | {"strata": rng.permutation(n) % 4},
+        "strata of 10": plain | {"strata": rng.permutation(n) // 10},
+        "clusters of 4": plain | {"cluster": rng.permutation(n) // 4},
+        "delayed entry": delayed_entry(rng, n, 5),
+        "time-varying covariates": {name: column[:n] for name, column in episodes.items()},
+        "whole months": plain | {"time": np.ceil(12 * time)},
+        f"{1_000 * n:,} subjects, counted by month": counted_months(
+            rng, rows=max(n // 10, 1_000), subjects=1_000 * n
+        ),
     }
 
 
-def _apart(cases: list[tuple[str, int, int]]) -> Iterator[Row]:
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        yield from pool.map(_measure, *zip(*cases, strict=True))
+def designs(max_rows: int) -> Iterator[Row]:
+    """Time the default fit and summary under each study design."""
+    for design, arguments in _design_arguments(min(LARGE_ROWS, max_rows)).items():
+        tasks = {method: partial(summarise, **arguments, method=method) for method in MAIN_METHODS}
+        yield {"design": design, "rows": len(arguments["time"])} | shortest(tasks, rounds=ROUNDS)
 
 
-def rows(methods: list[str]) -> Iterator[Row]:
-    """Five covariates on two workers. The peak of memory includes the input"""
-    return _apart([(method, 10**power, 5) for method in methods for power in range(2, 8)])
+def _allocated_megabytes(work: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
-def columns(methods: list[str]) -> Iterator[Row]:
-    """100,000 rows on two workers, with the first five intervals"""
-    return _apart([(method, 10**5, p) for method in methods for p in (1, 5, 20, 50)])
+def predictions(max_rows: int) -> Iterator[Row]:
+    """Time the predictions and the model checks of a Gehan fit."""
+    X, time, event = draw(min(LARGE_ROWS, max_rows))
+    fit = censel.fit(X, time, event, workers=2)
+    estimate = partial(fit.estimate, X[:NEW_ROWS])
+    middle = float(np.median(time))
+    calls = {
+        "`estimate(quantile=)`": partial(estimate, quantile=0.1),
+        "`estimate(survival_at=)`": partial(estimate, survival_at=middle),
+        "`estimate(mean_to=, given=)`": partial(estimate, mean_to=middle, given=middle / 4),
+        "`check()`": fit.check,
+    }
+    times = shortest(calls, rounds=ROUNDS)
+    for name, work in calls.items():
+        yield {"call": name, "seconds": times[name], "peak, MB": _allocated_megabytes(work)}
 
 
-PARTS = {part.__name__: part for part in (ratios, small, shapes, rows, columns, speed_peers.peers)}
+def _peak_memory(method: str, n: int) -> Row:
+    summarise(*draw(200), method=method)  # This loads the modules, so that they are not counted.
+    before = peak_bytes()
+    data = draw(n)
+    taken = seconds(partial(summarise, *data, method=method))
+    peak = peak_bytes() - before
+    return {
+        "method": method,
+        "rows": n,
+        "seconds": taken,
+        "peak, GiB": peak / 2**30,
+        "peak over the input's size": peak / sum(array.nbytes for array in data),
+    }
 
 
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    text = info.read_text() if info.exists() else ""
-    name = re.search(r"model name\s*: (.*)", text)
-    vectors = " and ".join(flag for flag in ("avx2", "avx512f") if f" {flag} " in text)
-    return f"{name[1] if name else platform.processor()}, {os.cpu_count()} cores, {vectors}"
+def memory(max_rows: int) -> Iterator[Row]:
+    """Measure each method's peak of memory, in a process of its own."""
+    for method in MAIN_METHODS:
+        with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+            yield pool.submit(_peak_memory, method, n=min(MEMORY_ROWS, max_rows)).result()
+
+
+class Part(NamedTuple):
+    """One measurement, and the function that prints its tables."""
+
+    measure: Callable[[int], Iterator[Row]]
+    show: Callable[[list[Row]], None]
+
+
+PARTS = {
+    "cox": Part(speed_cox.simulated, speed_cox.show_simulated),
+    "real": Part(speed_cox.real, speed_cox.show_real),
+    "designs": Part(designs, partial(show, "Study designs, in seconds")),
+    "predictions": Part(predictions, partial(show, "Predictions and model checks")),
+    "memory": Part(memory, partial(show, "Memory")),
+    "peers": Part(speed_peers.peers, partial(show, "Other packages, on one core")),
+}
+
+
+def machine() -> str:
+    """Describe the processor and the versions that the times depend on."""
+    processor = platform.processor()
+    cpu_info = Path("/proc/cpuinfo")
+    if cpu_info.exists():
+        names = re.findall(r"model name\s*: (.*)", cpu_info.read_text())
+        processor = names[0] if names else processor
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    return f"{processor}, {os.cpu_count()} cores; {versions}"
+
+
+def _four_digits(row: Row) -> Row:
+    return {
+        name: float(f"{value:.4g}") if isinstance(value, float) else value
+        for name, value in row.items()
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="*", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--out", type=Path, default=RESULTS)
+    parser.add_argument(
+        "--max-rows", type=int, default=MEMORY_ROWS, help="shrink or skip the larger tables"
+    )
+    parser.add_argument("--out", type=Path, default=RESULTS, help="folder of the saved tables")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    print(f"{processor()}; Python {platform.python_version()}, NumPy {np.__version__}")
+
+    print(machine())
+    warnings.simplefilter("ignore")  # Some methods suit some of these tables badly, and say so.
     for name in options.parts:
-        table = [
-            {key: float(f"{v:.4g}") if isinstance(v, float) else v for key, v in row.items()}
-            for row in PARTS[name](options.methods)
-        ]
-        show(PARTS[name].__doc__ or name, table)
-        (path := options.out / f"speed_{name}.csv").unlink(missing_ok=True)
-        append(path, table)
-    speed_plot.draw(options.out)
+        rows = [_four_digits(row) for row in PARTS[name].measure(options.max_rows)]
+        path = options.out / f"speed_{name}.csv"
+        path.unlink(missing_ok=True)
+        append(path, rows)
+        if rows:
+            PARTS[name].show(rows)
 
 
 if __name__ == "__main__":

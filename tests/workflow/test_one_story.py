@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from cohorts import Cohort, cohort
-from hard_cases import examine
+from hard_cases import FAULTS, examine
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -31,10 +31,9 @@ def quietly():
 @settings(max_examples=120)
 @given(st.integers(0, 2**30))
 def test_hard_small_fits_raise_nothing_foreign_and_contradict_nothing_unflagged(seed):
-    faults = examine(seed)[0]
-    assert faults["fits"] == 1
-    bad = ("crash", "foreign", "unflagged")
-    assert not [name for name, count in faults.items() if count and any(b in name for b in bad)]
+    found = examine(seed)
+    assert found["fits"] == 1
+    assert not [name for name in FAULTS if found[name]]
 
 
 @pytest.mark.parametrize("method", ["gehan", "logrank", "buckley-james"])
