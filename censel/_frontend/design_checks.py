@@ -1,4 +1,6 @@
-"""Check what the user says of how the data were collected."""
+"""Checking the columns of the study's design, and building the one record of it."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,37 +9,86 @@ import numpy as np
 
 from censel._frontend.choices import count
 from censel._frontend.columns.column import Column
-from censel._frontend.columns.groups import number_groups, one_row_each
+from censel._frontend.columns.groups import number_groups
 from censel._frontend.columns.reading import as_float64
+from censel._frontend.columns.spelling import respellings, warn_of_respellings
+from censel._frontend.columns.text import as_numbers
+from censel._frontend.single_precision import aligned_starts
+from censel._frontend.subject_checks import check_subjects
+from censel._numbers import EXACT_INTEGERS
+from censel._study_design import DesignOptions, StudyDesign
+from censel._types import Codes, Floats
 
 _FEWEST_CLUSTERS = 3
-_ROUNDING_ERROR = 1e-12  # Relative. A start that was computed may just miss the last stop.
+"""One slope, the intercept and a variance need so many independent units."""
 
 
-def checked_weights(column: Column, what: str) -> np.ndarray:
-    """Complete weights or counts, as `what` says, none of them zero."""
+def checked_design(
+    given: DesignOptions[list[Column], list[Column]],
+    time: Column,
+    *,
+    transform: str,
+    rounded: bool,
+) -> StudyDesign:
+    """Check complete columns, alone and against the exit times, and convert them to arrays.
+
+    With ``rounded``, an entry may have been recorded as the same time as its exit. The strata are
+    not numbered here but by the encoder, since new rows need the same numbers.
+    """
+    design = StudyDesign()
+    if given.counts:
+        design = replace(design, counts=_checked_counts(given.counts[0]))
+    if given.weights:
+        design = replace(design, weights=_not_negative(given.weights[0], option="weights"))
+    if given.subject:
+        design = replace(design, subject=_codes(given.subject))
+    if given.entry:
+        entry = aligned_starts(as_numbers(given.entry[0]), time, design.subject, rounded=rounded)
+        entry_times = _checked_entry(entry, time, transform=transform, rounded=rounded)
+        design = replace(design, entry=entry_times)
+    if given.cluster:
+        design = replace(design, cluster=_cluster_codes(given.cluster))
+    if given.subject:
+        check_subjects(_under_joint_name(given.subject), design, time.values)
+    if given.censoring_strata:
+        for column in given.censoring_strata:
+            warn_of_respellings(column, respellings(column))
+        design = replace(design, censoring_strata=_codes(given.censoring_strata))
+    if given.auxiliary:
+        auxiliary = np.column_stack([as_float64(column.values) for column in given.auxiliary])
+        design = replace(design, auxiliary=auxiliary)
+    return design
+
+
+def _not_negative(column: Column, *, option: str) -> Floats:
     values = as_float64(column.values)
     if values.min() < 0:
         raise ValueError(
-            f"{what} must not be negative, but {column.name!r} is in {column.where(values < 0)}. "
+            f"{option} must not be negative, but {column.name!r} is in {column.where(values < 0)}. "
             "Correct those values, or make them 0 to leave their rows out."
-        )
-    whole = what != "counts" or column.values.dtype.kind != "f"
-    if not whole and (broken := values != np.rint(values)).any():
-        raise ValueError(
-            f"counts must be whole numbers of identical subjects, but {column.name!r} is not whole "
-            f"in {column.where(broken)}. Round them or, for sampling weights, pass weights=."
-        )
-    if what == "counts" and values.sum() >= 2**53:
-        raise ValueError(
-            f"The counts in {column.name!r} sum to {values.sum():.3g}, and the limit is 2**53. "
-            "For sampling weights, pass weights=."
         )
     return values
 
 
-def checked_entry(entry: Column, time: Column, transform: str, rounded: bool) -> np.ndarray:
-    """Times of entry before those of exit; if `rounded`, the two may have been recorded alike."""
+def _checked_counts(column: Column) -> Floats:
+    counts = _not_negative(column, option="counts")
+    if column.values.dtype.kind == "f":
+        is_fraction = counts != np.rint(counts)
+        if is_fraction.any():
+            raise ValueError(
+                f"counts must be whole numbers of identical subjects, but {column.name!r} is not "
+                f"whole in {column.where(is_fraction)}. Round them or, for sampling weights, pass "
+                "weights=."
+            )
+    if counts.sum() >= EXACT_INTEGERS:
+        raise ValueError(
+            f"The counts in {column.name!r} sum to {counts.sum():.3g}, and the limit is 2**53. "
+            "For sampling weights, pass weights=."
+        )
+    return counts
+
+
+def _checked_entry(entry: Column, time: Column, *, transform: str, rounded: bool) -> Floats:
     values = as_float64(entry.values)
     if transform != "identity" and values.min() < 0:
         raise ValueError(
@@ -45,117 +96,43 @@ def checked_entry(entry: Column, time: Column, transform: str, rounded: bool) ->
             f'transform="{transform}" needs times of zero or more. Use 0 for a row that was '
             "observed from the start."
         )
-    if (late := values > time.values if rounded else values >= time.values).any():
-        remedy = "Check that the two are in this order and on one scale, or leave those rows out."
-        if (values <= time.values).all():
-            remedy = (
-                "If times were recorded in whole units, say so with resolution= or rounding=; "
-                "otherwise leave out those rows, which were never at risk."
-            )
-        raise ValueError(
-            f"The entry time {entry.name!r} is {'' if rounded else 'at or '}after the exit time "
-            f"{time.name!r} in {entry.where(late)}, where the exit is "
-            f"{time.values[late.argmax()]}. {remedy}"
+
+    is_too_late = values > time.values if rounded else values >= time.values
+    if not is_too_late.any():
+        return values
+    if (values <= time.values).all():
+        remedy = (
+            "If times were recorded in whole units, say so with resolution= or rounding=; "
+            "otherwise leave out those rows, which were never at risk."
         )
-    return values
+    else:
+        remedy = "Check that the two are in this order and on one scale, or leave those rows out."
+    relation = "after" if rounded else "at or after"
+    raise ValueError(
+        f"The entry time {entry.name!r} is {relation} the exit time {time.name!r} in "
+        f"{entry.where(is_too_late)}, where the exit is {time.values[is_too_late.argmax()]}. "
+        f"{remedy}"
+    )
 
 
-def cluster_codes(columns: Sequence[Column]) -> np.ndarray:
-    codes, size = number_groups([column.values for column in columns])
-    if size < _FEWEST_CLUSTERS:
+def _codes(columns: Sequence[Column]) -> Codes:
+    codes, _ = number_groups([column.values for column in columns])
+    return codes
+
+
+def _cluster_codes(columns: Sequence[Column]) -> Codes:
+    codes, n_clusters = number_groups([column.values for column in columns])
+    if n_clusters < _FEWEST_CLUSTERS:
+        cluster = _under_joint_name(columns)
+        every_row = np.ones(len(codes), bool)
         raise ValueError(
-            f"cluster {_joined(columns).name!r} has {count(size, 'cluster')} in "
-            f"{columns[0].where(codes >= 0)}. Errors are estimated from how clusters differ, so at "
+            f"cluster {cluster.name!r} has {count(n_clusters, 'cluster')} in "
+            f"{cluster.where(every_row)}. Errors are estimated from how clusters differ, so at "
             f"least {_FEWEST_CLUSTERS} are needed. Leave cluster out, or pass it as strata=."
         )
     return codes
 
 
-def check_subjects(
-    columns: Sequence[Column],
-    codes: np.ndarray,
-    *,
-    time: np.ndarray,
-    entry: np.ndarray | None,
-    cluster: np.ndarray | None,
-    counts: np.ndarray | None,
-) -> None:
-    """Each of the subjects that `codes` numbers must be in one place at a time."""
-    size = int(codes.max()) + 1
-    if size == len(codes):
-        return
-    subject = _joined(columns)
-    if entry is None:
-        raise ValueError(
-            f"subject {subject.name!r} repeats in {subject.where(np.bincount(codes)[codes] > 1)}, "
-            "but there are no entry times. Give each episode its start, with entry= or "
-            "Surv(start, stop, event); if each row is timed from 0, pass cluster= instead."
-        )
-    if (overlaps := _overlaps(codes, entry, time)) is not None:
-        raise ValueError(
-            f"Episodes of one subject overlap: {subject.name!r} starts an episode before its last "
-            f"has stopped in {subject.where(overlaps)}. "
-            + _overlap_remedy(codes, entry, time, clustered=cluster is not None)
-        )
-    for values, fault, remedy in (
-        (cluster, "is in more than one cluster", "Put all of a subject's rows in one cluster"),
-        (counts, "has counts that differ", "Give all of a subject's rows the same count"),
-    ):
-        if values is None:
-            continue
-        if (odd := values != values[one_row_each(codes, size)][codes]).any():
-            raise ValueError(
-                f"A subject {fault}: see {subject.name!r} in "
-                f"{subject.where(np.isin(codes, codes[odd]))}. {remedy} or, if labels are reused, "
-                "give each subject its own."
-            )
-
-
-def _overlap_remedy(
-    subject: np.ndarray, entry: np.ndarray, time: np.ndarray, *, clustered: bool
-) -> str:
-    """Tell repeated rows from gap times, whose clock starts again, and from misplaced starts."""
-    unjoin = "leave out subject=" if clustered else "pass it as cluster= in place of subject="
-    rows = np.unique(np.column_stack([subject, entry, time]), axis=0)
-    subject, entry, time = rows[:, 0].astype(np.intp), rows[:, 1], rows[:, 2]
-    if _overlaps(subject, entry, time) is None:
-        return f"Remove repeated rows or, if they are separate spells of equal length, {unjoin}."
-    restarts = np.bincount(subject[entry == entry.min()]).max() > 1
-    if restarts:
-        return (
-            f"Several rows of one subject start at {entry.min():g}, as gap times do. If each row "
-            f"is timed from its own start, {unjoin}. Otherwise put a subject's episodes on one "
-            "clock, each starting at or after the stop of the one before."
-        )
-    return (
-        "Start each episode at or after the stop of the one before or, if each row is a separate "
-        f"spell with its own clock, {unjoin}."
-    )
-
-
-def _joined(columns: Sequence[Column]) -> Column:
-    """The first of the columns of an option, under the names of them all."""
+def _under_joint_name(columns: Sequence[Column]) -> Column:
+    """Return the first of an option's columns under the names of them all, for messages."""
     return replace(columns[0], name=", ".join(column.name for column in columns))
-
-
-def _overlaps(subject: np.ndarray, entry: np.ndarray, time: np.ndarray) -> np.ndarray | None:
-    """The rows that start before an earlier episode of their subject has stopped, if any do."""
-    stop = time - _ROUNDING_ERROR * np.abs(time)
-
-    def clashes(order: np.ndarray | slice) -> np.ndarray:
-        ordered = subject[order]
-        return (ordered[1:] == ordered[:-1]) & (entry[order][1:] < stop[order][:-1])
-
-    # Any order that keeps each subject's rows together and shows no clash is proof that there is
-    # none, so the quick ones come first.
-    together = np.count_nonzero(subject[1:] != subject[:-1]) == subject.max()
-    if together and not clashes(slice(None)).any():
-        return None
-    middle = entry / 2 + time / 2
-    middle -= middle.min()
-    if not clashes(np.argsort(subject + middle / (2 * middle.max() or 1))).any():
-        return None
-    order = np.lexsort((time, entry, subject))
-    found = np.zeros(len(subject), dtype=bool)
-    found[order[1:]] = clashes(order)
-    return found if found.any() else None

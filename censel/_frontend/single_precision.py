@@ -1,4 +1,4 @@
-"""Make a start equal to the stop from which only single precision separates it.
+"""Making a start equal to the stop from which only single precision separates it.
 
 As a float32, 0.1 is 0.10000000149. Beside a float64 start of 0.1, such a stop would overlap the
 next episode, and a row that enters at 0.1 would be at risk for an event at that time.
@@ -11,19 +11,20 @@ import numpy as np
 from censel._frontend.columns.column import Column
 from censel._frontend.columns.reading import as_float64
 
-# Relative. It allows for storing a number in single precision, and for a step or two of arithmetic.
 _SINGLE_ERROR = 2 * float(np.finfo(np.float32).eps)
-# Whole numbers, halves and the like need fewer bits than this. A rounded number fills all 24.
+"""The relative error of storing a number in single precision, after a step or two of arithmetic."""
 _SHORT_BITS = 20
-_GLANCE = 1024  # Rows that are enough to tell most columns of double precision.
+"""Whole numbers, halves and the like need fewer bits than this. A rounded number fills all 24."""
+_FIRST_ROWS = 1024
+"""So many rows are enough to show that most columns are of double precision."""
 
 
 def aligned_starts(
     entry: Column, time: Column, subject: np.ndarray | None, *, rounded: bool
 ) -> Column:
-    """The entry times, with each moved onto the exit time that it was meant to equal, if any.
+    """Move each entry time onto the exit time that it was meant to equal, if there is one.
 
-    Unless the times are `rounded`, no row's entry is moved onto its own exit.
+    Unless the times are ``rounded``, no row's entry is moved onto its own exit.
     """
     single_start, single_stop = _is_single(entry), _is_single(time)
     if not (single_start or single_stop):
@@ -45,31 +46,35 @@ def _as_single(values: np.ndarray) -> np.ndarray:
 
 
 def _is_single(column: Column) -> bool:
-    """Whether a column was rounded to single precision, even if it has been widened since."""
+    """Say whether a column was rounded to single precision, even if it has been widened since."""
     values = column.values
     if values.dtype.kind != "f":
         return False
-    for some in (values[:_GLANCE], values):
-        if not np.array_equal(_as_single(some), some):
-            return False
-    leading = np.frexp(_as_single(values))[0] * 2**_SHORT_BITS
-    return not np.array_equal(leading, np.rint(leading))
+    if not (_fits_in_single(values[:_FIRST_ROWS]) and _fits_in_single(values)):
+        return False
+    fractions, _ = np.frexp(_as_single(values))
+    leading_bits = fractions * 2**_SHORT_BITS
+    return not np.array_equal(leading_bits, np.rint(leading_bits))
+
+
+def _fits_in_single(values: np.ndarray) -> bool:
+    return np.array_equal(_as_single(values), values)
 
 
 def _matching_stops(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """For each start, the stop of any row that is the same in single precision, or else itself."""
-    stops, order = np.sort(stop), np.argsort(start)  # A search is far quicker in order.
+    """Replace each start by the stop of any row that is the same in single precision."""
+    stops, order = np.sort(stop), np.argsort(start)  # a search is far quicker in order
     keys, wanted = _as_single(stops), _as_single(start[order])
     # The last of several, so that the row is not at risk at any of them.
-    places = np.maximum(keys.searchsorted(wanted, side="right") - 1, 0)
-    found = keys[places] == wanted
+    positions = np.maximum(keys.searchsorted(wanted, side="right") - 1, 0)
+    found = keys[positions] == wanted
     matched = start.copy()
-    matched[order[found]] = stops[places[found]]
+    matched[order[found]] = stops[positions[found]]
     return matched
 
 
 def _continued(start: np.ndarray, stop: np.ndarray, subject: np.ndarray) -> np.ndarray:
-    """The starts, with each that nearly equals its subject's previous stop made equal to it."""
+    """Replace each start that nearly equals its subject's previous stop by that stop."""
     order = np.argsort(subject, kind="stable")
     same = np.diff(subject[order]) == 0
     if (same & (np.diff(stop[order]) < 0)).any():

@@ -142,19 +142,17 @@ def small_strata(sample: Sample, largest_effect: float) -> list[str]:
     ]
 
 
-def missing_subject(changing: Sequence[str], transform: str) -> list[str]:
-    """Check that no covariate changes between consecutive rows that are not joined by subject=."""
-    if not changing:
-        return []
+def missing_subject(changing: Sequence[str], transform: str) -> str:
+    """Say that these covariates change between consecutive rows which subject= does not join."""
     remedy = "pass that column as subject="
     if transform == "identity":
         remedy += ', with transform="log"'
     listed = ", ".join(map(repr, changing))
-    return [
+    return (
         f"The rows of each cluster follow one another in time, and {listed} "
         "changes between them. Each row is taken as a subject of its own, who has had those "
         f"covariates since time zero. If they are episodes of one subject, {remedy}."
-    ]
+    )
 
 
 def poor_overlap(sample: Sample, slopes: Floats, names: Sequence[str]) -> list[str]:

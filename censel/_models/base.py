@@ -54,13 +54,17 @@ class Model(ABC):
 
     @property
     @abstractmethod
+    def full_solution(self) -> Solution:
+        """The solution on all the rows and columns."""
+
+    @property
     def sample(self) -> Sample:
-        """All the rows and columns that were fitted."""
+        return self.full_solution.sample
 
     @property
     @abstractmethod
     def solution(self) -> Solution:
-        """The solver's report on the finite coefficients."""
+        """The solver's report on the finite coefficients. Usually that is `full_solution`."""
 
     @property
     def default_statistic(self) -> str:

@@ -42,8 +42,8 @@ class RegularModel(Model):
         return self._solution
 
     @property
-    def sample(self) -> Sample:
-        return self._solution.sample
+    def full_solution(self) -> Solution:
+        return self._solution
 
     @property
     def is_finite(self) -> bool:

@@ -77,8 +77,8 @@ class SeparatedModel(Model):
         return self.recoded.method
 
     @property
-    def sample(self) -> Sample:
-        return self.recoded.sample
+    def full_solution(self) -> Solution:
+        return self.recoded.solution
 
     @property
     def solution(self) -> Solution:

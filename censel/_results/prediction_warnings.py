@@ -15,7 +15,7 @@ from censel._models.base import Model
 from censel._residuals.doubts import Doubts, Spans
 from censel._results.source import Source
 from censel._sample.rounding.messages import uncertain_follow_up
-from censel._sample.rounding.other_convention import STEP_TAKEN, towards_other_reading
+from censel._sample.rounding.other_convention import STEP_TAKEN, towards_other_convention
 from censel._types import Floats
 from censel._warnings import VISIBLE, PredictionWarning, warn
 
@@ -43,11 +43,11 @@ class PredictionChecks:
     def of_model(cls, model: Model, source: Source) -> PredictionChecks:
         part = model.finite_part()
         sample, slopes, level = part.sample, part.slopes, part.intercept
-        entry, other_reading = sample.design.entry, source.rounding.other_reading
+        entry, other_convention = sample.design.entry, source.rounding.other_convention
         doubts, origin = None, -math.inf
-        in_doubt = entry is not None or other_reading is not None
+        in_doubt = entry is not None or other_convention is not None
         if math.isfinite(level) and (in_doubt or source.rounding.zeros_are_ambiguous):
-            other = None if other_reading is None else towards_other_reading(sample, other_reading)
+            other = None if other_convention is None else towards_other_convention(sample, other_convention)
             doubts = Doubts(sample, slopes, level, other)
         if entry is not None and sample.transform == "identity":
             origin = min(float(entry.min()), 0.0)

@@ -22,7 +22,7 @@ from censel._models.separated import Limit, SeparatedModel
 from censel._results.migrations import VERSION, Stored, upgraded
 from censel._results.source import Source
 from censel._results.state import FitState
-from censel._sample.rounding.decision import Rounding
+from censel._sample.rounding.assumptions import OtherConvention, Rounding
 from censel._sample.sample import Sample
 from censel._sample.separation import Separation
 from censel._study_design import StudyDesign
@@ -35,7 +35,14 @@ _SOURCE_KEYS = {
     "violations": "doubts",
     "other_convention_shift": "other_reading_shift",
 }
-_ROUNDING_KEYS: dict[str, str] = {}
+_ROUNDING_KEYS = {
+    "resolution_inferred": "found",
+    "direction_inferred": "inferred",
+    "direction_bias": "doubt",
+    "tied_off_grid": "unexplained",
+    "first_bin_too_full": "too_coarse",
+    "other_convention": "other_reading",
+}
 
 _FIRST_UNPORTABLE_PROTOCOL = 5
 """From this pickle protocol on, NumPy 2 stores an array through a module that NumPy 1.26 lacks."""
@@ -120,16 +127,30 @@ def _load_sample(stored: Stored) -> Sample:
 
 def _store_source(source: Source) -> Stored:
     values = _fields(source)
-    values["rounding"] = _with_keys(_fields(source.rounding), _ROUNDING_KEYS)
+    values["rounding"] = _store_rounding(source.rounding)
     values["index"] = pack_index(source.index)
     return _with_keys(values, _SOURCE_KEYS)
 
 
 def _load_source(stored: Stored) -> Source:
     values = _with_names(stored, _SOURCE_KEYS)
-    values["rounding"] = Rounding(**_with_names(values["rounding"], _ROUNDING_KEYS))
+    values["rounding"] = _load_rounding(values["rounding"])
     values["index"] = _load_index(values["index"])
     return Source(**values)
+
+
+def _store_rounding(rounding: Rounding) -> Stored:
+    values = _fields(rounding)
+    if rounding.other_convention is not None:
+        values["other_convention"] = np.array(rounding.other_convention)
+    return _with_keys(values, _ROUNDING_KEYS)
+
+
+def _load_rounding(stored: Stored) -> Rounding:
+    values = _with_names(stored, _ROUNDING_KEYS)
+    if values.get("other_convention") is not None:
+        values["other_convention"] = OtherConvention(*values["other_convention"])
+    return Rounding(**values)
 
 
 def _load_index(packed: Packed) -> Any:

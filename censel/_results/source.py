@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._sample.rounding.decision import Rounding
+from censel._sample.rounding.assumptions import Rounding
 from censel._types import Index
 
 

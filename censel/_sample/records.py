@@ -1,4 +1,4 @@
-"""A private copy of the rows, in an order that does not depend on the user's."""
+"""The numbers of a study: covariates, times, events and the design, with a row for each."""
 
 from __future__ import annotations
 
@@ -11,22 +11,26 @@ from numpy.typing import NDArray
 from censel._cached import cached_property
 from censel._core.order.sorting import canonical_order, group_rows, repeats, take_rows
 from censel._frontend.transforms import apply_transform
-from censel._study_design import GROUPINGS, StudyDesign
+from censel._study_design import StudyDesign
 from censel._types import Floats, Index
 
-# Times closer than this share of their size differ only by the arithmetic that made them, such as
-# a difference of two ages. Every method takes them as tied.
 SAME_TIME = 2e-10
+"""Times closer than this share of their size differ only by the arithmetic that made them, such as
+a difference of two ages. Every method takes them as tied."""
+_WEIGHT_BITS = 38
+"""Scaled weights keep so many bits, or eleven digits, so that their scale leaves no trace."""
 
 
 @dataclass(frozen=True)
 class Records:
-    """Row i is record ``position[i]``, or a part of it. A record is a set of identical rows."""
+    """Rows of data. A *record* is a set of identical rows, merged into one with a count."""
 
     x: Floats
     y: Floats
+    """The exit times: as recorded at first, and on the model's scale in a `Sample`."""
     event: NDArray[np.uint8]
     position: Index
+    """The number of each row's record, which stays with it when rows are sorted or cut up."""
     design: StudyDesign
 
     @property
@@ -42,7 +46,7 @@ class Records:
         return self.count(self.event)
 
     def count(self, chosen: NDArray[Any]) -> float:
-        """The subjects in the rows that are flagged."""
+        """Count the subjects in the rows that are flagged."""
         counts = self.design.counts
         return float(np.count_nonzero(chosen) if counts is None else counts @ chosen)
 
@@ -69,7 +73,7 @@ class Records:
         return float(self.n if design.unit is None else design.unit.max() + 1)
 
     def take(self, index: NDArray[Any]) -> Self:
-        """Some rows, or all in another order."""
+        """Return some of the rows, or all of them in another order."""
         index = index.astype(np.uint32, copy=False)
         return replace(
             self,
@@ -84,7 +88,7 @@ class Records:
         return replace(self, design=replace(self.design, **changes))
 
     def stratum_order(self) -> Index | None:
-        """The order that brings each stratum's rows together, as the kernels need."""
+        """Return the order that brings each stratum's rows together, as the kernels need."""
         design = self.design
         codes = design.censoring_strata if design.strata is None else design.strata
         return None if codes is None else group_rows(codes, int(codes.max()) + 1)
@@ -94,78 +98,68 @@ class Records:
         return self if order is None else self.take(order)
 
     def in_order_of_time(self) -> Self:
-        """Within each stratum, and with events before the censored at one time."""
+        """Sort within each stratum, with events before the censored at one time."""
         no_columns = np.empty((self.n, 0))
-        return self.take(canonical_order(self.y, self.event, no_columns)[0]).by_stratum()
-
-    def whatever_the_labels(self) -> Self:
-        """Rows that differ only in their groups and entry times are ordered by what those groups
-        hold, not by name, and then by entry."""
-        labels = {name: codes for name, codes in self.design.given().items() if name in GROUPINGS}
-        if not labels:
-            return self
-        unlabelled = replace(self.design, **dict.fromkeys(labels))
-        new = ~repeats(self.y, self.event, self.x, replace(unlabelled, entry=None).keys())
-        if new.all():
-            return self
-        # The sine scrambles the numbers of the kinds of row, so that groups which hold different
-        # kinds get different sums. Events decide first, since they are the same however the rows
-        # are cut into periods.
-        counts = 1 if self.design.counts is None else self.design.counts
-        of_events = np.sin(np.cumsum(new * self.event)) * self.event * counts
-        of_all = np.sin(np.cumsum(~repeats(self.y, self.event, self.x, unlabelled.keys()))) * counts
-        order = np.arange(self.n)
-        for codes in labels.values():
-            sums = [np.bincount(codes, marks).round(9) for marks in (of_all, of_events)]
-            ranks = np.lexsort(sums).argsort().astype(np.int32)
-            order = order[group_rows(ranks[codes[order]], len(ranks))]
-        kind = np.cumsum(new, dtype=np.int32)
-        return self.take(order[group_rows(kind[order], self.n + 1)])
+        order, _ = canonical_order(self.y, self.event, no_columns)
+        return self.take(order).by_stratum()
 
     def transformed(self, transform: str) -> Self:
-        """With the times on the scale of the model."""
-        result, entry = replace(self, y=apply_transform(self.y, transform)), self.design.entry
-        if entry is None or transform == "identity":
+        """Put the exit and entry times on the scale of the model."""
+        result = replace(self, y=apply_transform(self.y, transform))
+        if self.design.entry is None or transform == "identity":
             return result
-        with np.errstate(divide="ignore"):
-            return result.with_design(entry=apply_transform(np.maximum(entry, 0.0), transform))
+        with np.errstate(divide="ignore"):  # an entry at zero becomes minus infinity
+            entry = apply_transform(np.maximum(self.design.entry, 0.0), transform)
+        return result.with_design(entry=entry)
 
     def by_record(self, values: NDArray[Any]) -> NDArray[Any]:
-        """One value, or one row, for each record: the mean over its parts."""
+        """Average the rows' values within each record, in the order of the records' numbers."""
         size = int(self.position.max()) + 1
         if size == self.n:
             result = np.empty(values.shape, values.dtype)
             result[self.position] = values
             return result
-        if values.ndim == 2:
+        if values.ndim > 1:
             return np.column_stack([self.by_record(column) for column in values.T])
-        counts = np.ones(self.n) if self.design.counts is None else self.design.counts
+        counts = self.counts_or_ones()
         return np.bincount(self.position, counts * values) / np.bincount(self.position, counts)
 
 
-def canonical(
-    x: Floats, time: Floats, event: NDArray[np.bool_], design: StudyDesign
-) -> tuple[Records, Index | None]:
-    """The distinct rows with their counts, in order of time.
+def merge_identical(rows: Records) -> tuple[Records, Index | None]:
+    """Copy the rows in an order that does not depend on the user's, and merge identical ones.
 
-    Also returns the record of each given row, or None if row i is record i.
+    The order is by time first. Also return each row's record, or None if row i is record i.
     """
-    flags, keys = event.view(np.uint8), design.keys()
-    order, time = canonical_order(time, flags, x, keys, SAME_TIME)
-    records = Records(take_rows(x, order), time, flags.take(order), order, design.take(order))
-    record = None
-    new = ~repeats(time, records.event, records.x)
-    if keys is not None and not new.all():
-        new = ~repeats(time, records.event, records.x, take_rows(keys, order))
-    if not new.all():
-        first, record = np.flatnonzero(new), np.empty(len(order), np.uint32)
-        record[order] = np.cumsum(new, dtype=np.uint32) - 1
-        counts = records.design.counts
-        counts = np.add.reduceat(np.ones(len(order)) if counts is None else counts, first)
-        records = records.take(first).with_design(counts=counts)
-        records = replace(records, position=np.arange(len(first), dtype=np.uint32))
-    if (weights := records.design.weights) is not None:
-        # To eleven digits, so that the weights' scale leaves no trace in their last bits.
-        fraction, exponent = np.frexp(weights / np.average(weights, 0, records.design.counts))
-        records = records.with_design(weights=np.ldexp(np.rint(fraction * 2**38), exponent - 38))
-    return records, record
+    keys = rows.design.keys()
+    order, time = canonical_order(rows.y, rows.event, rows.x, extra=keys, tolerance=SAME_TIME)
+    records = Records(
+        x=take_rows(rows.x, order),
+        y=time,
+        event=rows.event.take(order),
+        position=order,
+        design=rows.design.take(order),
+    )
+
+    is_repeat = repeats(time, records.event, records.x)
+    if keys is not None and is_repeat.any():  # only then is it worth sorting the keys
+        is_repeat = repeats(time, records.event, records.x, take_rows(keys, order))
+    if not is_repeat.any():
+        return _with_scaled_weights(records), None
+
+    record_of_row = np.empty(rows.n, np.uint32)
+    record_of_row[order] = np.cumsum(~is_repeat, dtype=np.uint32) - 1
+    first = np.flatnonzero(~is_repeat)
+    counts = np.add.reduceat(records.counts_or_ones(), first)
+    records = records.take(first).with_design(counts=counts)
+    records = replace(records, position=np.arange(len(first), dtype=np.uint32))
+    return _with_scaled_weights(records), record_of_row
+
+
+def _with_scaled_weights(records: Records) -> Records:
+    """Scale the weights to a mean of 1."""
+    weights = records.design.weights
+    if weights is None:
+        return records
+    fraction, exponent = np.frexp(weights / np.average(weights, weights=records.design.counts))
+    leading_bits = np.rint(fraction * 2**_WEIGHT_BITS)
+    return records.with_design(weights=np.ldexp(leading_bits, exponent - _WEIGHT_BITS))

@@ -10,8 +10,7 @@ import numpy as np
 
 from censel._frontend.arguments import as_finite
 from censel._frontend.choices import choose
-from censel._sample.rounding.decision import POSITIONS
-from censel._sample.rounding.follow_up import CENSORED_AT
+from censel._sample.rounding.options import CENSORED_POSITION, RECORDED_POSITION
 from censel._types import Floats
 
 _TO_WHOLE = {"up": np.ceil, "down": np.floor, "nearest": np.rint}
@@ -30,7 +29,7 @@ class Recording:
     def checked(cls, resolution: Any, rounding: Any, censored_at: Any) -> Recording:
         direction = "up" if rounding is None else choose(rounding, list(_TO_WHOLE), "rounding")
         if censored_at is not None:
-            choose(censored_at, list(CENSORED_AT), "censored_at")
+            choose(censored_at, list(CENSORED_POSITION), "censored_at")
         unit = (
             np.array(math.nan)
             if isinstance(resolution, str)
@@ -54,7 +53,7 @@ class Recording:
         """The times at which follow-up ends, once moved to where in their bins it is to end."""
         if not self.moves_follow_up:
             return limits
-        upper = self(limits) / self.resolution + 1 - POSITIONS[self.rounding]
+        upper = self(limits) / self.resolution + 1 - RECORDED_POSITION[self.rounding]
         edge = upper - _INSIDE if self.censored_at == "end" else np.maximum(upper - 1, 0) + _INSIDE
         return self.resolution * edge
 
@@ -62,7 +61,7 @@ class Recording:
         """For a sample drawn without `follow_up`: the same with each censored time just inside the
         bin that it ends or starts, or None if some lie at no edge of a bin."""
         censored = np.asarray(sample["event"]) == 0
-        edges = sample["time"][censored] / self.resolution + POSITIONS[self.rounding]
+        edges = sample["time"][censored] / self.resolution + RECORDED_POSITION[self.rounding]
         if not np.allclose(edges, np.rint(edges), rtol=0, atol=_INSIDE / 10):
             return None
         time = np.array(sample["time"], float)

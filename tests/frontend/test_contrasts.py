@@ -1,9 +1,9 @@
 """Rows of covariates given where the weights of a contrast belong."""
 
 import pytest
+from front_end import prepare
 
 from censel import datasets
-from censel._frontend.dataset import prepare
 from censel._results.selection import select
 
 HEART = datasets.load_stanford1980(as_frame=True)

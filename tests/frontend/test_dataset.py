@@ -13,10 +13,10 @@ import pyarrow.dataset
 import pytest
 import scipy.sparse
 import scipy.stats
+from front_end import prepare, transformed_times
 from numpy.testing import assert_array_equal
 
 from censel._frontend.columns.plain import pack_index, unpack
-from censel._frontend.dataset import prepare
 
 X = np.array([[3.0, 0], [1, 1], [4, 0], [1, 1], [5, 1], [9, 0]])
 TIME = np.array([2.0, 7, 1, 8, 2, 8])
@@ -26,9 +26,9 @@ COLUMNS = {"âge (y)": X[:, 0], "ph.ecog": X[:, 1], "days": TIME, "dead": EVENT}
 
 def assert_clean(data, x=X, rows=slice(None)):
     assert_array_equal(data.x, x[rows], strict=True)
-    assert_array_equal(data.y, np.log(TIME[rows]), strict=True)
+    assert_array_equal(transformed_times(data), np.log(TIME[rows]), strict=True)
     assert_array_equal(data.event, EVENT[rows] == 1, strict=True)
-    for array in (data.x, data.y, data.event):
+    for array in (data.x, transformed_times(data), data.event):
         assert type(array) is np.ndarray and array.flags.c_contiguous and array.flags.aligned
 
 
@@ -210,10 +210,10 @@ def test_extreme_scales_pass_unchanged(scale):
 def test_strata_codes_do_not_depend_on_row_order():
     site, order = np.array(list("cabcab")), [5, 2, 0, 1, 3, 4]
     for form in (list, pl.Series, lambda s: pl.Series(s).cast(pl.Categorical), pd.Series):
-        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).censoring_strata
+        codes = prepare(X, TIME, EVENT, censoring_strata=form(site[order])).design.censoring_strata
         assert_array_equal(codes, np.int32([2, 0, 1, 2, 0, 1])[order], strict=True)
     both = prepare(X, TIME, EVENT, data=COLUMNS, censoring_strata=["ph.ecog", "dead"])
-    assert both.censoring_strata.tolist() == [0, 1, 0, 2, 1, 0]
+    assert both.design.censoring_strata.tolist() == [0, 1, 0, 2, 1, 0]
 
 
 def test_strata_and_auxiliary_take_part_in_dropping():
@@ -221,8 +221,8 @@ def test_strata_and_auxiliary_take_part_in_dropping():
     with pytest.raises(ValueError, match=r"'censoring_strata' in 1 row.*'auxiliary' in 1 row"):
         prepare(X, TIME, EVENT, **options)
     data = prepare(X, TIME, EVENT, missing="drop", **options)
-    assert data.censoring_strata.tolist() == [0, 0, 1, 1]
-    assert_array_equal(data.auxiliary, [[2.0], [3], [4], [5]], strict=True)
+    assert data.design.censoring_strata.tolist() == [0, 0, 1, 1]
+    assert_array_equal(data.design.auxiliary, [[2.0], [3], [4], [5]], strict=True)
 
 
 SERIES = pd.Series(TIME)
@@ -282,14 +282,15 @@ def test_names_are_never_evaluated():
 def test_the_array_path_imports_no_optional_package():
     code = """
 import sys
-from censel._frontend.dataset import prepare
-data = prepare([["a", 1], ["b", 2], ["a", None]], [1, 2, 3], ["yes", "no", "no"], missing="drop")
-data.encoder.encode(["b", 3])
+import censel
+rows = [["ab"[k % 2], k % 5] for k in range(20)] + [["a", None]]
+fit = censel.fit(rows, range(1, 22), ["yes", "yes", "no"] * 7, missing="drop")
+fit.predict(["b", 3])
 heavy = {"pandas", "polars", "formulaic", "matplotlib", "sklearn", "scipy.stats", "narwhals"}
 assert not heavy & set(sys.modules), heavy & set(sys.modules)
 sys.modules["formulaic"] = None
 try:
-    prepare("Surv(t, e) ~ x", data={"t": [1]})
+    censel.fit("Surv(t, e) ~ x", data={"t": [1]})
 except ImportError as error:
     print(error)
 """

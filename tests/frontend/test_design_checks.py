@@ -7,11 +7,11 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from front_end import prepare
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censel import datasets
 from censel._frontend.columns.groups import number_groups
-from censel._frontend.dataset import prepare
 
 FRAME = pd.DataFrame(
     {
@@ -46,7 +46,7 @@ def model(data=FRAME, **options):
 def assert_expected(data, rows=slice(None)):
     assert data.encoder.names == ("age",)
     for what, values in EXPECTED.items():
-        assert_array_equal(getattr(data, what), values[rows], strict=True, err_msg=what)
+        assert_array_equal(getattr(data.design, what), values[rows], strict=True, err_msg=what)
 
 
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.from_pandas, lambda f: pa.table(dict(f))])
@@ -77,7 +77,7 @@ def test_a_dot_leaves_out_a_series_only_if_it_is_the_column():
 
 def test_entry_as_a_duration():
     entry = pd.to_timedelta(FRAME.start * 24, unit="h")
-    assert_array_equal(model(entry=entry).entry, FRAME.start)
+    assert_array_equal(model(entry=entry).design.entry, FRAME.start)
 
 
 @pytest.mark.parametrize("what", NAMES)
@@ -88,7 +88,7 @@ def test_each_option_takes_part_in_alignment_and_dropping(what):
         model(holed, **options)
     data = model(holed, missing="drop", **options)
     assert (data.n_dropped, data.n_left_out, list(data.index)) == (1, 0, list("uvxyz"))
-    assert_array_equal(getattr(data, what), np.delete(EXPECTED[what], 2))
+    assert_array_equal(getattr(data.design, what), np.delete(EXPECTED[what], 2))
     with pytest.raises(ValueError, match=r"indexes .* differ"):
         model(**{what: FRAME[name][::-1]})
     with pytest.raises(ValueError, match="Different lengths"):
@@ -102,7 +102,7 @@ def test_a_row_without_weight_is_left_out_whatever_it_holds(what):
     data = prepare(formula, data=frame, **{what: [0, 0, 1, 1, 1, 1]})
     assert (data.n_left_out, data.n_dropped, data.kept.tolist()) == (2, 0, [2, 3, 4, 5])
     assert_array_equal(data.x, prepare(formula, data=frame[2:]).x)
-    assert data.strata.tolist() == [0, 0, 2, 1]
+    assert data.design.strata.tolist() == [0, 0, 2, 1]
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_episodes_in_any_order_and_of_no_length_once_rounded():
     heart[["start", "stop"]] = np.ceil(heart[["start", "stop"]] / 30)
     formula = "Surv(start, stop, event) ~ transplant"
     data = prepare(formula, data=heart, subject="patient", rounded=True)
-    assert (data.entry == data.time).any() and data.subject.max() == 102
+    assert (data.design.entry == data.time).any() and data.design.subject.max() == 102
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def test_groups_are_numbered_as_a_sort_numbers_them(values):
 def test_many_labels_that_are_equal_as_numbers_stay_apart():
     labels = [f"{family}.{member}" for family in range(100) for member in range(1, 21)]
     ones = np.ones(2000)
-    assert prepare(ones, ones, ones, cluster=labels).cluster.max() == 1999
+    assert prepare(ones, ones, ones, cluster=labels).design.cluster.max() == 1999
 
 
 def saved(data):
@@ -214,12 +214,12 @@ def saved(data):
 def test_new_rows_find_their_strata(strata):
     data = prepare(f"Surv(stop, dead) ~ w + strata({strata})", data=FRAME)
     encoder = saved(data)
-    assert_array_equal(encoder.strata_of(FRAME), data.strata, strict=True)
-    assert encoder.strata_of(FRAME.iloc[4]).tolist() == [data.strata[4]]
+    assert_array_equal(encoder.strata_of(FRAME), data.design.strata, strict=True)
+    assert encoder.strata_of(FRAME.iloc[4]).tolist() == [data.design.strata[4]]
     assert encoder.strata_of(FRAME[:0]).shape == (0,)
-    labels = [encoder.strata.label(code) for code in data.strata]
-    assert_array_equal(encoder.strata_of(FRAME[["w"]], labels), data.strata)
-    assert encoder.strata_of([1.0, 2.0], labels[2]).tolist() == [data.strata[2]] * 2
+    labels = [encoder.strata.label(code) for code in data.design.strata]
+    assert_array_equal(encoder.strata_of(FRAME[["w"]], labels), data.design.strata)
+    assert encoder.strata_of([1.0, 2.0], labels[2]).tolist() == [data.design.strata[2]] * 2
 
 
 def test_strata_have_names_and_take_labels_in_any_form():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from front_end import prepare
 
 from censel._frontend import limits
-from censel._frontend.dataset import prepare
 from censel._frontend.limits import MAX_COLUMNS, MAX_ROWS, check_memory
 
 

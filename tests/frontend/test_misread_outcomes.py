@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from front_end import prepare
 from numpy.testing import assert_array_equal
 
 import censel
-from censel._frontend.dataset import prepare
 
 # Months to breast retraction, known only between two visits (Beadle and others, 1984).
 COSMESIS = pd.DataFrame(
@@ -48,7 +48,7 @@ def test_the_ends_of_an_interval_as_entry_and_exit_draw_a_warning(first, second)
     ]
     for call in calls:
         with pytest.warns(censel.CenselWarning, match=f"'{first}' and '{second}'.*delayed entry"):
-            assert_array_equal(call().entry, COSMESIS.lower)
+            assert_array_equal(call().design.entry, COSMESIS.lower)
 
 
 def test_the_warning_comes_before_the_error_about_open_ends():
@@ -77,7 +77,7 @@ def test_the_warning_comes_before_the_error_about_open_ends():
 def test_the_names_of_a_period_at_risk_draw_no_warning(first, second):
     left = f"Surv({first}.clip(lower=0), {second}.clip(upper=99), event)"
     data = prepare(f"{left} ~ chemotherapy", data=renamed(first, second))
-    assert_array_equal(data.entry, COSMESIS.lower)
+    assert_array_equal(data.design.entry, COSMESIS.lower)
 
 
 @pytest.mark.parametrize("codes", [[0, 1, 2], [1, 2, 3], ["alive", "died", "transplant"]])

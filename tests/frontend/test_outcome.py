@@ -8,9 +8,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute
 import pytest
+from front_end import prepare, transformed_times
 from numpy.testing import assert_allclose
 
-from censel._frontend.dataset import prepare
 from censel._frontend.transforms import TRANSFORMS, forward_transform, inverse_transform
 
 X, TIME, EVENT = np.array([1.0, 2, 4]), np.array([0.5, 2, 30]), np.array([True, False, True])
@@ -75,7 +75,9 @@ def test_the_remedy_for_a_status_works_as_written(table):
 
 @pytest.mark.parametrize("form", [*FORMS, lambda v: np.array(v, dtype="timedelta64[h]")])
 def test_durations_are_days(form):
-    assert_allclose(prepare(X, form(DURATIONS), EVENT, transform="identity").y, TIME)
+    assert_allclose(
+        transformed_times(prepare(X, form(DURATIONS), EVENT, transform="identity")), TIME
+    )
     assert_allclose(forward_transform(form(DURATIONS), "log"), np.log(TIME))
     holed = form([DURATIONS[0], None, DURATIONS[2]])
     assert prepare(X, holed, EVENT, missing="drop").kept.tolist() == [0, 2]
@@ -94,7 +96,7 @@ def test_times_must_be_positive_under_a_log(transform):
     time = np.array([3.0, 0, -1])
     with pytest.raises(ValueError, match=r'2 rows .*position 1.*Recode.*drop.*="identity"'):
         prepare(X, time, EVENT, transform=transform)
-    assert prepare(X, time, EVENT, transform="identity").y.tolist() == [3, 0, -1]
+    assert transformed_times(prepare(X, time, EVENT, transform="identity")).tolist() == [3, 0, -1]
 
 
 def test_positions_refer_to_the_input_after_rows_are_dropped():
@@ -110,7 +112,10 @@ def test_transforms_invert_and_keep_shapes(transform):
         assert y.shape == np.shape(times)
         assert_allclose(inverse_transform(y, transform), times)
     assert_allclose(
-        inverse_transform(prepare(X, TIME, EVENT, transform=transform).y, transform), TIME
+        inverse_transform(
+            transformed_times(prepare(X, TIME, EVENT, transform=transform)), transform
+        ),
+        TIME,
     )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from front_end import prepare
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
-from censel._frontend.dataset import prepare
 
 FORMULA = "Surv(start, stop, event) ~ transplant + age + surgery"
 DAYS = censel.datasets.load_stanford_episodes(as_frame=True)
@@ -39,7 +39,7 @@ def test_each_start_becomes_the_stop_that_it_continues():
     for data in (YEARS.assign(stop=single.stop), YEARS.assign(start=single.start), computed):
         before = data.copy()
         found = prepare(FORMULA, data=data, subject="patient")
-        assert_array_equal(found.entry[later], np.roll(found.time, 1)[later])
+        assert_array_equal(found.design.entry[later], np.roll(found.time, 1)[later])
         assert data.equals(before)
 
 
@@ -47,14 +47,14 @@ def test_each_start_becomes_the_stop_that_it_continues():
 def test_an_entry_stays_tied_with_the_exits_of_other_rows(column):
     found = prepare(FORMULA, data=YEARS.astype({column: "float32"}))
     expected = np.sign(DAYS.start.to_numpy()[:, None] - DAYS.stop.to_numpy())
-    assert_array_equal(np.sign(found.entry[:, None] - found.time), expected)
+    assert_array_equal(np.sign(found.design.entry[:, None] - found.time), expected)
 
 
 def test_a_rounded_episode_of_no_length_keeps_it():
     tenths = DAYS.assign(start=np.ceil(DAYS.start / 30) / 10, stop=np.ceil(DAYS.stop / 30) / 10)
     data = tenths.astype({"stop": "float32"})
     found = prepare(FORMULA, data=data, subject="patient", rounded=True)
-    assert_array_equal(found.entry == found.time, tenths.start == tenths.stop)
+    assert_array_equal(found.design.entry == found.time, tenths.start == tenths.stop)
 
 
 @pytest.mark.parametrize(("dtype", "overlap"), [("float32", 1e-5), ("float64", 1e-8)])
@@ -74,7 +74,7 @@ def test_gap_times_are_sent_to_cluster(whole_months):
     assert "repeated" not in str(error.value)
     with pytest.raises(ValueError, match=r"gap times.*leave out subject="):
         prepare(FORMULA, data=gaps, subject="patient", cluster="patient")
-    assert prepare(FORMULA, data=gaps, cluster="patient").cluster.max() == 102
+    assert prepare(FORMULA, data=gaps, cluster="patient").design.cluster.max() == 102
 
 
 def test_repeated_rows_are_called_that():

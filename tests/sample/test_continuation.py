@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
-from censel._sample.continuation import Rows, consecutive_rows, join_rows
+from censel._sample.continuation import consecutive_rows, join_rows
+from censel._sample.records import Records
 from censel._study_design import StudyDesign
 
 DATA = customers(4000)
@@ -228,15 +229,21 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
     ]
     ids, z, start, stop, event = np.array(pieces, float).T
     study = StudyDesign(entry=start.copy(), subject=ids.astype(np.int32) if labelled else None)
-    rows = Rows(z[:, None].copy(), stop.copy(), event == 1, study)
+    rows = Records(
+        x=z[:, None].copy(),
+        y=stop.copy(),
+        event=event.astype(np.uint8),
+        position=np.arange(len(z), dtype=np.uint32),
+        design=study,
+    )
     joined = join_rows(rows, consecutive_rows(rows)) or rows
 
     def table(rows):
-        counts = np.ones(len(rows.time)) if rows.design.counts is None else rows.design.counts
+        counts = rows.counts_or_ones()
         return [
             (
-                counts @ ((rows.x[:, 0] == z) & (rows.design.entry < t) & (t <= rows.time)),
-                counts @ ((rows.x[:, 0] == z) & rows.event & (rows.time == t)),
+                counts @ ((rows.x[:, 0] == z) & (rows.design.entry < t) & (t <= rows.y)),
+                counts @ ((rows.x[:, 0] == z) & rows.event & (rows.y == t)),
             )
             for z in (0, 1)
             for t in range(1, 8)
@@ -244,6 +251,4 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
 
     assert_allclose(table(joined), table(rows))
     if labelled or len({spell[1] for spell in spells}) == 1:
-        assert (
-            len(joined.time) if joined.design.counts is None else joined.design.counts.sum()
-        ) == len(spells)
+        assert joined.n_counted == len(spells)

@@ -1,222 +1,237 @@
-"""Deciding whether times were rounded, which way, and whether that matters."""
+"""Deciding whether the times count as rounded, and in which direction.
+
+Unless the user says so, they count as rounded only if they lie on a grid, and taking them as exact
+could move a result by `VISIBLE` standard errors. It can do that in three ways:
+
+- Tied events make the estimating function U jump at a slope of zero (`_jump_from_ties`).
+- With delayed entry, so do the rows that enter and leave together (`_jump_from_entries`).
+- On the log scale, an error of half a bin shrinks or stretches the slopes (`_relative_bias`).
+"""
 
 from __future__ import annotations
 
 import math
-import numbers
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from censel._core.dense import weighted_moments
-from censel._frontend.choices import choose, count
+from censel._numbers import TINY
 from censel._sample.records import Records
-from censel._sample.rounding.follow_up import CENSORED_AT
-from censel._sample.rounding.grid import ON_GRID, Grid, find_grid, has_holes, match
+from censel._sample.rounding.assumptions import Rounding
+from censel._sample.rounding.grid import (
+    ON_GRID,
+    DistinctTimes,
+    Grid,
+    find_grid,
+    grid_of_resolution,
+    has_holes,
+)
+from censel._sample.rounding.options import RoundingOptions
 from censel._types import Floats
 from censel._warnings import VISIBLE
 
-POSITIONS = {"up": 1.0, "down": 0.0, "nearest": 0.5}
-"""Where a recorded time lies in its bin."""
+_EVENTS_LOOKED_AT = 4096
+"""So many events, evenly spaced in order of time, are enough to show the grid."""
+_STARTS_LOOKED_AT = 4096
+"""So many entry times are enough to show whether nine in ten lie on it."""
+_SAME_IN_SINGLE_PRECISION = 3e-5
+"""Times closer than this share of a typical time count as one. A difference of two dates in single
+precision parts equal times by far more than double precision does."""
 
-_FIRST_BIN = 7.0  # its share times the root of the events, at which a bias shows in those designs
-_LOOKED_AT = 4096  # events, evenly spaced in order of time, that show the grid
+_FEWEST_TIES = 2
+"""One tie is no sign of a grid, however few the events."""
+_HEAVILY_TIED = 0.1
+"""Times are heavily tied if this share of the records have the time of the record before."""
+_FULL_FIRST_BIN = 7.0
+"""The first bin's share of the events, times the square root of their number, at which a bias shows
+in studies with small strata or changing covariates."""
 
-
-@dataclass(frozen=True)
-class RoundingOptions:
-    """What the user said of the recorded times. None leaves a point to be inferred."""
-
-    resolution: float | None
-    direction: str | None
-    censored_at: str | None
-
-    @property
-    def says_rounded(self) -> bool:
-        return bool(self.resolution or self.direction or self.censored_at)
-
-
-@dataclass(frozen=True)
-class Rounding:
-    """What a fit assumes of the recorded times. A resolution of 0 takes them as exact."""
-
-    resolution: float = 0.0
-    direction: str | None = None
-    found: bool = False
-    """Whether the resolution was found in the times, and not given."""
-    inferred: bool = False
-    """The same for the direction."""
-    doubt: float = 0.0
-    """If the direction is a guess: the share by which the slopes may be off."""
-    unexplained: bool = False
-    """Whether the times are heavily tied, on no grid."""
-    too_coarse: bool = False
-    """Whether so many events lie in the first bin that a design leaves their places unknown."""
-    censored_at: str | None = None
-    """None for exact times, and for a fit that was saved before this could be chosen."""
-    censored_at_inferred: bool = False
-    unused_in_last_bin: int = 0
-    unused_at_entry: int = 0
-    """The events that count as censored, because the time at risk in their bin is unknown."""
-    other_reading: Floats | None = None
-    """If the data allow another ``censored_at`` that might matter: a row with the end of each bin,
-    and a row with the time by which that reading would move the bin's censored."""
-    zeros_are_ambiguous: bool = False
-    """Whether "nearest" was inferred from zeros, which rounding down leaves too."""
-
-    def describe(self) -> str | None:
-        """One line for the summary."""
-        if self.unexplained:
-            return "heavily tied on no regular grid, and taken as exact; see resolution="
-        if not self.resolution:
-            return None
-        how = "to the nearest" if self.direction == "nearest" else f"{self.direction} to a"
-        text = f"rounded {how} multiple of {self.resolution:.5g}"
-        if self.found:
-            return f"{text} (inferred; override with resolution= and rounding=)"
-        return f"{text} (direction inferred; override with rounding=)" if self.inferred else text
-
-    def describe_follow_up(self) -> str | None:
-        """The summary's line on where censored subjects left their bins."""
-        if self.censored_at is None:
-            return None
-        where = {"end": "the end of", "within": "some time within", "start": "the start of"}
-        text = f"censored rows were observed to {where[self.censored_at]} their bin"
-        if self.censored_at_inferred:
-            return f"{text} (inferred; override with censored_at=)"
-        return text
-
-    def describe_unused(self) -> str | None:
-        """The summary's line on the events that the fit could not use."""
-        parts = []
-        if self.unused_in_last_bin:
-            events = count(self.unused_in_last_bin, "event")
-            parts.append(f"{events} in the last bin, whose time at risk is unknown")
-        if self.unused_at_entry:
-            parts.append(f"{count(self.unused_at_entry, 'event')} in the bin of the row's entry")
-        return "; ".join(parts) or None
+_COLLINEAR = 1e-10
+"""Singular values of a correlation matrix below this are ignored. Such columns are refused later,
+with a better message."""
+_LEAST_UNEXPLAINED = 1e-6
+"""A floor for the share of variance that the covariates leave, so that it can be divided by."""
+_TOLERANCE_IN_MESSAGE = 0.01
+"""The distance from a grid point, in bins, beyond which an error message counts a time as off."""
 
 
-def check_options(resolution: Any, rounding: Any, censored_at: Any) -> RoundingOptions:
-    unit = _checked_resolution(resolution)
-    for name, value, choices in (
-        ("rounding", rounding, POSITIONS),
-        ("censored_at", censored_at, CENSORED_AT),
-    ):
-        if value is None:
-            continue
-        choose(value, list(choices), name)
-        if unit == 0:
-            raise ValueError(
-                f"{name}={value!r} contradicts resolution=0, which takes the times as exact. "
-                "Leave one of them out."
-            )
-    return RoundingOptions(unit, rounding, censored_at)
-
-
-def _checked_resolution(resolution: Any) -> float | None:
-    """The resolution as a number, with a duration in days; None for "auto"."""
-    if isinstance(resolution, str) and resolution == "auto":
-        return None
-    if hasattr(resolution, "total_seconds"):
-        resolution = resolution.total_seconds() / 86400
-    elif isinstance(resolution, np.timedelta64):
-        resolution = resolution / np.timedelta64(1, "D")
-    wanted = 'resolution must be "auto", 0 for exact times, or the unit to which they were rounded'
-    if isinstance(resolution, bool) or not isinstance(resolution, numbers.Real):
-        kind = ValueError if isinstance(resolution, str) else TypeError
-        raise kind(f"{wanted}, such as 1 or 30.4375, not {resolution!r}.")
-    if not 0 <= float(resolution) < math.inf:
-        raise ValueError(f"{wanted}, not {resolution}.")
-    return float(resolution)
+class Decision(NamedTuple):
+    rounding: Rounding
+    grid: Grid | None = None
+    """None if the times are to be taken as exact."""
+    are_periods: bool = False
+    """Whether the rows were written as whole periods, (start, stop], with both ends on the grid."""
 
 
 def decide(
-    records: Records, transform: str, given: RoundingOptions, starts: Floats | None
-) -> tuple[Rounding, Grid | None]:
-    """What to assume of some records in order of time, and their grid if it is to be used.
+    records: Records, given: RoundingOptions, *, transform: str, starts: Floats | None
+) -> Decision:
+    """Decide what to assume of records in order of time. ``starts`` is from `period_starts`."""
+    exact = Decision(Rounding())
+    if given.resolution == 0:
+        return exact
+    ties = _count_ties(records)
+    if not given.says_rounded and ties.relevant < _fewest_visible_ties(records):
+        return exact
 
-    ``starts`` is as for `are_periods`.
-    """
-    resolution, direction, asked = given.resolution, given.direction, given.says_rounded
-    if resolution == 0:
-        return Rounding(), None
-    same = records.y[1:] == records.y[:-1]
-    shared = np.count_nonzero(same)  # by rows that are not identical
-    if records.design.entry is None:
-        copies = records.n_events - np.count_nonzero(records.event)
-        ties = np.count_nonzero(same & records.event[1:].view(bool)) + copies  # events come first
-    else:  # ties among the censored can then matter as much; see _turnover
-        ties = shared + records.n_counted - records.n
-    if not asked and ties < max(VISIBLE * records.n_events**0.5, 2):
-        return Rounding(), None
-    values, counts = _event_times(records)
-    jump = _jump(counts, records.n_events)
-    crowded = bool(shared >= 0.1 * records.n)  # copies of one row put no jump in U
-    grid: Grid | None
-    if resolution is not None:
-        grid = _given_grid(records, values, counts, resolution)
-    elif (grid := find_grid(values, counts)) is None:
-        grid = match(values, counts, 1.0)[0] if asked else None
-    elif (crowded or not asked) and has_holes(grid, values, counts):
-        grid = None
-    if grid is not None and grid.offset and resolution is None and records.y[0] == 0:
-        grid = match(values, counts, grid.unit / 2)[0]  # zero is no bin's midpoint
-    if grid is None and not asked:
-        return Rounding(unexplained=crowded and jump > VISIBLE), None
+    times = _event_times(records)
+    heavily_tied = bool(ties.between_records >= _HEAVILY_TIED * records.n)
+    grid = _choose_grid(records, times, given, heavily_tied=heavily_tied)
     if grid is None:
-        name, value = ("rounding", direction) if direction else ("censored_at", given.censored_at)
+        is_visible = heavily_tied and _jump_from_ties(records, times) > VISIBLE
+        return Decision(Rounding(tied_off_grid=is_visible))
+
+    bias = _relative_bias(times, grid, transform)
+    if not given.says_rounded and not _matters(records, times, grid, bias):
+        return exact
+
+    are_periods = _are_periods(grid, starts)
+    direction, chance_of_another = given.direction, 0.0
+    if direction is None:
+        direction, chance_of_another = _infer_direction(records, grid, are_periods=are_periods)
+    rounding = Rounding(
+        resolution=grid.resolution,
+        direction=direction,
+        resolution_inferred=given.resolution is None,
+        direction_inferred=given.direction is None,
+        direction_bias=chance_of_another * bias,
+        first_bin_too_full=bias > 0 and _first_bin_is_too_full(records, times, grid, direction),
+        zeros_are_ambiguous=direction == "nearest" and chance_of_another > 0,
+    )
+    return Decision(rounding, grid, are_periods=are_periods and direction == "up")
+
+
+def period_starts(rows: Records) -> Floats | None:
+    """Return some of the late entry times of the rows as they were given, before any are joined.
+
+    The result is None if there are none. It is also None if some row stops as it starts, since that
+    shows that the starts were rounded, and are not the edges of periods.
+    """
+    entry = rows.design.entry
+    if entry is None or (entry >= rows.y).any():
+        return None
+    late = entry[np.isfinite(entry) & (entry != 0)]
+    if not len(late):
+        return None
+    return np.sort(late)[:: 1 + len(late) // _STARTS_LOOKED_AT]
+
+
+def _are_periods(grid: Grid, starts: Floats | None) -> bool:
+    if starts is None or grid.offset:
+        return False
+    return bool(grid.holds(starts).mean() >= ON_GRID)
+
+
+# Are there ties, and on what grid?
+
+
+class _Ties(NamedTuple):
+    between_records: int
+    """The records that have the time of the record before. Copies of a row are one record."""
+    relevant: float
+    """The tied subjects who could make U jump."""
+
+
+def _count_ties(records: Records) -> _Ties:
+    same_time = records.y[1:] == records.y[:-1]
+    between_records = int(np.count_nonzero(same_time))
+    if records.design.entry is not None:  # ties among the censored then matter too
+        return _Ties(between_records, between_records + records.n_counted - records.n)
+
+    # At one time the events come first, so an event that shares its time follows another event.
+    tied_records = np.count_nonzero(same_time & records.event[1:].view(bool))
+    copies = records.n_events - np.count_nonzero(records.event)
+    return _Ties(between_records, float(tied_records + copies))
+
+
+def _fewest_visible_ties(records: Records) -> float:
+    """U's standard deviation is about that of the square root of the events."""
+    return max(VISIBLE * records.n_events**0.5, _FEWEST_TIES)
+
+
+def _event_times(records: Records) -> DistinctTimes:
+    """Tabulate the times of the events, or of an even sample of them."""
+    events = np.flatnonzero(records.event)
+    size = min(int(records.n_events), _EVENTS_LOOKED_AT)
+    ranks = (np.arange(size) + 0.5) * (records.n_events / size)
+    if records.design.counts is None:
+        chosen = ranks.astype(int)
+    else:
+        chosen = records.design.counts[events].cumsum().searchsorted(ranks)
+    times = records.y[events[chosen]]
+
+    typical_time = min(np.median(np.abs(times)), np.ptp(times))
+    is_new = np.r_[True, np.diff(times) > _SAME_IN_SINGLE_PRECISION * typical_time]
+    first = np.flatnonzero(is_new)
+    return DistinctTimes(times[first], counts=np.diff(first, append=size).astype(float))
+
+
+def _choose_grid(
+    records: Records, times: DistinctTimes, given: RoundingOptions, *, heavily_tied: bool
+) -> Grid | None:
+    """Return the grid of the times. If the user says that they are rounded, there must be one."""
+    if given.resolution is not None:
+        return _given_grid(times, given.resolution)
+
+    grid = find_grid(times)
+    if grid is None:
+        if given.says_rounded:  # too few distinct times show no grid, but may be whole numbers
+            grid = grid_of_resolution(times, 1.0)
+    elif (heavily_tied or not given.says_rounded) and has_holes(grid, times):
+        grid = None
+    if grid is not None and grid.offset and records.y[0] == 0:  # zero is no bin's midpoint
+        grid = grid_of_resolution(times, grid.resolution / 2)
+
+    if grid is None and given.says_rounded:
+        name = "rounding" if given.direction else "censored_at"
+        value = given.direction or given.censored_at
         raise ValueError(
             f"{name}={value!r} needs the unit to which the times were rounded, and they lie "
             f"on no regular grid that shows it. Pass it as resolution=, or leave out {name}."
         )
-    # Half a unit, on the log scale, shrinks the slopes by about this share.
-    shrinkage = 0.0
-    if transform != "identity":
-        shrinkage = float(np.average(0.5 / np.maximum(values / grid.unit, 1.0), weights=counts))
-    if not asked and max(jump, _turnover(records, grid) * records.n_events**0.5) <= VISIBLE:
-        bias = shrinkage * records.n_events**0.5
-        if bias <= VISIBLE or bias * _signal(records) <= VISIBLE:
-            return Rounding(), None
-    way, chance = (direction, 0.0) if direction else _infer_direction(records, grid, starts)
-    doubt = chance * shrinkage
-    first = counts[values < (0.5 + (way == "up")) * grid.unit].sum() / counts.sum()
-    lawless = records.design.strata_are_units or records.design.subject is not None
-    coarse = bool(lawless and shrinkage and first * records.n_events**0.5 > _FIRST_BIN)
-    rounding = Rounding(
-        resolution=grid.unit,
-        direction=way,
-        found=resolution is None,
-        inferred=direction is None,
-        doubt=doubt,
-        too_coarse=coarse,
-        zeros_are_ambiguous=way == "nearest" and chance > 0,
+    return grid
+
+
+def _given_grid(times: DistinctTimes, resolution: float) -> Grid:
+    grid = grid_of_resolution(times, resolution)
+    if grid is not None:
+        index, _ = grid.locate(times.values)
+        is_far_too_coarse = len(index) > 1 and index[0] == index[-1]
+        if not is_far_too_coarse:
+            return grid
+
+    is_off = ~Grid(resolution, offset=0.0, tolerance=_TOLERANCE_IN_MESSAGE).holds(times.values)
+    share_off = np.average(is_off, weights=times.counts)
+    other = find_grid(times)
+    hint = "0 for exact times" if other is None else f"{other.resolution:.6g}, which they fit"
+    raise ValueError(
+        f"The times contradict resolution={resolution:g}: {share_off:.0%} of the events are not at "
+        f"a multiple of it (the first is {times.values[is_off][0]:g}), and at most "
+        f"{1 - ON_GRID:.0%} may be off. Give it in the unit of the times, or pass {hint}."
     )
-    return rounding, grid
 
 
-def _event_times(records: Records) -> tuple[Floats, Floats]:
-    """The distinct times of the events, or of an even sample of them, and how often each occurs."""
-    events, counts = np.flatnonzero(records.event), records.design.counts
-    size = min(int(records.n_events), _LOOKED_AT)
-    ranks = (np.arange(size) + 0.5) * (records.n_events / size)
-    chosen = ranks.astype(int) if counts is None else counts[events].cumsum().searchsorted(ranks)
-    times = records.y[events[chosen]]
-    # Single precision parts equal times by more than arithmetic does.
-    first = np.flatnonzero(
-        np.r_[True, np.diff(times) > 3e-5 * min(np.median(np.abs(times)), np.ptp(times))]
-    )
-    return times[first], np.diff(first, append=size).astype(float)
+# Would taking them as exact matter?
 
 
-def _jump(counts: Floats, n_events: float) -> float:
-    """The order of U's jump at zero, in standard deviations: P(two events tie) * sqrt(events)."""
-    return float(counts @ (counts - 1) / counts.sum() ** 2 * n_events**0.5)
+def _matters(records: Records, times: DistinctTimes, grid: Grid, relative_bias: float) -> bool:
+    if max(_jump_from_ties(records, times), _jump_from_entries(records, grid)) > VISIBLE:
+        return True
+    # A slope is about signal-to-noise * sqrt(events) standard errors from zero. The ratio costs a
+    # pass over the data, so it is first taken as 1, which few real studies exceed.
+    bias = relative_bias * records.n_events**0.5
+    return bias > VISIBLE and bias * _signal_to_noise(records) > VISIBLE
 
 
-def _turnover(records: Records, grid: Grid) -> float:
-    """With delayed entry, the share of a risk set that is replaced from one bin to the next.
+def _jump_from_ties(records: Records, times: DistinctTimes) -> float:
+    """Return the order of U's jump in standard deviations: P(two events tie) * sqrt(events)."""
+    chance_of_tie = times.counts @ (times.counts - 1) / times.counts.sum() ** 2
+    return float(chance_of_tie * records.n_events**0.5)
+
+
+def _jump_from_entries(records: Records, grid: Grid) -> float:
+    """Return the same for the share of a risk set that is replaced from one bin to the next.
 
     Taken as exact, those rows all change sides at a slope of zero, as tied events do.
     """
@@ -224,57 +239,74 @@ def _turnover(records: Records, grid: Grid) -> float:
     if entry is None:
         return 0.0
     durations = records.y - np.where(np.isfinite(entry), entry, 0.0)
-    return grid.unit / max(float(np.average(durations, weights=records.design.counts)), grid.unit)
+    mean_duration = float(np.average(durations, weights=records.design.counts))
+    share_replaced = grid.resolution / max(mean_duration, grid.resolution)
+    return share_replaced * records.n_events**0.5
 
 
-def are_periods(grid: Grid, starts: Floats | None) -> bool:
-    """Whether the rows are whole periods, (start, stop], with both ends on the grid.
-
-    ``starts`` holds some late entry times, from before any rows were joined. It is None if there
-    are none, or if some row stops as it starts, which shows that the starts were rounded too.
-    """
-    return starts is not None and not grid.offset and grid.locate(starts)[1].mean() >= ON_GRID
-
-
-def _signal(records: Records) -> float:
-    """The spread of the fitted log times over that of the errors, ignoring censoring."""
-    y, x = np.log(records.y), records.x - records.x[0]
-    moments = weighted_moments(x, y - y[len(y) // 2], records.design.counts)
-    moments = (moments - np.outer(moments[0], moments[0]) / moments[0, 0])[1:, 1:]
-    sd = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
-    moments = np.nan_to_num(moments / sd / sd[:, None])
-    explained = moments[-1, :-1] @ np.linalg.lstsq(moments[:-1, :-1], moments[-1, :-1], 1e-10)[0]
-    return math.sqrt(max(explained, 0.0) / max(1 - explained, 1e-6))
+def _relative_bias(times: DistinctTimes, grid: Grid, transform: str) -> float:
+    """Return the share by which adding half a bin to every time shrinks the slopes."""
+    if transform == "identity":
+        return 0.0
+    bins_from_zero = np.maximum(times.values / grid.resolution, 1.0)
+    return float(np.average(0.5 / bins_from_zero, weights=times.counts))
 
 
-def _given_grid(records: Records, values: Floats, counts: Floats, resolution: float) -> Grid:
-    grid = match(values, counts, resolution)[0]
-    if grid is None or (len(values) > 1 and not np.ptp(grid.locate(values)[0])):
-        off = ~Grid(resolution, 0.0, 0.01).locate(values)[1]
-        other = find_grid(values, counts)
-        hint = "0 for exact times" if other is None else f"{other.unit:.6g}, which they fit"
-        raise ValueError(
-            f"The times contradict resolution={resolution:g}: {np.average(off, 0, counts):.0%} "
-            f"of the events are not at a multiple of it (the first is {values[off][0]:g}), and at "
-            f"most {1 - ON_GRID:.0%} may be off. Give it in the unit of the times, or pass {hint}."
-        )
-    return grid
+def _signal_to_noise(records: Records) -> float:
+    """Divide the fitted log times' standard deviation by the errors', ignoring censoring."""
+    log_time = np.log(records.y)
+    # Subtracting a typical value first keeps the digits of the sums of squares.
+    moments = weighted_moments(
+        records.x - records.x[0], log_time - log_time[records.n // 2], records.design.counts
+    )
+    scatter = (moments - np.outer(moments[0], moments[0]) / moments[0, 0])[1:, 1:]
+    norms = np.sqrt(np.maximum(scatter.diagonal(), TINY))
+    correlation = np.nan_to_num(scatter / norms / norms[:, None])
+
+    among_x, with_time = correlation[:-1, :-1], correlation[-1, :-1]
+    r_squared = with_time @ np.linalg.lstsq(among_x, with_time, rcond=_COLLINEAR)[0]
+    return math.sqrt(max(r_squared, 0.0) / max(1 - r_squared, _LEAST_UNEXPLAINED))
 
 
-def _infer_direction(records: Records, grid: Grid, starts: Floats | None) -> tuple[str, float]:
-    """The direction, and the chance that another one would leave times like these.
+# Which way were they rounded, and how safely can they be imputed?
+
+
+def _infer_direction(records: Records, grid: Grid, *, are_periods: bool) -> tuple[str, float]:
+    """Return the direction, and the chance that another one would leave times like these.
 
     Only rounding up gives no zeros, but their absence tells nothing if none would be expected. Up
     is then taken, since survival to a recorded time is then that of Kaplan and Meier.
     """
     if grid.offset:
         return "nearest", 0.0
-    stop = records.y.searchsorted(2.5 * grid.unit)
-    index, on = grid.locate(records.y[:stop])
-    counts = np.ones(stop) if records.design.counts is None else records.design.counts[:stop]
-    zeros, ones, twos = (float(counts[on & (index == k)].sum()) for k in range(3))
-    if zeros or grid.recoded_zeros(records.y).any():
+    n_zeros, n_ones, n_twos = _count_first_points(records, grid, n_points=3)
+    if n_zeros or grid.recoded_zeros(records.y).any():
         return "nearest", 1.0
-    if are_periods(grid, starts):
+    if are_periods:
         return "up", 0.0
-    return "up", math.exp(-ones * min(ones / max(twos, 1.0), 1.0))
+    expected_zeros = n_ones * min(n_ones / max(n_twos, 1.0), 1.0)  # if the counts' trend went on
+    return "up", math.exp(-expected_zeros)
+
+
+def _count_first_points(records: Records, grid: Grid, *, n_points: int) -> list[float]:
+    """Count the subjects at each of the first points of the grid, from time zero."""
+    stop = records.y.searchsorted((n_points - 0.5) * grid.resolution)
+    index, on_grid = grid.locate(records.y[:stop])
+    counts = np.ones(stop) if records.design.counts is None else records.design.counts[:stop]
+    return [float(counts[on_grid & (index == k)].sum()) for k in range(n_points)]
+
+
+def _first_bin_is_too_full(
+    records: Records, times: DistinctTimes, grid: Grid, direction: str
+) -> bool:
+    """Say whether the events of the first bin, which is endless on the log scale, could bias a fit.
+
+    Usually the residuals' distribution shows where they lie. It does not if each small stratum has
+    its own distribution, or if covariates change within the bin.
+    """
+    if not records.design.strata_are_units and records.design.subject is None:
+        return False
+    recorded_as = 1 if direction == "up" else 0
+    in_first_bin = times.values < (recorded_as + 0.5) * grid.resolution
+    share = times.counts[in_first_bin].sum() / times.counts.sum()
+    return bool(share * records.n_events**0.5 > _FULL_FIRST_BIN)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from censel._cached import cached_property
+from censel._numbers import TINY
 from censel._types import Floats
-
-_TINY = 1e-300  # keeps an empty bin's shares at zero
 
 
 @dataclass(frozen=True)
@@ -19,20 +18,24 @@ class LifeTable:
     lower: Floats
     upper: Floats
     empty_before: Floats
-    """The number of bins between this one and the last, in which no row ends."""
+    """The number of bins between this one and the one before, in which no row ends."""
     at_risk: Floats
     """At the bin's start."""
     events: Floats
     censored: Floats
     """Those whose follow-up ends in the bin. A row that another continues is not among them."""
 
+    def __len__(self) -> int:
+        return len(self.events)
+
     def share_of_censored(self, part: Floats) -> Floats:
-        return part / np.maximum(self.censored, _TINY)
+        return part / np.maximum(self.censored, TINY)
 
     @cached_property
     def censoring_chance(self) -> Floats:
-        """That follow-up ends in the bin, for a subject at its start who has no event."""
-        return np.minimum(self.censored / np.maximum(self.at_risk - self.events / 2, _TINY), 1.0)
+        """The chance that follow-up ends in the bin, for a subject at its start with no event."""
+        exposed = np.maximum(self.at_risk - self.events / 2, TINY)
+        return np.minimum(self.censored / exposed, 1.0)
 
     @cached_property
     def lumps(self) -> Floats:
@@ -44,24 +47,25 @@ class LifeTable:
         """
         chance = self.censoring_chance
         adjacent = self.empty_before[1:] == 0
-        as_before = np.where(adjacent, chance[:-1] / np.maximum(1 - chance[:-1], _TINY), 0.0)
-        as_after = np.where(adjacent, chance[1:] * (1 - chance[:-1]), 0.0)
-        ordinary = np.maximum(np.r_[1.0, as_before], np.r_[as_after, 0.0])
-        return self.censored * np.maximum(chance - ordinary, 0.0) / np.maximum(chance, _TINY)
+        # The chance that a bin would have if it held as much of that distribution as a neighbour.
+        like_previous = np.where(adjacent, chance[:-1] / np.maximum(1 - chance[:-1], TINY), 0.0)
+        like_next = np.where(adjacent, chance[1:] * (1 - chance[:-1]), 0.0)
+        ordinary = np.maximum(np.r_[1.0, like_previous], np.r_[like_next, 0.0])
+        return self.censored * np.maximum(chance - ordinary, 0.0) / np.maximum(chance, TINY)
 
     def time_unseen(self, ordinary_position: float, lump_position: float | Floats) -> Floats:
-        """The time in each bin that passes after its censored subjects have left, in bins.
+        """Return the time in each bin that passes after its censored subjects have left, in bins.
 
         The positions say where they leave: 0 is the bin's start, and 1 its end.
         """
         ordinary = self.censored - self.lumps
-        ordinary_positions = np.full(len(ordinary), ordinary_position)
-        lump_positions = np.broadcast_to(lump_position, len(ordinary))
+        ordinary_positions = np.full(len(self), ordinary_position)
+        lump_positions = np.broadcast_to(lump_position, len(self))
         if self.lumps[-1] > ordinary[-1]:  # the study ends on that date, so the others left before
             ordinary_positions[-1] *= lump_positions[-1]
         return ordinary * (1 - ordinary_positions) + self.lumps * (1 - lump_positions)
 
     def exposure(self, time_unseen: Floats) -> Floats:
-        """The time at risk since the last bin of the table, in bins."""
-        whole = self.at_risk * (1 + self.empty_before) - self.events / 2
-        return np.maximum(whole - time_unseen, self.events / 2)
+        """Return the time at risk since the table's previous bin, in bins."""
+        if_none_censored = self.at_risk * (1 + self.empty_before) - self.events / 2
+        return np.maximum(if_none_censored - time_unseen, self.events / 2)

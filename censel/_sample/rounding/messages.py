@@ -1,8 +1,8 @@
-"""What the summary and the warnings say about rounded times."""
+"""What the warnings say about rounded times."""
 
 from __future__ import annotations
 
-from censel._sample.rounding.decision import Rounding
+from censel._sample.rounding.assumptions import Rounding
 from censel._warnings import VISIBLE
 
 
@@ -14,7 +14,7 @@ def warnings_about_slopes(
     ``largest_z`` is the largest ratio of a slope to its standard error.
     """
     messages = []
-    if rounding.unexplained:
+    if rounding.tied_off_grid:
         messages.append(
             "The times are heavily tied, but on no regular grid that they fill, as with visits at "
             "uneven intervals or recalled times heaped at round numbers. They are taken as exact, "
@@ -22,13 +22,13 @@ def warnings_about_slopes(
             "pass it, such as resolution=1 for whole numbers; if they are exact, pass "
             "resolution=0."
         )
-    if rounding.too_coarse:
+    if rounding.first_bin_too_full:
         messages.append(
             "Many events lie within the first unit of time. With small strata or changing "
             "covariates the data do not show where, and a sample this large can be biased by a "
             "standard error or more. Use finer times if there are any."
         )
-    direction_shift = rounding.doubt * largest_z
+    direction_shift = rounding.direction_bias * largest_z
     if direction_shift > VISIBLE:
         messages.append(
             f"The times are multiples of {rounding.resolution:.5g}, but do not show which way they "

@@ -8,10 +8,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from front_end import prepare
 from numpy.testing import assert_array_equal
 
 from censel._frontend.columns.reading import read_column
-from censel._frontend.dataset import prepare
 
 K = np.arange(24)
 TABLES = {

@@ -5,10 +5,10 @@ import io
 import pandas as pd
 import polars as pl
 import pytest
+from front_end import prepare
 from numpy.testing import assert_array_equal
 
 from censel import CenselWarning, datasets
-from censel._frontend.dataset import prepare
 
 HEART = datasets.load_stanford1974(as_frame=True)
 HEART["status"] = HEART.event.map({0: "Alive", 1: "Dead"})

@@ -9,10 +9,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from front_end import prepare
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censel._frontend.columns.reading import read_column
-from censel._frontend.dataset import prepare
 from censel._frontend.formula.encoder import Encoder
 
 
@@ -61,7 +61,7 @@ def test_decimals_stay_on_their_side_of_a_threshold_and_counts_stay_whole():
     )
     data = prepare("Surv(t) ~ I(v > 0.3)", data=rows, counts="n")
     assert_array_equal(data.x[:, 0], np.arange(200) % 7 > 3)
-    assert_array_equal(data.counts, np.arange(1, 201))
+    assert_array_equal(data.design.counts, np.arange(1, 201))
     assert_array_equal(data.encoder.encode(rows), data.x)
 
 
@@ -85,7 +85,7 @@ def test_long_ids_stay_apart(convert, make, dtype, n_missing):
     labels = convert(pa.array(ids, dtype))
     options = dict.fromkeys(("cluster", "strata", "censoring_strata"), labels)
     data = prepare(BASE["x"], BASE["t"], np.ones(300), missing="drop", **options)
-    for codes in (data.cluster, data.strata, data.censoring_strata):
+    for codes in (data.design.cluster, data.design.strata, data.design.censoring_strata):
         assert_array_equal(codes, GROUP[n_missing:])
     encoder = reopened(data.encoder)
     assert [encoder.strata_of([1], make(k))[0] for k in range(100)] == list(range(100))
@@ -97,7 +97,7 @@ def test_long_ids_stay_apart(convert, make, dtype, n_missing):
 def test_long_ids_in_a_formula(make, dtype):
     table = pa.table(BASE | {"id": pa.array([make(k) for k in GROUP.tolist()], dtype)})
     data = prepare("Surv(t) ~ x + strata(id) + cluster(id)", data=table)
-    assert_array_equal([data.cluster, data.strata], [GROUP, GROUP])
+    assert_array_equal([data.design.cluster, data.design.strata], [GROUP, GROUP])
     assert_array_equal(data.encoder.strata_of(table[5:7]), [5, 6])
     if dtype != pa.uint64():
         data = prepare("Surv(t) ~ C(id)", data=table)
@@ -117,7 +117,7 @@ def test_long_ids_in_a_formula(make, dtype):
 def test_long_integers_beside_a_missing_value(form):
     ids = form((2**60 + GROUP[1:]).tolist())
     data = prepare(BASE["x"], BASE["t"], np.ones(300), cluster=ids, missing="drop")
-    assert_array_equal(data.cluster, GROUP[1:])
+    assert_array_equal(data.design.cluster, GROUP[1:])
 
 
 def test_long_decimals_are_still_numbers_as_covariates():

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from front_end import prepare
 
 from censel import CenselWarning
-from censel._frontend.dataset import prepare
 
 TIME, EVENT = np.arange(1.0, 7), np.array([1, 0, 1, 1, 0, 1])
 

@@ -8,8 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-
-from censel._frontend.dataset import prepare
+from front_end import prepare
 
 TIME, EVENT = [1, 2, 3, 4, 5], [1, 1, 0, 1, 1]
 TEXT_FORMS = [

@@ -3,9 +3,9 @@
 import formulaic
 import numpy as np
 import pytest
+from front_end import prepare
 
 from censel import CenselWarning
-from censel._frontend.dataset import prepare
 from censel._frontend.formula.algebra import expand
 
 RNG = np.random.default_rng(3)

@@ -12,8 +12,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from front_end import prepare
 
-from censel._frontend.dataset import prepare
 from censel._frontend.formula.encoder import Encoder
 
 TIME, EVENT = [1, 2, 3, 4], [1, 0, 1, 1]

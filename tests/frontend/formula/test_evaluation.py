@@ -7,9 +7,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from front_end import prepare
 from numpy.testing import assert_allclose, assert_array_equal
 
-from censel._frontend.dataset import prepare
 from censel._frontend.formula.encoder import Encoder
 
 FRAME = pd.DataFrame(

@@ -10,10 +10,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import scipy.special
+from front_end import prepare, transformed_times
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censel import CenselWarning
-from censel._frontend.dataset import prepare
 from censel._frontend.formula.encoder import Encoder
 from censel._frontend.formula.scope import unwrap
 
@@ -146,7 +146,7 @@ def test_outcome_expressions():
         "Surv(time, status - 1)",
     ):
         data = prepare(f"{left} ~ age", data=frame)
-        assert_allclose(data.y, expected.y, atol=1e-9)
+        assert_allclose(transformed_times(data), transformed_times(expected), atol=1e-9)
         assert_array_equal(data.event, expected.event)
     assert_array_equal(prepare("~ age", "time", ~frame.alive, data=frame).x, expected.x)
 
@@ -157,14 +157,14 @@ def test_a_time_that_is_logged_twice_warns(logged):
     with pytest.warns(CenselWarning, match='logarithm already.*transform="identity"'):
         twice = prepare(formula, data=FRAME)
     once = prepare(formula, data=FRAME, transform="identity")
-    assert_allclose(twice.y, np.log(once.y))
+    assert_allclose(transformed_times(twice), np.log(transformed_times(once)))
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("time", ["login", "login * 1", "np.exp(np.log(time))"])
 def test_a_time_that_is_no_logarithm_does_not_warn(time):
     data = prepare(f"Surv({time}, status == 2) ~ age", data=FRAME.assign(login=FRAME.time))
-    assert_allclose(data.y, np.log(FRAME.time))
+    assert_allclose(transformed_times(data), np.log(FRAME.time))
 
 
 def test_the_callers_variables_are_captured():

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from front_end import prepare
 from numpy.testing import assert_allclose, assert_array_equal
 
 from censel import CenselWarning, datasets
-from censel._frontend.dataset import prepare
 
 HEART = datasets.load_stanford1980(as_frame=True)
 HEART = HEART.assign(
@@ -107,11 +107,11 @@ def test_a_blank_that_is_only_hidden_stays_missing(right):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("Surv(died, event) ~ age", "71 of the 71 censored rows.*'died' is blank"),
-        ("Surv(days, one) ~ age", "71 of the 71 censored rows.*'one' is blank"),
-        ("Surv(days, cause == 'heart') ~ age", "71 of the 71 censored rows.*'cause' is blank"),
-        ("Surv(days, event) ~ age + most", "6. of the 71 censored rows.*'most' is blank"),
-        ("Surv(days, event) ~ age + few", "10. of the 113 uncensored rows.*'few' is blank"),
+        ("Surv(died, event) ~ age", "71 of the 71 censored rows.*'died' is missing"),
+        ("Surv(days, one) ~ age", "71 of the 71 censored rows.*'one' is missing"),
+        ("Surv(days, cause == 'heart') ~ age", "71 of the 71 censored rows.*'cause' is missing"),
+        ("Surv(days, event) ~ age + most", "6. of the 71 censored rows.*'most' is missing"),
+        ("Surv(days, event) ~ age + few", "10. of the 113 uncensored rows.*'few' is missing"),
     ],
 )
 def test_dropping_nearly_all_of_one_outcome_says_so(formula, message):

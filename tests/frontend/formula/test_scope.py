@@ -6,9 +6,8 @@ from collections import Counter, defaultdict, namedtuple
 import numpy as np
 import pandas as pd
 import pytest
+from front_end import prepare
 from numpy.testing import assert_array_equal
-
-from censel._frontend.dataset import prepare
 
 FRAME = pd.DataFrame({"t": np.arange(1.0, 13), "site": list("abcd") * 3})
 FRAME["dose"] = np.arange(12, dtype=np.float32) / 10
