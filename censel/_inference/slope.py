@@ -116,7 +116,7 @@ class _Differencer:
             self._steps = self._axes
         else:
             self._axes = np.diag(differences.widths)
-            self._steps = np.vstack([self._axes, -self._axes])
+            self._steps = np.concatenate([self._axes, -self._axes])
 
         # The roughness is measured at the steps from this position on.
         if differences.widths.max() > _WIDE:
@@ -150,7 +150,7 @@ class _Differencer:
         points = self._point + steps @ cov_factor.T
         per_batch = 1 + self._spare // _BATCHES_IN_SPARE_WORK
         batches = [points[first : first + per_batch] for first in range(0, len(points), per_batch)]
-        means = np.vstack(self._pool.map(means_at, batches, evaluations=per_batch))
+        means = np.concatenate(self._pool.map(means_at, batches, evaluations=per_batch))
         return (means - self._mean) @ self._whitener.T
 
 
