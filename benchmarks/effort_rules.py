@@ -1,0 +1,115 @@
+"""The changes to the engine's rules that run_effort.py measures.
+
+A change gives new values to some names in the modules of ``censel._inference``.
+"""
+
+from __future__ import annotations
+
+import importlib
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+from censel._inference import effort, roots
+
+Change = dict[str, Any]
+
+NEVER = 10**9
+"""A count that is never reached."""
+
+
+def _failed_slide(equations: Any, linear: Any, start: Any) -> Any:
+    return roots._Attempt(start, math.inf, solved=False)
+
+
+def _thorough_scan(rows: int, size: int, n_nuisance: int, roughness: float) -> int:
+    return 96 * n_nuisance
+
+
+THOROUGH_FIT: Change = {
+    "effort.SPARE_WORK": 30 * effort.SPARE_WORK,
+    "effort.ROOT_TOLERANCE": effort.ROOT_TOLERANCE / 10,
+    "effort._EVENTS_FOR_ONE_SIDE": NEVER,
+    "effort._EQUATIONS_AT_ROOT_MISFIT": NEVER,
+    "roots._MOST_STAGES": 40,
+}
+
+FIT_CHANGES: dict[str, Change] = {
+    "as it is": {},
+    "no spare evaluations": {"effort.SPARE_WORK": 0},
+    "differences always 1 wide": {"effort._WIDEST_DIFFERENCE": 1.0},
+    "differences always two-sided": {"effort._EVENTS_FOR_ONE_SIDE": NEVER},
+    "no diagonal differences": {"effort.needs_diagonal_differences": lambda *_, **__: False},
+    "no check of standard errors": {"effort._SPARE_TO_CHECK_STD_ERR": NEVER},
+    "no extra shortening": {"slope._GAIN_BEYOND_ANY_JUMP": math.inf},
+    "widening never undone": {"slope._FLAT_GAIN": math.inf},
+    "no Broyden update": {"newton._broyden_update": lambda *_, **__: None},
+    "no first step limit": {"newton._LEAST_STEP_LIMIT": math.inf},
+    "one root misfit for any size": {"effort._EQUATIONS_AT_ROOT_MISFIT": NEVER},
+    "no polishing": {"effort._SPARE_TO_POLISH": NEVER},
+    "bisection only if needed": {"effort._SPARE_TO_BISECT": NEVER},
+    "no sliding": {"roots._slide": _failed_slide},
+    "no fresh slopes": {"roots._FRESH_SLOPES": 0},
+    "no other starts": {"roots._OTHER_START_DISTANCES": ()},
+    "no cuts for exactness": {"effort._CUTTING_WORK": 0},
+    "any budget of cuts is used": {"effort._LEAST_CUTS": 0},
+    "cuts regardless of rows": {"effort._ROWS_WITH_CLOSE_VERTICES": NEVER},
+    "box never shrinks": {"convex._SHRINKAGE": 1},
+}
+
+THOROUGH_INTERVAL: Change = {
+    "effort.SPARE_WORK": 1000 * effort.SPARE_WORK,
+    "effort._rough_evaluations": _thorough_scan,
+    "effort._direct_distance": lambda roughness: 3.0,
+    "effort._NUISANCE_STEPS": 24,
+    "effort._NUISANCE_TOLERANCE": 0.01,
+    "effort.INVISIBLE_ERROR": 0.002,
+    "effort._LEAST_MARGIN": 0.5,
+    "intervals._SPACING": 1 / 32,
+    "intervals._LOOK_AHEAD": 32,
+    "intervals._CLOSE_LOOKS": NEVER,
+}
+
+INTERVAL_CHANGES: dict[str, Change] = {
+    "as it is": {},
+    "no spare evaluations": {"effort.SPARE_WORK": 0},
+    "no nuisance steps": {"effort._NUISANCE_STEPS": 0},
+    "no stops on the way": {"effort._LEAST_DIRECT_DISTANCE": math.inf},
+    "stops beyond 6 at any roughness": {"effort._DIRECT_DISTANCE_SCALE": 0},
+    "no smooth search": {"effort._smooth_evaluations": lambda *_, **__: 0},
+    "no scans": {"effort._MOST_SCANS": 0},
+    "at most 24 scans": {"effort._MOST_SCANS": 24},
+    "at most 96 scans": {"effort._MOST_SCANS": 96},
+    "250 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 250},
+    "1000 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 1000},
+    "no exact smooth ends": {"effort._SPARE_FOR_EXACT_END": NEVER},
+    "secant tolerance always 0.02": {"effort._COARSEST_END": effort.INVISIBLE_ERROR},
+    "no forced bisection": {"intervals._PURE_SECANT_STEPS": NEVER},
+    "no limit on leaps": {"intervals._LONGEST_LEAP": 1000.0},
+    "no check of the deviate": {"intervals._DEVIATE_TOLERANCE": math.inf},
+    "no lattice": {"effort._MOST_REFINEMENTS": 0},
+    "no half spacing": {"intervals._REFINEMENTS_FOR_HALF_SPACING": NEVER},
+    "no margin": {"effort._MOST_MARGIN": 0.0},
+    "no least margin": {"effort._LEAST_MARGIN": 0.0},
+    "every point ahead": {"intervals._CLOSE_LOOKS": NEVER},
+    "no early acceptance": {"intervals._CLEARLY_ACCEPTED": 0.0},
+    "few starting distances": {"intervals._MANY_DISTANCES": tuple(2.0**k for k in range(-4, 3))},
+    "no look beyond a far end": {"intervals._BEYOND_A_FAR_END": ()},
+}
+
+
+@contextmanager
+def changed(change: Change) -> Iterator[None]:
+    """Replace each name, both where it is defined and wherever the package has imported it."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("censel.")]
+    with ExitStack() as stack:
+        for path, value in change.items():
+            home, name = path.split(".")
+            original = getattr(importlib.import_module(f"censel._inference.{home}"), name)
+            for module in modules:
+                if vars(module).get(name) is original:
+                    stack.enter_context(mock.patch.object(module, name, value))
+        yield
