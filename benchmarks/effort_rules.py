@@ -1,6 +1,8 @@
 """The changes to the engine's rules that run_effort.py measures.
 
-A change gives new values to some names in the modules of ``censel._inference``.
+A change gives new values to some names in the modules of ``censel._inference``, usually so as to
+switch one rule off. The comments there cite a change by its name. The thorough settings give the
+results against which errors are measured.
 """
 
 from __future__ import annotations
@@ -13,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
-from censel._inference import effort, roots
+from censel._inference import convex, effort, roots
 
 Change = dict[str, Any]
 
@@ -27,6 +29,10 @@ def _failed_slide(equations: Any, linear: Any, start: Any) -> Any:
 
 def _thorough_scan(rows: int, size: int, n_nuisance: int, roughness: float) -> int:
     return 96 * n_nuisance
+
+
+def _scan_of_every_direction(rows: int, size: int, n_nuisance: int, roughness: float) -> int:
+    return 12 * n_nuisance
 
 
 THOROUGH_FIT: Change = {
@@ -44,24 +50,35 @@ FIT_CHANGES: dict[str, Change] = {
     "differences always two-sided": {"effort._EVENTS_FOR_ONE_SIDE": NEVER},
     "no diagonal differences": {"effort.needs_diagonal_differences": lambda *_, **__: False},
     "no check of standard errors": {"effort._SPARE_TO_CHECK_STD_ERR": NEVER},
+    "guess never corrected": {"slope._MOST_CORRECTIONS": 0},
     "no extra shortening": {"slope._GAIN_BEYOND_ANY_JUMP": math.inf},
     "widening never undone": {"slope._FLAT_GAIN": math.inf},
     "no Broyden update": {"newton._broyden_update": lambda *_, **__: None},
     "no first step limit": {"newton._LEAST_STEP_LIMIT": math.inf},
+    "no check of Broyden's cosine": {"newton._LEAST_COSINE": 0.0},
+    "no halving after overshooting": {"newton._OVERSHOT": -math.inf},
+    "no halving after worsening": {"newton._WORSENED": math.inf},
+    "steps never lengthened": {"newton._UNDERSHOT": math.inf},
     "one root misfit for any size": {"effort._EQUATIONS_AT_ROOT_MISFIT": NEVER},
     "no polishing": {"effort._SPARE_TO_POLISH": NEVER},
     "bisection only if needed": {"effort._SPARE_TO_BISECT": NEVER},
+    "coarse bisection": {"effort._FINEST_BISECTION": effort.NEGLIGIBLE_MISFIT},
+    "no stop at tied residuals": {"roots._ONE_JUMP": 0.0, "roots._ONE_LARGE_JUMP": 0.0},
     "no sliding": {"roots._slide": _failed_slide},
+    "no limit on a slide's steps": {"roots._LONGEST_SLIDE": math.inf},
     "no fresh slopes": {"roots._FRESH_SLOPES": 0},
     "no other starts": {"roots._OTHER_START_DISTANCES": ()},
     "no cuts for exactness": {"effort._CUTTING_WORK": 0},
     "any budget of cuts is used": {"effort._LEAST_CUTS": 0},
     "cuts regardless of rows": {"effort._ROWS_WITH_CLOSE_VERTICES": NEVER},
     "box never shrinks": {"convex._SHRINKAGE": 1},
+    "no proving radius": {"convex._PROVING_RADIUS": 0.0},
+    "flat minimum not centred": {"convex._TILTS": ()},
+    "one tilt": {"convex._TILTS": convex._TILTS[:1]},
 }
 
 THOROUGH_INTERVAL: Change = {
-    "effort.SPARE_WORK": 1000 * effort.SPARE_WORK,
+    "effort.SPARE_WORK": 100 * effort.SPARE_WORK,
     "effort._rough_evaluations": _thorough_scan,
     "effort._direct_distance": lambda roughness: 3.0,
     "effort._NUISANCE_STEPS": 24,
@@ -85,8 +102,10 @@ INTERVAL_CHANGES: dict[str, Change] = {
     "at most 96 scans": {"effort._MOST_SCANS": 96},
     "250 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 250},
     "1000 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 1000},
+    "12 scans for each direction": {"effort._rough_evaluations": _scan_of_every_direction},
     "no exact smooth ends": {"effort._SPARE_FOR_EXACT_END": NEVER},
     "secant tolerance always 0.02": {"effort._COARSEST_END": effort.INVISIBLE_ERROR},
+    "no cap on the secant tolerance": {"effort._COARSEST_END": math.inf},
     "no forced bisection": {"intervals._PURE_SECANT_STEPS": NEVER},
     "no limit on leaps": {"intervals._LONGEST_LEAP": 1000.0},
     "no check of the deviate": {"intervals._DEVIATE_TOLERANCE": math.inf},
@@ -98,6 +117,14 @@ INTERVAL_CHANGES: dict[str, Change] = {
     "no early acceptance": {"intervals._CLEARLY_ACCEPTED": 0.0},
     "few starting distances": {"intervals._MANY_DISTANCES": tuple(2.0**k for k in range(-4, 3))},
     "no look beyond a far end": {"intervals._BEYOND_A_FAR_END": ()},
+}
+
+BOOTSTRAP_CHANGES: dict[str, Change] = {
+    "as it is": {},
+    "no ceiling": {"calibration.AUTO_CEILING": math.inf},
+    "resampled at the estimate": {"calibration._MEAN_ERROR": 0.0},
+    "no thinning": {"effort.LEAST_CENSORED_KEPT": NEVER},
+    "exact resamples": {"effort.RESAMPLE_TOLERANCE": 1e-8},
 }
 
 

@@ -1,23 +1,25 @@
 """Measure what each rule of the engine buys, by changing one rule at a time.
 
-    python benchmarks/run_effort.py [--parts fits intervals] [--scale 0.25] [--seed 1]
+    python benchmarks/run_effort.py [--parts fits intervals bootstrap] [--scale 0.25] [--seed 1]
 
-It saves benchmarks/results/effort_*.csv and prints them. effort_rules.py lists the changes. It
-needs Cython and a C compiler, to build evaluation_counter.pyx.
+It saves benchmarks/results/effort_*.csv and prints them. effort_rules.py lists the changes, and
+effort_cases.py draws the data. It needs Cython and a C compiler, to build evaluation_counter.pyx.
 
-Work is the mean number of evaluations of the estimating function, which does not depend on the
-machine. An error is a distance from the result of a far more thorough search, in standard errors.
-It is capped at 1, so that one wild sample cannot decide a mean. "Moved" counts the samples whose
-result differs by over 0.01 standard errors from that of the engine as it is.
+Every change is tried on the same samples, so compare its row with the row "as it is".
+
+- *Work* is the mean number of evaluations of the estimating function, which does not depend on the
+  machine.
+- An *error* is the mean distance from the result of a far more thorough search, in standard errors.
+  Each distance is capped at 1, so that one wild sample cannot decide the mean.
+- *Moved* counts the samples whose result differs by over 0.001 standard errors from that of the
+  engine as it is. The *largest move* is capped at 1 too.
 """
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -25,8 +27,15 @@ from unittest import mock
 import numpy as np
 import pyximport
 from cell_runner import Cell, Simulation, run_study
-from effort_rules import FIT_CHANGES, INTERVAL_CHANGES, THOROUGH_FIT, THOROUGH_INTERVAL, changed
-from hard_cases import hard_case
+from effort_cases import ITERATIVE, RESAMPLED, SMOOTH, cases, fit
+from effort_rules import (
+    BOOTSTRAP_CHANGES,
+    FIT_CHANGES,
+    INTERVAL_CHANGES,
+    THOROUGH_FIT,
+    THOROUGH_INTERVAL,
+    changed,
+)
 from interval_tally import Arguments
 from numpy.random import Generator
 from result_tables import Row, grouped, show
@@ -36,78 +45,13 @@ from censel._inference import linear, profile
 from censel._methods import rank
 
 ROOT = Path(__file__).parents[1]
-ITERATIVE = ("gehan", "kendall", "logrank", "buckley-james", "median")
-SMOOTH = ("koul", "stute")
 ASYMPTOTIC = {"calibration": "asymptotic"}
 NORMAL_WIDTH = 3.92
 """The width of a 95% interval, in standard errors."""
-MOVED = 0.01
+MOVED = 0.001
+"""A result that moves by no more standard errors than this is the same."""
 DISTANT = 12
 """A distant value, which has a very small p-value, is so many standard errors from the estimate."""
-
-SHAPES = {  # the numbers of rows, and of covariates
-    "small": ((40, 80, 160), (1, 2, 3)),
-    "medium": ((400, 1200), (1, 2, 3)),
-    "wide": ((300, 1000), (12, 24)),
-    "large": ((10_000, 30_000), (2, 5)),
-    "huge": ((120_000,), (2,)),
-}
-BUNDLED = (  # the data set, its formula, and its options
-    ("freireich", "Surv(weeks, event) ~ treated", {}),
-    ("stanford1974", "Surv(days, event) ~ age + t5", {}),
-    ("stanford1980", "Surv(days, event) ~ age + t5", {}),
-    ("bone_marrow", "Surv(days, event) ~ fab + C(group)", {}),
-    ("motors", "Surv(hours, event) ~ celsius", {"counts": "count"}),
-    ("retinopathy", "Surv(months, event) ~ treated + adult + cluster(patient)", {}),
-    ("wilms", "Surv(days, event) ~ unfavourable + stage", {"weights": "weight"}),
-    ("channing", "Surv(entry_months, age_months, event) ~ female", {}),
-    ("stanford_episodes", "Surv(start, stop, event) ~ transplant + age", {"subject": "patient"}),
-)
-
-
-def simulated(rng: Generator, data: str, method: str) -> Arguments:
-    """Draw a true model, with normal, binary and skewed covariates and one of three errors."""
-    n, p = (int(rng.choice(choices)) for choices in SHAPES[data])
-    kinds = (rng.normal(size=(n, p)), rng.random((n, p)) < 0.4, rng.lognormal(size=(n, p)) / 2)
-    n_kinds = 2 if data == "huge" else 3  # one-sided differences need light tails
-    X = np.choose(rng.integers(n_kinds, size=p), kinds)
-    errors = (rng.normal(size=n), np.log(rng.exponential(size=n)), rng.standard_t(3, n))
-    y = X @ rng.choice([0, 0.3, -0.5], p) + errors[rng.integers(3)]
-    limit = 1.5 * rng.normal(size=n)
-    limit += np.quantile(y - limit, rng.choice([0.5, 0.8]))
-    return {"X": X, "time": np.exp(np.minimum(y, limit)), "event": y <= limit, "method": method}
-
-
-def candidates(rng: Generator, data: str, methods: tuple[str, ...]) -> Iterator[Arguments]:
-    """Generate the arguments of `censel.fit` for one kind of data. Only the bundled ones end."""
-    if data == "bundled":
-        for (name, formula, options), method in product(BUNDLED, methods):
-            table = censel.datasets.load(name)
-            yield {"X": formula, "data": table, "method": method, "missing": "drop"} | options
-        return
-    while True:
-        for method in methods:
-            if data == "hard":
-                yield hard_case(int(rng.integers(10**9))) | {"method": method}
-            else:
-                yield simulated(rng, data, method)
-
-
-def fit(arguments: Arguments) -> censel.Fit:
-    return censel.fit(**arguments, workers=1)
-
-
-def cases(rng: Generator, samples: int, data: str, methods: tuple[str, ...]) -> list[Arguments]:
-    """Collect so many cases, leaving out those that are refused or have an infinite estimate."""
-    warnings.simplefilter("ignore", censel.CenselWarning)
-    found = []
-    for arguments in candidates(rng, data, methods):
-        with suppress(ValueError):
-            if not np.isinf(fit(arguments).coef).any():
-                found.append(arguments)
-        if len(found) == samples:
-            break
-    return found
 
 
 def gaps(found: np.ndarray, expected: np.ndarray, scale: Any = 1.0) -> np.ndarray:
@@ -120,6 +64,11 @@ def gaps(found: np.ndarray, expected: np.ndarray, scale: Any = 1.0) -> np.ndarra
 
 def rounded_mean(values: Any) -> float:
     return float(f"{np.mean(values):.4g}")
+
+
+def moves(shifts: np.ndarray) -> Row:
+    """Summarise how far a change moved each sample's result."""
+    return {"moved": int(np.sum(shifts > MOVED)), "largest move": float(f"{shifts.max():.2g}")}
 
 
 class Estimates(NamedTuple):
@@ -187,9 +136,8 @@ def fits(rng: Generator, samples: int, data: str) -> list[Row]:
             "unconverged": int(np.sum(~found.converged)),
             "estimate error": rounded_mean(gaps(found.coef, coef, scale)[usable]),
             "std err error": rounded_mean(gaps(log_ratios, np.zeros(1))),
-            "moved": int(np.sum(shifts > MOVED)),
         }
-        rows.append(row)
+        rows.append(row | moves(shifts))
     return rows
 
 
@@ -227,6 +175,7 @@ class Intervals(NamedTuple):
 
 
 def infer_all(sample: list[censel.Fit]) -> Intervals:
+    """Find each fit's interval and test its distant value, counting the evaluations of each."""
     with counted_searches():
         at_start = counter().total()
         ends = [each.conf_int(terms=0, **ASYMPTOTIC)[0] for each in sample]
@@ -267,11 +216,42 @@ def intervals(rng: Generator, samples: int, data: str, statistics: str) -> list[
             "samples": len(sample),
             "work": rounded_mean(found.work),
             "end error": rounded_mean(gaps(found.ends, thorough.ends, scale)),
-            "moved": int(np.sum(gaps(found.ends, usual.ends, scale).max(axis=1) > MOVED)),
+            **moves(gaps(found.ends, usual.ends, scale).max(axis=1)),
             "distant work": rounded_mean(found.distant_work),
             "distant error": rounded_mean(distant_errors),
+            "distant moved": moves(gaps(found.distant, usual.distant))["moved"],
         }
         rows.append(row)
+    return rows
+
+
+def default_intervals(sample: list[Arguments]) -> np.ndarray:
+    """Find each case's default interval for its first coefficient, with the same resamples."""
+    return np.array([fit(arguments).conf_int(terms=0)[0] for arguments in sample])
+
+
+def bootstrap(rng: Generator, samples: int, data: str) -> list[Row]:
+    """Measure the rules of the default calibration, on 95% intervals for a slope of zero.
+
+    The width is the geometric mean of the ratio to the width as it is, where both are finite.
+    """
+    sample = cases(rng, samples, data, RESAMPLED)
+    std_errs = np.array([fit(arguments).std_err[:1] for arguments in sample])
+    usual = default_intervals(sample)
+    rows = []
+    for name, change in BOOTSTRAP_CHANGES.items():
+        with changed(change):
+            ends = default_intervals(sample) if change else usual
+        with np.errstate(invalid="ignore", divide="ignore"):
+            log_ratios = np.log(np.diff(ends) / np.diff(usual))
+        row = {
+            "change": name,
+            "samples": len(sample),
+            "covered": int(np.sum((ends[:, 0] <= 0) & (ends[:, 1] >= 0))),
+            "infinite": int(np.isinf(ends).any(axis=1).sum()),
+            "width": round(float(np.exp(log_ratios[np.isfinite(log_ratios)].mean())), 4),
+        }
+        rows.append(row | moves(gaps(ends, usual, std_errs).max(axis=1)))
     return rows
 
 
@@ -289,27 +269,32 @@ def show_cells(rows: list[Row]) -> None:
 
 
 FIT_SAMPLES = {
-    "hard": 800,
-    "small": 400,
-    "medium": 150,
-    "wide": 30,
-    "large": 30,
+    "hard": 400,
+    "small": 150,
+    "medium": 75,
+    "wide": 15,
+    "large": 15,
     "huge": 5,
-    "bundled": 100,
+    "bundled": 50,
 }
+BOOTSTRAP_SAMPLES = {"few events": 300, "skewed": 300, "heavily censored": 20}
 PARTS = {
     "fits": Simulation(
         [Cell({"data": data}, fits, samples) for data, samples in FIT_SAMPLES.items()], show_cells
     ),
     "intervals": Simulation(
         [
-            interval_cell("hard", 400),
-            interval_cell("small", 250),
-            interval_cell("medium", 80),
+            interval_cell("hard", 200),
+            interval_cell("small", 100),
+            interval_cell("small", 40, "smooth"),
+            interval_cell("several", 20),
+            interval_cell("medium", 40),
             interval_cell("large", 10),
-            interval_cell("bundled", 100),
-            interval_cell("small", 60, "smooth"),
         ],
+        show_cells,
+    ),
+    "bootstrap": Simulation(
+        [Cell({"data": data}, bootstrap, samples) for data, samples in BOOTSTRAP_SAMPLES.items()],
         show_cells,
     ),
 }
