@@ -1,165 +1,67 @@
-"""Coverage, width and power of a method on a design."""
+"""Check the arguments of a simulation study, and run it."""
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censel._fit import fit
 from censel._frontend.arguments import as_count, as_fraction, as_seed
 from censel._frontend.choices import choose
 from censel._frontend.formula.encoder import array_encoder
 from censel._frontend.limits import check_memory
-from censel._optional import require
 from censel._results.inference import N_RESAMPLES
 from censel._results.selection import Terms, select
-from censel._types import Floats
 from censel._warnings import silenced
+from censel.simulate._analysis import SampleAnalysis
 from censel.simulate._collected import SCENARIOS
-from censel.simulate._design import Design, check_intercept
+from censel.simulate._design import DEFAULT_CENSORING, Design, check_intercept
 from censel.simulate._published import DESIGNS
-from censel.simulate._recording import Recording
+from censel.simulate._recording import FitArrays, Recording
 from censel.simulate._replicate import replicate
-from censel.simulate._scenario import Scenario, unrounded_sample
+from censel.simulate._scenario import Scenario, draw_scenario
+from censel.simulate._tally import Study, tally
 
 _FIT_OPTIONS = ("quantile", "censoring_ties", "resolution", "rounding", "censored_at")
 
+_SMALLEST_SAMPLE = 3
+"""A line passes exactly through any two subjects, so no interval can come from fewer than three."""
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Study:
-    """From `study`. Each figure is an array with one entry for each of ``names``.
+_MEDIAN = 0.5
+"""The quantile that the median method fits, unless it is given another."""
 
-    A sample whose fit failed neither covers nor rejects. ``*_se`` are Monte Carlo standard errors.
+# The next three are rough sizes in bytes. They serve only to refuse a study that cannot possibly
+# fit in memory, before it starts.
 
-    Attributes
-    ----------
-    names : tuple of str
-    coverage, coverage_se : ndarray
-    power, power_se : ndarray
-        The share of samples in which zero was rejected.
-    median_width, median_width_se : ndarray
-        Over the samples that gave an interval, infinite ones included. NaN for a joint study.
-    n_infinite, n_empty : ndarray
-        The intervals with an infinite end, and the empty sets.
-    n_samples, n_failed : int
-    failure_rate, failure_rate_se : float
-    failures : dict
-        The number of failed fits by cause.
-    censored : float
-        The share of all simulated subjects that were censored.
-    estimates, intervals : ndarray
-        Each sample's coefficients and its (k, 2) intervals; NaN where the fit failed.
-    """
+_BYTES_PER_RESULT = 500.0
+"""The Python objects that are kept for each sample."""
 
-    names: tuple[str, ...]
-    coverage: Floats
-    coverage_se: Floats
-    power: Floats
-    power_se: Floats
-    median_width: Floats
-    median_width_se: Floats
-    n_infinite: NDArray[np.intp]
-    n_empty: NDArray[np.intp]
-    n_samples: int
-    n_failed: int
-    failure_rate: float
-    failure_rate_se: float
-    failures: Mapping[str, int]
-    censored: float
-    estimates: Floats
-    intervals: Floats
+_BYTES_PER_RESULT_SLOPE = 50
+"""The estimate and the interval that are kept for each slope of each sample."""
 
-    def to_pandas(self) -> Any:
-        """One row for each of ``names``."""
-        pandas = require("pandas")
-        figures = ("coverage", "power", "median_width", "failure_rate")
-        columns = [name + suffix for name in figures for suffix in ("", "_se")]
-        columns += ["n_infinite", "n_empty", "n_failed", "n_samples"]
-        table = {column: getattr(self, column) for column in columns}
-        return pandas.DataFrame(table, index=pandas.Index(self.names, name="term"))
+_BYTES_PER_COVARIATE_VALUE = 300.0
+"""The memory that drawing and fitting one sample takes, for each entry of its covariates."""
 
-    def __repr__(self) -> str:
-        width = max(map(len, self.names))
-        lines = [
-            f"{self.n_samples} samples, {self.censored:.0%} censored, {self.n_failed} failed fits; "
-            "Monte Carlo standard errors in brackets",
-            f"{'':{width}}  {'coverage':>13}  {'power':>13}  {'median width':>16}  infinite  empty",
-        ]
-        for j, name in enumerate(self.names):
-            median = f"{self.median_width[j]:.3g} ({self.median_width_se[j]:.2g})"
-            lines.append(
-                f"{name:{width}}  {self.coverage[j]:.3f} ({self.coverage_se[j]:.3f})  "
-                f"{self.power[j]:.3f} ({self.power_se[j]:.3f})  {median:>16}  "
-                f"{self.n_infinite[j]:8}  {self.n_empty[j]:5}"
-            )
-        return "\n".join(lines)
+# The next five size the trial sample on which the options are checked. It must have so many events
+# that only a wrong option can make its fit fail, and yet be quick to fit. No result depends on it.
 
+_TRIAL_EVENTS = 50
+"""The events that the trial sample needs, beyond those for each slope."""
 
-class _Outcome(NamedTuple):
-    n_subjects: float
-    n_censored: float
-    failure: str = ""
-    estimate: Floats | float = math.nan
-    interval: Floats | float = math.nan
-    covers: NDArray[np.bool_] | bool = False
-    rejects: NDArray[np.bool_] | bool = False
+_TRIAL_EVENTS_PER_SLOPE = 10
+"""The usual rule of ten events for each covariate."""
 
+_SCENARIO_SUBJECTS_PER_EVENT = 10
+"""A scenario's censoring cannot be turned off, so this allows for nine in ten being censored."""
 
-@dataclass(frozen=True)
-class _Analysis:
-    recording: Recording
-    fitting: dict[str, Any]
-    asking: dict[str, Any]
-    level: float
-    truth: Floats
-    joint: bool
+_LARGEST_DESIGN_TRIAL = 1000
+"""The trial sample is as large as the study's samples, up to this size."""
 
-    def __call__(
-        self, x: Floats, time: Floats, event: NDArray[np.bool_], **design: Any
-    ) -> _Outcome:
-        sample = {"X": x, "time": time, "event": event} | design
-        sizes = _subjects(sample)
-        try:
-            model = fit(**self.recording.of_sample(sample), workers=1, **self.fitting)
-        except ValueError:  # the options were checked beforehand, so this sample is at fault
-            return _Outcome(*sizes, "refused")
-        if not model.converged:
-            return _Outcome(*sizes, "infinite" if np.isinf(model.coef).any() else "unsolved")
-        if self.joint:
-            true, zero = (model.test(v, **self.asking).pvalue for v in (self.truth, 0.0))
-            alpha = 1 - self.level + 1e-12
-            return _Outcome(*sizes, "", model.coef, math.nan, true > alpha, zero <= alpha)
-        ends = model.conf_int(level=self.level, **self.asking)
-        low, high = ends.T
-        covers = (low <= self.truth) & (self.truth <= high)
-        return _Outcome(*sizes, "", model.coef, ends, covers, (low > 0) | (high < 0))
-
-
-def _subjects(sample: dict[str, Any]) -> tuple[float, float]:
-    """How many there are, and how many of them have no event."""
-    counts, censored = sample.get("counts", np.ones(len(sample["time"]))), sample["event"] == 0
-    if "subject" in sample:
-        _, first, subject = np.unique(sample["subject"], return_index=True, return_inverse=True)
-        counts, censored = counts[first], np.bincount(subject, ~censored) == 0
-    return float(counts.sum()), float(counts[censored].sum())
-
-
-def median_with_error(values: Floats) -> tuple[float, float]:
-    """A median, and half the gap between the order statistics one standard error to each side."""
-    values = np.sort(values[~np.isnan(values)])
-    if not values.size:
-        return math.nan, math.nan
-    middle, reach = (len(values) - 1) / 2, math.sqrt(len(values)) / 2
-    low = float(values[max(math.floor(middle - reach), 0)])
-    high = float(values[min(math.ceil(middle + reach), len(values) - 1)])
-    return float(np.median(values)), (high - low) / 2
+_LARGEST_SCENARIO_TRIAL = 2000
+"""The same limit for a scenario, whose trial sample is censored."""
 
 
 def study(
@@ -182,99 +84,175 @@ def study(
     rng: Any = None,
     executor: Executor | None = None,
 ) -> Study:
-    """Fit many samples from a design, and count how its intervals do.
+    """Fit many simulated samples, and measure the coverage, width and power of their intervals.
+
+    Use it to plan a study, or to check coverage on data like your own. The warnings of the
+    individual fits are not shown, and a fit that fails is counted in the result.
 
     Parameters
     ----------
-    design : Design or Scenario, or a name in `DESIGNS` or `SCENARIOS`
+    design : Design, Scenario or str
+        What to simulate. A name selects one of `DESIGNS` or `SCENARIOS`.
     n : int
-        The size of a sample.
-    censoring : float, default 0.3
-        The expected share censored. A scenario has its own.
-    resolution, rounding, censored_at
-        How the times are recorded, as for `Design.sample`. The fits are told of all three. If
-        ``fit_options`` gives either of the first two they are told only what it gives.
-    n_samples : int
-    method, statistic, calibration, n_resamples, level, terms
-        As for `censel.fit` and `Fit.conf_int`. The columns are named ``x0``, ``x1``, ... The true
-        ``"Intercept"`` is the design's, so the errors' mean or fitted quantile must be zero.
-    joint : bool
-        Study the joint region of ``terms``, not each one's interval.
+        The size of each sample.
+    censoring : float, optional
+        The expected share of subjects who are censored, which is 0.3 by default. A scenario has
+        its own censoring, and does not take this option.
+    resolution : float, default 0
+        Record the times as multiples of this. The default records them exactly.
+    rounding : {"up", "down", "nearest"}, optional
+        How times are rounded to the resolution. The default is ``"up"``.
+    censored_at : {"end", "within", "start"}, optional
+        With ``"end"`` or ``"start"``, each subject's follow-up is first moved to that edge of its
+        bin, as in `Design.sample`. Otherwise censoring times are rounded just as event times are.
+    n_samples : int, default 1000
+        The number of samples. Four times as many halve the Monte Carlo standard errors.
+    method : str, default "gehan"
+        The method of estimation, as for `censel.fit`.
+    statistic : str, optional
+        The test statistic, as for `Fit.conf_int`. The default is the method's own.
+    calibration : {"auto", "asymptotic", "bootstrap"}, default "auto"
+        How the statistic's null distribution is found, as for `Fit.conf_int`.
+    n_resamples : int, optional
+        The number of bootstrap resamples for each sample, as for `Fit.conf_int`.
+    level : float, default 0.95
+        The confidence level. Zero is rejected at the significance level ``1 - level``.
+    terms : str, int or a list of them, optional
+        The coefficients to study, by name or position. The slopes are named ``"x0"``, ``"x1"`` and
+        so on, and all of them are studied by default.
+
+        The true value of ``"Intercept"`` is the design's ``intercept``. So that term is refused
+        unless the errors have mean zero or, for the median method, the fitted quantile of the
+        errors is zero. A scenario has no intercept to study.
+    joint : bool, default False
+        Study the joint confidence region of ``terms``, in place of the interval for each.
     fit_options : dict, optional
-        Further arguments of `censel.fit`: ``quantile``, ``censoring_ties``, ``resolution``,
-        ``rounding`` or ``censored_at``.
+        Further arguments for `censel.fit`: any of ``quantile``, ``censoring_ties``,
+        ``resolution``, ``rounding`` and ``censored_at``.
+
+        Each fit is normally told how the times were recorded. If ``fit_options`` has
+        ``resolution`` or ``rounding``, the fit is told only what ``fit_options`` says. So
+        ``{"resolution": "auto"}`` studies the plain call, and ``{"resolution": 0}`` treats rounded
+        times as exact.
     rng : int, SeedSequence or Generator, optional
-        The default is a fixed seed.
+        The source of random numbers. The default is a fixed seed, so a study can be repeated.
     executor : concurrent.futures.Executor, optional
-        Where to run the samples. The numbers do not depend on it.
+        Where to run the samples. By default they run one after another in this thread. Small fits
+        hold the GIL for much of their time, so prefer processes to threads. For Dask, pass
+        ``client.get_executor()``. Every worker needs censel installed.
+
+    Returns
+    -------
+    Study
+        The coverage, power and median width for each term, with Monte Carlo standard errors.
+
+    Notes
+    -----
+    Each sample has its own `numpy.random.SeedSequence`, made from ``rng`` and the sample's number.
+    On like machines the results are therefore identical with any executor or none, even if Dask
+    loses a worker and runs its tasks again.
+
+    Examples
+    --------
+    >>> from censel.simulate import study
+    >>> result = study("fang-A", n=50, n_samples=20, method="buckley-james", rng=1)
+    >>> result.names, result.intervals.shape
+    (('x0',), (20, 1, 2))
     """
-    if not isinstance(design, Design | Scenario):
-        known: dict[str, Design | Scenario] = {**DESIGNS, **SCENARIOS}
-        design = known[choose(design, list(known), "design")]
+    design = _as_design(design)
     if isinstance(design, Scenario) and censoring is not None:
         raise ValueError(f"The scenario {design.name!r} has its own censoring. Leave that out.")
     recording = Recording.checked(resolution, rounding, censored_at)
-    n, n_samples = as_count(n, "n", 3), as_count(n_samples, "n_samples", 1)
+    n = as_count(n, "n", least=_SMALLEST_SAMPLE)
+    n_samples = as_count(n_samples, "n_samples", least=1)
+    _check_executor(executor)
+
+    n_slopes = len(design.coef)
+    _check_room(n=n, n_samples=n_samples, n_slopes=n_slopes)
+
+    # Each term is a linear combination of the intercept, which comes first, and the slopes.
+    combinations, labels = select(array_encoder(n_slopes), terms)
+    studies_intercept = combinations[:, 0].any()
+    if studies_intercept and isinstance(design, Scenario):
+        raise ValueError(f"The scenario {design.name!r} states no intercept. Study its slopes.")
+    intercept = design.intercept if isinstance(design, Design) else 0.0
+
+    analysis = SampleAnalysis(
+        recording=recording,
+        fit_options=_options_for_fit(method, fit_options or {}, recording),
+        inference_options={
+            "terms": labels,
+            "statistic": statistic,
+            "calibration": calibration,
+            "n_resamples": n_resamples,
+        },
+        level=as_fraction(level, "level", example=0.95),
+        truth=combinations @ np.array([intercept, *design.coef]),
+        joint=joint,
+    )
+    _try_options(analysis, _trial_sample(design, n, recording))
+    if studies_intercept and isinstance(design, Design):
+        quantile = analysis.fit_options.get("quantile", _MEDIAN) if method == "median" else None
+        check_intercept(design, n=n, quantile=quantile)
+
+    results = replicate(
+        analysis,
+        design,
+        n=n,
+        n_samples=n_samples,
+        seed=as_seed(rng),
+        censoring=DEFAULT_CENSORING if censoring is None else censoring,
+        recording=recording,
+        executor=executor,
+    )
+    return tally(results, terms=labels, n_slopes=n_slopes, joint=joint)
+
+
+def _as_design(design: Design | Scenario | str) -> Design | Scenario:
+    if isinstance(design, Design | Scenario):
+        return design
+    built_in: dict[str, Design | Scenario] = {**DESIGNS, **SCENARIOS}
+    return built_in[choose(design, list(built_in), "design")]
+
+
+def _check_executor(executor: Any) -> None:
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
-    p = len(design.coef)
-    check_memory(n_samples * (500.0 + 50 * p) + 300.0 * n * p, "this study")
-    combinations, labels = select(array_encoder(p), terms)
-    fitting: dict[str, Any] = {"method": method}
-    for option, value in (fit_options or {}).items():
-        fitting[choose(option, _FIT_OPTIONS, "fit option")] = value
-    if not fitting.keys() & {"resolution", "rounding"}:
-        fitting = recording.fit_options | fitting
-    asking: dict[str, Any] = {
-        "terms": labels, "statistic": statistic,
-        "calibration": calibration, "n_resamples": n_resamples,
-    }  # fmt: skip
-    truth = combinations @ np.array([getattr(design, "intercept", 0.0), *design.coef])
-    level = as_fraction(level, "level", 0.95)
-    if combinations[:, 0].any() and isinstance(design, Scenario):
-        raise ValueError(f"The scenario {design.name!r} states no intercept. Study its slopes.")
-    with silenced():  # a wrong option must raise here, and not pass for a thousand failed fits
-        fit(**recording.of_sample(_pilot(design, n, recording)), **fitting).test(truth, **asking)
-    if combinations[:, 0].any() and isinstance(design, Design):
-        check_intercept(design, n, fitting.get("quantile", 0.5) if method == "median" else None)
-    analysis = _Analysis(recording, fitting, asking, level, truth, joint)
-    share = 0.3 if censoring is None else censoring
-    outcomes = replicate(analysis, design, n, share, n_samples, as_seed(rng), executor, recording)
-    return _tally(outcomes, (", ".join(labels),) if joint else tuple(labels), p, joint)
 
 
-def _pilot(design: Design | Scenario, n: int, recording: Recording) -> dict[str, Any]:
-    """A sample with events enough that only a wrong option can make its fit fail."""
-    least = 10 * len(design.coef) + 50
+def _check_room(*, n: int, n_samples: int, n_slopes: int) -> None:
+    for_results = n_samples * (_BYTES_PER_RESULT + _BYTES_PER_RESULT_SLOPE * n_slopes)
+    for_one_fit = _BYTES_PER_COVARIATE_VALUE * n * n_slopes
+    check_memory(for_results + for_one_fit, "this study")
+
+
+def _options_for_fit(method: str, given: Mapping[str, Any], recording: Recording) -> dict[str, Any]:
+    """Gather the options of each fit. It is told of the rounding, unless the user tells it."""
+    for option in given:
+        choose(option, _FIT_OPTIONS, "fit option")
+
+    if "resolution" in given or "rounding" in given:
+        return {"method": method, **given}
+    return {"method": method, **recording.fit_options, **given}
+
+
+def _trial_sample(design: Design | Scenario, n: int, recording: Recording) -> FitArrays:
+    """Draw a sample with so many events that only a wrong option can make its fit fail."""
+    n_events = _TRIAL_EVENTS + _TRIAL_EVENTS_PER_SLOPE * len(design.coef)
     if isinstance(design, Scenario):
-        return unrounded_sample(
-            design, max(min(n, 2000), 10 * least), recording, np.random.default_rng(0)
-        )
-    x, time, event = design.sample(max(min(n, 1000), least), censoring=0, rng=0)
+        size = max(min(n, _LARGEST_SCENARIO_TRIAL), _SCENARIO_SUBJECTS_PER_EVENT * n_events)
+        return draw_scenario(design, np.random.default_rng(0), n=size, recording=recording)
+
+    size = max(min(n, _LARGEST_DESIGN_TRIAL), n_events)
+    x, time, event = design.sample(size, censoring=0, rng=0)
     return {"X": x, "time": time, "event": event}
 
 
-def _tally(outcomes: list[_Outcome], names: tuple[str, ...], p: int, joint: bool) -> Study:
-    count, k = len(outcomes), len(names)
-    estimates, intervals = np.empty((count, p)), np.empty((count, k, 2))
-    covers, rejects = np.empty((2, count, k), bool)
-    for i, outcome in enumerate(outcomes):
-        estimates[i], intervals[i], covers[i], rejects[i] = outcome[3:]
-    failures = Counter(outcome.failure for outcome in outcomes if outcome.failure)
-    n_failed = failures.total()
-
-    def with_error(share: Any) -> tuple[Any, Any]:
-        return share, np.sqrt(share * (1 - share) / count)
-
-    widths = intervals[..., 1] - intervals[..., 0]
-    median, median_se = np.array([median_with_error(column) for column in widths.T]).T
-    n_empty = np.zeros(k, np.intp) if joint else np.isnan(widths).sum(axis=0) - n_failed
-    censored = sum(each.n_censored for each in outcomes) / sum(each.n_subjects for each in outcomes)
-    return Study(
-        names, *with_error(covers.mean(axis=0)), *with_error(rejects.mean(axis=0)),
-        median, median_se, np.isinf(widths).sum(axis=0), n_empty, count, n_failed,
-        *with_error(n_failed / count), dict(failures), censored, estimates, intervals,
-    )  # fmt: skip
+def _try_options(analysis: SampleAnalysis, sample: FitArrays) -> None:
+    """Fit and test once, so that a wrong option raises and does not pass for many failed fits."""
+    with silenced():
+        model = fit(**analysis.recording.round_sample(sample), **analysis.fit_options)
+        model.test(analysis.truth, **analysis.inference_options)

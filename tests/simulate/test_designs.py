@@ -1,4 +1,4 @@
-"""The twelve designs against the laws that the papers state, and a user's own design."""
+"""The twelve designs against the distributions that the papers state, and a user's own design."""
 
 from dataclasses import replace
 
@@ -11,28 +11,28 @@ from censel.simulate import DESIGNS, Design
 from censel.simulate._design import censoring_constant
 
 N = 20_000
-HALF, UNIT = stats.norm(0, 0.5), stats.uniform(0, 1)
+HALF, UNIFORM = stats.norm(0, 0.5), stats.uniform(0, 1)
 
 
 def normal(sd, slope=0):
     return lambda x, c: stats.norm(c + slope * x, sd).cdf
 
 
-def on_the_time_scale(law):
-    return lambda x, c: lambda log_time: law(np.exp(c)).cdf(np.exp(log_time))
+def on_the_time_scale(distribution):
+    return lambda x, c: lambda log_time: distribution(np.exp(c)).cdf(np.exp(log_time))
 
 
-# The laws of x, of log(time) given x, and of the log censoring time given x and c.
+# The distributions of x, of log(time) given x, and of the log censoring time given x and c.
 PAPERS = {
     "fang-A": (HALF, lambda x: stats.norm(1 + x, 0.5), normal(4)),
     "fang-B": (None, lambda x: stats.norm(1 + x, 0.5), normal(4)),
     "fang-C": (HALF, lambda x: stats.weibull_min(1.843, loc=x), normal(4)),
     "fang-D": (HALF, lambda x: stats.norm(1 + x, 0.5), normal(np.sqrt(15), slope=2)),
     "fang-E": (HALF, lambda x: stats.norm(1 + x, abs(x)), normal(4)),
-    "zhao-yang-1": (UNIT, lambda x: stats.norm(x, 0.5), normal(0.5)),
-    "zhao-yang-2": (UNIT, lambda x: stats.norm(x, 0.5), normal(0.5, slope=1)),
-    "zhao-yang-3": (UNIT, lambda x: stats.norm(x, 0.5), normal(0.5)),
-    "zhao-yang-4": (UNIT, lambda x: stats.norm(x, 0.5), normal(0.5, slope=1)),
+    "zhao-yang-1": (UNIFORM, lambda x: stats.norm(x, 0.5), normal(0.5)),
+    "zhao-yang-2": (UNIFORM, lambda x: stats.norm(x, 0.5), normal(0.5, slope=1)),
+    "zhao-yang-3": (UNIFORM, lambda x: stats.norm(x, 0.5), normal(0.5)),
+    "zhao-yang-4": (UNIFORM, lambda x: stats.norm(x, 0.5), normal(0.5, slope=1)),
     "bouadoumou-1": (
         stats.uniform(-1, 2),
         lambda x: stats.gumbel_l(2 * x),
@@ -67,7 +67,7 @@ def test_every_design_is_checked():
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_design_has_the_laws_of_its_paper(name):
+def test_a_design_has_the_distributions_of_its_paper(name):
     covariate, response, censoring = PAPERS[name]
     X, time, event = DESIGNS[name].sample(N, censoring=0, rng=1)
     x = X[:, 0]

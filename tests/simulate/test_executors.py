@@ -75,7 +75,7 @@ def test_dask(serial, client):
 
 def test_dask_with_a_worker_lost_midway(serial, client, tmp_path):
     logs = {pid: tmp_path / str(pid) for pid in client.run(os.getpid).values()}
-    usual, last_words = DESIGN.errors, tmp_path / "last words"
+    usual, crash_note = DESIGN.errors, tmp_path / "crash"
     for log in logs.values():
         log.touch()
 
@@ -85,14 +85,14 @@ def test_dask_with_a_worker_lost_midway(serial, client, tmp_path):
             with log.open("a") as file:
                 file.write(".")
             if log.stat().st_size == 6:
-                with suppress(FileExistsError), last_words.open("x") as file:
+                with suppress(FileExistsError), crash_note.open("x") as file:
                     drawn = sum(each.stat().st_size for each in logs.values())
                     print(os.getpid(), drawn, file=file, flush=True)
                     os._exit(1)
         return usual(rng, x)
 
     result = run(replace(DESIGN, errors=errors), client.get_executor())
-    lost, drawn = map(int, last_words.read_text().split())
+    lost, drawn = map(int, crash_note.read_text().split())
     assert 6 <= drawn < COUNT
     assert lost not in client.run(os.getpid).values()
     assert_equal(result, serial)

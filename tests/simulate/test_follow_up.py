@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import censel
+from censel._frontend.arguments import as_seed
 from censel.simulate import DESIGNS, SCENARIOS, Design, Scenario, study
 
 
@@ -33,8 +34,8 @@ def test_the_censored_are_at_risk_for_that_much_of_their_bin(rounding, censored_
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_sees_more_events_the_later_follow_up_ends(name):
     samples = [
-        SCENARIOS[name].sample(4000, resolution=0.2, censored_at=reading, rng=0)
-        for reading in ("start", "within", "end")
+        SCENARIOS[name].sample(4000, resolution=0.2, censored_at=convention, rng=0)
+        for convention in ("start", "within", "end")
     ]
     assert np.all(np.diff([sample["event"].sum() for sample in samples]) > 0)
     assert_array_equal(
@@ -46,7 +47,7 @@ def test_every_scenario_sees_more_events_the_later_follow_up_ends(name):
 def test_a_study_draws_it_and_tells_its_fits(design):
     how = {"resolution": 0.5, "censored_at": "start"}
     result = study(design, n=3000, n_samples=1, statistic="wald", rng=7, **how)
-    seed = np.random.SeedSequence(censel._frontend.arguments.as_seed(7), spawn_key=(0,))
+    seed = np.random.SeedSequence(as_seed(7), spawn_key=(0,))
     sample = design.sample(3000, rng=seed, **how)
     fit = censel.fit(**sample, **how) if isinstance(sample, dict) else censel.fit(*sample, **how)
     assert_array_equal(result.estimates[0], fit.coef)

@@ -1,4 +1,4 @@
-"""Rounded times and whole study designs: their laws, and studies of them."""
+"""Rounded times and whole study designs: their distributions, and studies of them."""
 
 import pickle
 from dataclasses import replace
@@ -27,10 +27,10 @@ ARRAYS = {
 every_scenario = pytest.mark.parametrize("name", SCENARIOS)
 
 
-def samples(design, n, count):
-    """The data that `study` draws from ``rng=1``."""
+def samples(design, *, n, count):
+    """Draw the samples that `study` draws from ``rng=1``."""
     seed = int(np.random.default_rng(1).integers(2**63))
-    return replicate(lambda *data, **more: (data, more), design, n, 0.3, count, seed, None)
+    return replicate(lambda *data, **more: (data, more), design, n=n, n_samples=count, seed=seed)
 
 
 def test_a_seed_gives_the_draws_that_it_always_gave():
@@ -41,7 +41,7 @@ def test_a_seed_gives_the_draws_that_it_always_gave():
         rtol=1e-4,
     )
     assert_allclose(
-        samples(DESIGNS["fang-A"], 3, 2)[1][0][1], [0.429082, 2.08629, 0.0573374], rtol=1e-4
+        samples(DESIGNS["fang-A"], n=3, count=2)[1][0][1], [0.429082, 2.08629, 0.0573374], rtol=1e-4
     )
 
 
@@ -105,7 +105,7 @@ def test_what_n_counts():
 @every_scenario
 def test_a_study_of_a_scenario_equals_its_fits_made_one_by_one(name):
     result = study(name, n=400, n_samples=3, method="logrank", **QUICK)
-    drawn = samples(SCENARIOS[name], 400, 3)
+    drawn = samples(SCENARIOS[name], n=400, count=3)
     fits = [censel.fit(*data, **more, method="logrank") for data, more in drawn]
     ends = np.array([fit.conf_int(statistic="wald") for fit in fits])
     truth = np.array(SCENARIOS[name].coef)
@@ -128,7 +128,7 @@ def test_a_study_of_a_scenario_equals_its_fits_made_one_by_one(name):
 def test_fits_are_told_of_the_rounding_unless_their_options_speak_of_it(rounding, options, told):
     how = {"resolution": 0.5, "rounding": rounding, "fit_options": options}
     result = study("fang-B", n=300, n_samples=1, **how, **QUICK)
-    (((X, time, event), _),) = samples(DESIGNS["fang-B"], 300, 1)
+    (((X, time, event), _),) = samples(DESIGNS["fang-B"], n=300, count=1)
     time = 0.5 * (np.ceil if rounding == "up" else np.floor)(time / 0.5)
     assert_array_equal(result.estimates[0], censel.fit(X, time, event, **told).coef)
 

@@ -1,4 +1,4 @@
-"""What a study counts, against fits made one by one and against known answers."""
+"""What a study counts, against fits made one by one and against known results."""
 
 from dataclasses import replace
 
@@ -8,11 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import censel
 from censel.simulate import DESIGNS, Design, study
+from censel.simulate._analysis import SampleResult
 from censel.simulate._replicate import replicate
-from censel.simulate._study import _Outcome, _tally, median_with_error
+from censel.simulate._tally import median_with_error, tally
 
 QUICK = {"calibration": "asymptotic"}
-TWO = Design(
+TWO_SLOPES = Design(
     coef=[0.3, 0],
     intercept=1,
     covariates=lambda rng, n: rng.normal(size=(n, 2)),
@@ -21,22 +22,28 @@ TWO = Design(
 )
 
 
-def samples(design, n, censoring, count, rng):
-    """The data that `study` draws from this ``rng``."""
+def samples(design, *, n, censoring, count, rng):
+    """Draw the samples that `study` draws from this ``rng``."""
     seed = int(np.random.default_rng(rng).integers(2**63))
-    return replicate(lambda *data: data, design, n, censoring, count, seed, None)
+    return replicate(
+        lambda *data: data, design, n=n, n_samples=count, seed=seed, censoring=censoring
+    )
 
 
 def test_a_study_equals_its_fits_made_one_by_one():
-    result = study(TWO, n=60, n_samples=30, level=0.7, method="buckley-james", rng=1, **QUICK)
-    data = samples(TWO, 60, 0.3, 30, rng=1)
+    result = study(
+        TWO_SLOPES, n=60, n_samples=30, level=0.7, method="buckley-james", rng=1, **QUICK
+    )
+    data = samples(TWO_SLOPES, n=60, censoring=0.3, count=30, rng=1)
     fits = [censel.fit(*sample, method="buckley-james") for sample in data]
     ends = np.array([fit.conf_int(level=0.7, **QUICK) for fit in fits])
     low, high = ends[..., 0], ends[..., 1]
     assert result.names == ("x0", "x1")
     assert_array_equal(result.estimates, [fit.coef for fit in fits])
     assert_array_equal(result.intervals, ends)
-    assert_array_equal(result.coverage, ((low <= TWO.coef) & (high >= TWO.coef)).mean(axis=0))
+    assert_array_equal(
+        result.coverage, ((low <= TWO_SLOPES.coef) & (high >= TWO_SLOPES.coef)).mean(axis=0)
+    )
     assert_allclose(result.power, 1 - ((low <= 0) & (high >= 0)).mean(axis=0))
     assert_array_equal(result.median_width, np.median(high - low, axis=0))
     assert result.censored == pytest.approx(np.mean([~event for *_, event in data]))
@@ -48,15 +55,24 @@ def test_a_study_equals_its_fits_made_one_by_one():
 
 def test_a_joint_study_tests_the_truth_and_zero():
     terms = ["Intercept", "x0"]
+    design = replace(TWO_SLOPES, intercept=0.1)
     result = study(
-        replace(TWO, intercept=0.1), n=60, n_samples=20, method="stute", level=0.6, terms=terms,
-        joint=True, rng=2,
-    )  # fmt: skip
-    data = samples(replace(TWO, intercept=0.1), 60, 0.3, 20, rng=2)
+        design,
+        n=60,
+        n_samples=20,
+        method="stute",
+        level=0.6,
+        terms=terms,
+        joint=True,
+        rng=2,
+    )
+    data = samples(design, n=60, censoring=0.3, count=20, rng=2)
     fits = [censel.fit(*sample, method="stute") for sample in data]
-    true, zero = (np.array([f.test(v, terms=terms).pvalue for f in fits]) for v in ([0.1, 0.3], 0))
+    at_truth = np.array([fit.test([0.1, 0.3], terms=terms).pvalue for fit in fits])
+    at_zero = np.array([fit.test(0, terms=terms).pvalue for fit in fits])
     assert result.names == ("Intercept, x0",)
-    assert (result.coverage[0], result.power[0]) == ((true > 0.4).mean(), (zero <= 0.4).mean())
+    assert result.coverage[0] == (at_truth > 0.4).mean()
+    assert result.power[0] == (at_zero <= 0.4).mean()
     assert np.isnan(result.median_width[0])
     assert result.n_empty[0] == 0
 
@@ -64,13 +80,13 @@ def test_a_joint_study_tests_the_truth_and_zero():
 def test_fit_options_reach_the_fit():
     options = {"quantile": 0.3}
     result = study("fang-A", n=80, n_samples=1, method="median", fit_options=options, rng=3)
-    (data,) = samples(DESIGNS["fang-A"], 80, 0.3, 1, rng=3)
+    (data,) = samples(DESIGNS["fang-A"], n=80, censoring=0.3, count=1, rng=3)
     assert_array_equal(result.estimates[0], censel.fit(*data, method="median", **options).coef)
 
 
 def test_failed_fits_count_against_coverage():
     result = study("fang-B", n=10, censoring=0.75, n_samples=100, rng=4, **QUICK)
-    data = samples(DESIGNS["fang-B"], 10, 0.75, 100, rng=4)
+    data = samples(DESIGNS["fang-B"], n=10, censoring=0.75, count=100, rng=4)
     hopeless = np.array([len(set(x[event, 0])) < 2 for x, _, event in data])
     failed = np.isnan(result.estimates[:, 0])
     assert 20 < hopeless.sum() < 80
@@ -81,12 +97,25 @@ def test_failed_fits_count_against_coverage():
     assert result.coverage[0] == np.sum((low <= 1) & (high >= 1)) / 100
 
 
-def test_the_tally_of_five_outcomes():
-    def outcome(low, high):
-        return _Outcome(10, 2, "", 1.0, np.array([[low, high]]), low <= 1 <= high, low > 0)
+def test_the_tally_of_five_samples():
+    def with_interval(low, high):
+        return SampleResult(
+            n_subjects=10,
+            n_censored=2,
+            estimate=1.0,
+            interval=np.array([[low, high]]),
+            covers=low <= 1 <= high,
+            rejects=low > 0,
+        )
 
-    outcomes = [outcome(0.5, 1.5), outcome(2, 5), outcome(-np.inf, 2), outcome(np.nan, np.nan)]
-    result = _tally([*outcomes, _Outcome(10, 7, "unsolved")], ("x0",), 1, False)
+    results = [
+        with_interval(0.5, 1.5),
+        with_interval(2, 5),
+        with_interval(-np.inf, 2),
+        with_interval(np.nan, np.nan),
+        SampleResult(n_subjects=10, n_censored=7, failure="unsolved"),
+    ]
+    result = tally(results, terms=["x0"], n_slopes=1, joint=False)
     assert (result.coverage[0], result.power[0], result.failure_rate) == (0.4, 0.4, 0.2)
     assert_allclose([result.coverage_se[0], result.power_se[0]], np.sqrt(0.4 * 0.6 / 5))
     assert result.failure_rate_se == pytest.approx(np.sqrt(0.2 * 0.8 / 5))
@@ -102,7 +131,7 @@ def test_a_study_in_which_every_fit_fails():
     assert "5 failed fits" in repr(result)
 
 
-def test_the_error_of_a_median_matches_its_spread():
+def test_the_standard_error_of_a_median_matches_its_standard_deviation():
     values = np.random.default_rng(5).exponential(size=(1000, 900))
     medians, errors = np.array([median_with_error(row) for row in values]).T
     assert errors.mean() == pytest.approx(medians.std(), rel=0.1)
