@@ -1,3 +1,6 @@
+"""The bundled data sets, against what their docstrings say of them."""
+
+import re
 import sys
 
 import numpy as np
@@ -59,3 +62,11 @@ def test_missing_dependency_names_its_install_command(monkeypatch):
         datasets.load_freireich(as_frame=True)
     with pytest.raises(ImportError, match=r'pip install scikit-learn.*"\.\[sklearn\]"'):
         require("sklearn", "sklearn")
+
+
+@pytest.mark.parametrize("name", datasets.NAMES)
+def test_each_loader_documents_its_rows_and_columns(name):
+    loader = getattr(datasets, f"load_{name}")
+    data = loader()
+    assert f"The {len(data['event']):,} rows" in loader.__doc__
+    assert re.findall(r"^ +- ``(\w+)``", loader.__doc__, re.MULTILINE) == list(data)
