@@ -1,7 +1,8 @@
-"""`functools.cached_property` without the lock that it has before Python 3.12.
+"""A `functools.cached_property` without the lock that it has before Python 3.12.
 
-That lock is shared by all instances, so threads would queue on it and a fork could inherit it
-held. Threads that race here just compute equal values.
+That lock is shared by all instances of a class, so threads would queue on it, and a forked process
+could inherit it while it is held. Without it, two threads may both compute a value. They compute
+the same one, and the first to finish is kept.
 """
 
 import sys
@@ -12,13 +13,18 @@ if TYPE_CHECKING or sys.version_info >= (3, 12):
 else:
 
     class cached_property:
+        """A property that is computed on first use, and then stored on the instance."""
+
         def __init__(self, compute: Any) -> None:
-            self._compute, self.__doc__ = compute, compute.__doc__
+            self._compute = compute
+            self.__doc__ = compute.__doc__
 
         def __get__(self, instance: Any, owner: Any = None) -> Any:
             if instance is None:
                 return self
-            return instance.__dict__.setdefault(self._compute.__name__, self._compute(instance))
+            # From here on, Python finds the stored value first, and does not call this method.
+            value = self._compute(instance)
+            return instance.__dict__.setdefault(self._compute.__name__, value)
 
 
 __all__ = ["cached_property"]

@@ -1,23 +1,33 @@
-"""Optional dependencies, imported on first use."""
+"""Import optional dependencies on first use."""
 
 import importlib
 from types import ModuleType
 
-_DISTRIBUTIONS = {"sklearn": "scikit-learn"}
+_PIP_NAMES = {"sklearn": "scikit-learn"}
+"""The packages that are installed under one name and imported under another."""
 
 
 def require(module: str, extra: str | None = None) -> ModuleType:
-    """Import `module`, or say how to install it; `extra` is the extra of censel that has it."""
-    package = module.partition(".")[0]
+    """Import a module, or raise an error that says how to install it.
+
+    ``extra`` names the extra of censel that includes the module, if there is one.
+    """
+    package = _top_package(module)
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] != package:
+        if _top_package(error.name or "") != package:
             raise  # The package is there but broken, and its own message says why.
-        name = _DISTRIBUTIONS.get(package, package)
+
+        name = _PIP_NAMES.get(package, package)
         remedy = f"`pip install {name}`"
         if extra is not None:
             remedy += f', or `pip install ".[{extra}]"` in a clone of censel'
         raise ImportError(
             f"This feature needs {name}, which is not installed. Run {remedy}.", name=package
         ) from error
+
+
+def _top_package(module: str) -> str:
+    package, _, _ = module.partition(".")
+    return package
