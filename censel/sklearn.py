@@ -226,11 +226,11 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         validate_data(self, X, reset=False, skip_check_array=True)
         encoder = self.result_._encoder
-        if not is_pandas(X, "DataFrame") or X.shape[1] != len(encoder._inputs):
+        if not is_pandas(X, "DataFrame") or X.shape[1] != len(encoder.input_kinds):
             return X
-        if encoder._named and all(isinstance(name, str) for name in X.columns):
+        if encoder.named and all(isinstance(name, str) for name in X.columns):
             return X
-        return X.set_axis(list(encoder._inputs), axis="columns")
+        return X.set_axis(list(encoder.input_kinds), axis="columns")
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,7 +138,7 @@ def _variables(fit: Fit) -> tuple[dict[str, Floats], set[str]]:
 
 def _is_folded(fit: Fit, name: str, values: Floats) -> bool:
     """Whether values read back from a term, such as a spline in abs(x), are not the variable's."""
-    kept = fit._encoder._quantiles.get(name)
+    kept = fit._encoder.quantiles.get(name)
     found = quantiles_of(values, fit._model.sample.design.mass)
     if kept is None or found is None:
         return False

@@ -92,8 +92,8 @@ class Effect(Contrasts):
 
 def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Quantiles:
     """Those of a numeric variable in the rows of the fit."""
-    if name in fit._encoder._quantiles:
-        return fit._encoder._quantiles[name]
+    if name in fit._encoder.quantiles:
+        return fit._encoder.quantiles[name]
     # It is a column of the model, or else the fit was saved by a release that kept no quantiles.
     sample = fit._model.sample
     values = settings.read_back(name, sample.x, sample.shift, sample.scale)
@@ -133,7 +133,7 @@ def _variable(fit: Fit, settings: Settings, name: Any) -> str:
     used = frozenset().union(*(settings.uses[j] for j in columns))
     if len(used) == 1:
         return next(iter(used))
-    stratifying = [*fit._encoder.strata_inputs(), *fit._encoder._stratum_level]
+    stratifying = [*fit._encoder.strata_inputs(), *fit._encoder.stratum_constants]
     if isinstance(name, str) and name in stratifying and name not in settings.inputs:
         raise different_strata(name, f"The values of {name!r}")
     return choose(name, list(settings.inputs), "variable")

@@ -159,4 +159,4 @@ def _with_quantiles(dataset: Dataset, subjects: Records) -> Encoder:
         found = quantiles_of(values[subjects.position], subjects.design.mass)
         if found is not None:
             quantiles[name] = found
-    return replace(dataset.encoder, _quantiles=quantiles)
+    return replace(dataset.encoder, quantiles=quantiles)

@@ -1,102 +1,148 @@
-"""formulaic's algebra of terms, watched for operations that lose a term or never end."""
+"""Expand the right side of a formula into terms, with formulaic's parser.
+
+formulaic does the algebra. Its operators are wrapped for two reasons. It is
+silent when an operation changes nothing, as in ``age**2`` or ``. - Age``, which is nearly always a
+mistake. And it has no limit on the number of terms, so a long product would never finish.
+"""
 
 import functools
-from collections.abc import Callable
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from censel._frontend.limits import MAX_COLUMNS
 from censel._optional import require
 
-# Terms may be subtracted again, so a formula may pass the limit on columns along the way.
+INTERCEPT = "1"
+"""The intercept, as formulaic prints it."""
+
 _MOST_TERMS = 4 * MAX_COLUMNS
-_MOST_PRODUCTS = 40 * MAX_COLUMNS
+"""The most terms that a product may give.
+
+Terms can be subtracted again, so a valid formula may pass the limit on columns along the way.
+"""
+
+_MOST_PRODUCTS = 10 * _MOST_TERMS
+"""The most pairs of terms that are multiplied before the result is counted.
+
+It is above `_MOST_TERMS` because many pairs give the same term, as ``a:b`` and ``b:a`` do.
+"""
+
+_NOTES = "censel_notes"
+
+Operation = Callable[..., Any]
+"""A function from sets of formulaic's terms to such a set."""
+
+
+class Subtraction(NamedTuple):
+    """A term that was subtracted from others that did not include it."""
+
+    term: str
+    others: list[str]
+
+
+class Power(NamedTuple):
+    """A single term that was raised to a power."""
+
+    term: str
+    exponent: str
 
 
 @dataclass
-class Slips:
-    """Operations that changed nothing."""
+class Notes:
+    """The operations in an expansion that changed nothing."""
 
-    subtracted: list[tuple[str, list[str]]] = field(default_factory=list)  # And what was there.
-    crossed: list[str] = field(default_factory=list)  # With itself.
-    raised: list[tuple[str, str]] = field(default_factory=list)  # And the power.
-
-
-_slips: ContextVar[Slips] = ContextVar("censel_slips")
+    subtractions: list[Subtraction] = field(default_factory=list)
+    self_products: list[str] = field(default_factory=list)
+    powers: list[Power] = field(default_factory=list)
 
 
-def expand(source: str) -> tuple[Any, Slips]:
-    """The right side of a formula as formulaic's terms, and the slips in it."""
-    slips = Slips()
-    token = _slips.set(slips)
-    try:
-        return require("formulaic", "formula").Formula(source, _parser=_parser()), slips
-    finally:
-        _slips.reset(token)
+def expand(source: str) -> tuple[Any, Notes]:
+    """Return formulaic's terms for a right side, and the notes on its operations."""
+    formulaic = require("formulaic", "formula")
+    notes = Notes()
+    return formulaic.Formula(source, _parser=_parser(), _context={_NOTES: notes}), notes
 
 
 @functools.cache
 def _parser() -> Any:
+    """Build formulaic's default parser, with its operators wrapped."""
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
-    from formulaic.parser.types import Operator
 
     class Resolver(DefaultOperatorResolver):
         @property
         def operators(self) -> list[Any]:
-            plain = super().operators
-            cross = next(each.to_terms for each in plain if each.symbol == ":")
-            power = functools.partial(_power, cross)
-            watches: dict[str, Callable[..., Any]] = {"-": _subtract, "**": power, "^": power}
-            watches |= dict.fromkeys(("*", ":", "/", "in"), _multiply)
+            defaults = super().operators
+            interact = next(operator for operator in defaults if operator.symbol == ":")
+            power = functools.partial(_power, interact.to_terms)
 
-            def watched(each: Any) -> Any:
-                watch = watches[each.symbol]
-                return Operator(
-                    each.symbol,
-                    arity=each.arity,
-                    precedence=each.precedence,
-                    associativity=each.associativity,
-                    fixity=each.fixity,
-                    to_terms=lambda *sides: watch(each.to_terms, *sides),
-                )
-
-            return [watched(each) if each.symbol in watches else each for each in plain]
+            wrappers: dict[str, Operation] = {"-": _subtract, "**": power, "^": power}
+            wrappers |= dict.fromkeys(("*", ":", "/", "in"), _multiply)
+            return [_wrapped(operator, wrappers.get(operator.symbol)) for operator in defaults]
 
     return DefaultFormulaParser(operator_resolver=Resolver())
 
 
-def _variables(terms: Any) -> list[str]:
+def _wrapped(operator: Any, wrapper: Operation | None) -> Any:
+    """Return an operator that calls ``wrapper(default_operation, notes, *operands)``."""
+    if wrapper is None:
+        return operator
+
+    def to_terms(*operands: Any, context: Mapping[str, Any]) -> Any:
+        default = functools.partial(operator.to_terms, context=context)
+        return wrapper(default, context[_NOTES], *operands)
+
+    return type(operator)(
+        operator.symbol,
+        arity=operator.arity,
+        precedence=operator.precedence,
+        associativity=operator.associativity,
+        fixity=operator.fixity,
+        to_terms=to_terms,
+    )
+
+
+def _labels(terms: Any) -> list[str]:
+    """Return the labels of the terms that are not constants."""
     return [str(term) for term in terms if term.degree]
 
 
-def _subtract(plain: Callable[..., Any], *sides: Any) -> Any:
-    there = sides[0] if len(sides) == 2 else ()
-    absent = [str(term) for term in sides[-1] if term not in there and str(term) != "1"]
-    _slips.get().subtracted += [(term, _variables(there)) for term in absent]
-    return plain(*sides)
+def _subtract(default: Operation, notes: Notes, *operands: Any) -> Any:
+    is_unary = len(operands) == 1
+    present = () if is_unary else operands[0]
+    for term in operands[-1]:
+        if term not in present and str(term) != INTERCEPT:
+            notes.subtractions.append(Subtraction(str(term), _labels(present)))
+    return default(*operands)
 
 
-def _multiply(plain: Callable[..., Any], left: Any, right: Any) -> Any:
-    if len(left) == len(right) == 1 and _variables(left) == _variables(right):
-        _slips.get().crossed += _variables(left)
-    if len(left) * len(right) > _MOST_PRODUCTS or len(terms := plain(left, right)) > _MOST_TERMS:
-        raise ValueError(
-            f"The formula crosses its terms into more than {_MOST_TERMS:,}, and the limit is "
-            f"{MAX_COLUMNS:,} columns. Join terms with +, or write (a + b + c) ** 2 for all pairs."
-        )
-    return terms
+def _multiply(default: Operation, notes: Notes, left: Any, right: Any) -> Any:
+    if len(left) == len(right) == 1 and _labels(left) == _labels(right):
+        notes.self_products += _labels(left)
+
+    if len(left) * len(right) <= _MOST_PRODUCTS:
+        terms = default(left, right)
+        if len(terms) <= _MOST_TERMS:
+            return terms
+    raise ValueError(
+        f"The formula crosses its terms into more than {_MOST_TERMS:,}, and the limit is "
+        f"{MAX_COLUMNS:,} columns. Join terms with +, or write (a + b + c) ** 2 for all pairs."
+    )
 
 
-def _power(cross: Callable[..., Any], plain: Callable[..., Any], base: Any, power: Any) -> Any:
-    """Cross one factor at a time: formulaic would list every product before merging any."""
+def _power(interact: Operation, default: Operation, notes: Notes, base: Any, power: Any) -> Any:
+    """Multiply by the base once at a time. formulaic lists every product before merging any."""
     exponent = " + ".join(map(str, power))
-    if len(variables := _variables(base)) == 1 and exponent != "1":
-        _slips.get().raised.append((variables[0], exponent))
+    labels = _labels(base)
+    if len(labels) == 1 and exponent != "1":
+        notes.powers.append(Power(labels[0], exponent))
         return base
     if not exponent.isdecimal():
-        return plain(base, power)
+        return default(base, power)  # formulaic says what is wrong.
+
+    # A power above the number of terms adds no interaction.
+    highest_order = min(int(exponent), len(base))
     terms = base
-    for _ in range(min(int(exponent), len(base)) - 1):
-        terms = _multiply(cross, terms, base)
+    for _ in range(highest_order - 1):
+        terms = _multiply(interact, notes, terms, base)
     return terms

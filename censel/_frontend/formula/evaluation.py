@@ -1,324 +1,312 @@
-"""Run an expression on the user's own columns, and check each step of it.
+"""Run an expression one step at a time.
 
-A step is what pandas makes of it, except where that is an error or a silent slip: integers that
-overflow, booleans added by logical or, and digits or durations that meet a number.
+Each step gives what pandas gives, except where that is an error or silently wrong:
+
+- Integers do not overflow, and booleans add as 0 and 1.
+- Digits stored as text, and durations, count as numbers when they meet numbers. They are called
+  "number-like" here.
+- A summary of the rows, such as ``x.mean()``, is remembered for new rows.
+
+formulaic runs an expression with a single `eval`, which leaves no room for these corrections.
 """
 
 import contextlib
 import copy
-import datetime
 import functools
-import inspect
 import numbers
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from types import CodeType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from censel._frontend.columns.column import Column, Level
-from censel._frontend.columns.dates import from_days, pandas_unit
-from censel._frontend.columns.precision import is_narrow
 from censel._frontend.columns.reading import is_pandas
 from censel._frontend.columns.text import match_levels, parse_number
-from censel._frontend.formula.scope import Categorical, is_stateful, vocabulary
-from censel._frontend.formula.steps import OPERATOR_NAMES
-from censel._optional import require
+from censel._frontend.formula.operands import (
+    apply_safely,
+    as_floats,
+    dtype_kind,
+    is_number,
+    is_numeric_function,
+    is_text_or_time,
+    leaves,
+    mentioned_values,
+    widened,
+)
+from censel._frontend.formula.series import to_series
+from censel._frontend.formula.steps import CALL, OPERATE, OPERATOR_NAMES, WIDEN
+from censel._frontend.formula.vocabulary import Categorical, is_stateful, vocabulary
 
-_LOGICAL = ("invert", "and_", "or_", "xor")
-_ARITHMETIC_METHODS = ("min", "max", "sum", "cumsum", "rank", "round")
-_FILLING_METHODS = ("fillna", "where", "mask", "replace")
+_LOGICAL_OPERATORS = ("invert", "and_", "or_", "xor")
+_DURATION_OPERATORS = ("add", "sub", "mul", "truediv", "neg")
+_EQUALITIES = ("eq", "ne", "isin")
 _ORDERINGS = ("lt", "le", "gt", "ge", "between")
-_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic")
-_NOT_NUMBERS = (str, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+_NUMERIC_METHODS = ("min", "max", "sum", "cumsum", "rank", "round")
+_FILLING_METHODS = ("fillna", "where", "mask", "replace")
 
 
-def own_type(column: Column) -> str | None:
-    """The precision of floats, or the unit of dates or durations, as the name of a NumPy type."""
-    if column.kind == "date":
-        return f"datetime64[{pandas_unit(column.values.dtype)}]"
-    if column.form == "duration":
-        return f"timedelta64[{column.time_unit}]"
-    return column.values.dtype.name if column.values.dtype.kind == "f" else None
+class _NumberLike(NamedTuple):
+    """A series of digits or durations."""
 
-
-def own_series(column: Column, dtype: str | None = None) -> Any:
-    """A private pandas copy of a column.
-
-    `dtype` is the `own_type` that the column had in the fit. Without it, floats are in double
-    precision, and dates and durations in microseconds.
-    """
-    pandas, values = require("pandas", "formula"), column.values
-    if column.kind == "category":
-        return pandas.Series(pandas.Categorical.from_codes(values, column.levels, ordered=True))
-    if column.kind == "text":
-        return pandas.Series(np.array([*column.levels, np.nan], dtype=object)[values], dtype=object)
-    if column.kind == "date" or column.form == "duration":
-        unit = "us" if dtype is None else np.datetime_data(dtype)[0]
-        if column.form == "duration":
-            return pandas.Series(from_days(values, unit))
-        # pandas refuses a date that the unit cannot hold, where NumPy would wrap it around.
-        dates = pandas.Series(values.astype(own_type(column))).dt.as_unit(unit)
-        return dates.dt.tz_localize("UTC").dt.tz_convert(column.zone) if column.zone else dates
-    if column.form == "integer" and np.array_equal(whole := values.astype(np.int64), values):
-        return pandas.Series(whole, copy=False)
-    if values.dtype.kind == "b":
-        return pandas.Series(values.copy(), copy=False)
-    return pandas.Series(values.astype(_precision(values, dtype)), copy=False)
-
-
-def _precision(values: np.ndarray, dtype: str | None) -> np.dtype:
-    """The coarser of the precisions of some numbers and of the fit, in which both have one 0.3."""
-    if dtype is None:
-        return np.dtype(np.float64)
-    fitted = np.dtype(dtype)
-    if is_narrow(values.dtype) and values.itemsize <= fitted.itemsize:
-        return np.dtype(values.dtype.name)
-    if is_narrow(fitted) and (np.abs(values) > float(np.finfo(fitted).max)).any():
-        return np.dtype(np.float64)
-    return fitted
+    series: Any
+    """It is held so that no other object can be given its id."""
+    spellings: tuple[Level, ...]
+    """The distinct texts, if it is a column of digits as the user gave it."""
 
 
 class Evaluation:
-    """One run of an expression. What its calls learn from the rows is kept in `learnt`.
+    """One run of an expression that has been compiled into steps.
 
-    `dtypes` has each column's `own_type` in the fit, and `orders` each category's declared levels.
+    Parameters
+    ----------
+    source : str
+        The code of the expression.
+    columns : mapping
+        The column for each identifier.
+    learnt : dict
+        What each call has learnt from the rows of the fit, by the call's number.
+    learning : bool
+        Whether these are the rows of the fit, so that the run fills in `learnt`.
+    dtypes : mapping
+        The NumPy type that each column of floats, dates or durations had in the fit.
+    orders : mapping
+        The declared levels of each categorical column.
+
+    Attributes
+    ----------
+    is_row_wise : bool
+        Whether every step so far is known to treat each row on its own.
     """
 
     def __init__(
         self,
         source: str,
         columns: Mapping[str, Column],
-        learnt: dict[int, Any],
         *,
+        learnt: dict[int, Any],
         learning: bool,
         dtypes: Mapping[str, str],
         orders: Mapping[str, tuple[Level, ...]],
     ) -> None:
-        self._learnt, self._learning = learnt, learning
+        self._learnt = learnt
+        self._learning = learning
         self._n_rows = len(next(iter(columns.values())))
-        self._series = {
-            alias: own_series(column, dtypes.get(alias)) for alias, column in columns.items()
-        }
-        self._orders = {id(self._series[alias]): order for alias, order in orders.items()}
-        # Digits and durations, which also stand for numbers. Holding them keeps their ids apart.
-        self._numeric: dict[int, tuple[Any, tuple[Level, ...]]] = {
-            id(self._series[alias]): (self._series[alias], column.levels)
-            for alias, column in columns.items()
-            if column.form in ("digits", "duration")
-        }
-        dated = any(column.kind == "date" for column in columns.values())
-        self._keeps_durations = dated or ".dt." in source or "imedelta" in source
-        self._seen: set[int] = set()
-        self.row_wise = True  # Whether every step is known to treat each row alone.
+        self._calls_made: set[int] = set()
+        self.is_row_wise = True
 
-    def run(self, code: Any, scope: Mapping[str, Any]) -> Any:
-        steps = {"__call": self._call, "__operate": self._operate, "__widen": _widened}
-        return self._as_number(eval(code, {**scope, **self._series, **steps}))
+        # A series cannot be hashed, so what is known about one is kept under its id.
+        self._series: dict[str, Any] = {}
+        self._declared_levels: dict[int, tuple[Level, ...]] = {}
+        self._number_like: dict[int, _NumberLike] = {}
+        for identifier, column in columns.items():
+            series = to_series(column, dtypes.get(identifier))
+            self._series[identifier] = series
+            if identifier in orders:
+                self._declared_levels[id(series)] = orders[identifier]
+            if column.form in ("digits", "duration"):
+                self._number_like[id(series)] = _NumberLike(series, spellings=column.levels)
 
-    def _as_number(self, value: Any) -> Any:
-        if isinstance(value, list | tuple) and any(id(item) in self._numeric for item in value):
-            return [self._as_number(item) for item in value]
-        return _loosened(value) if id(value) in self._numeric else value
+        # In (wait / 7).dt.days or start + wait * 2, arithmetic must give a duration again.
+        has_dates = any(column.kind == "date" for column in columns.values())
+        names_durations = "Timedelta" in source or "timedelta" in source
+        self._keeps_durations = has_dates or names_durations or ".dt." in source
 
-    def _names_no_text(self, operands: Sequence[Any]) -> bool:
-        """Whether nothing beside the digits and durations is itself text, a date or a duration."""
-        return not any(
-            isinstance(item, _NOT_NUMBERS) or item is str or _kind(item) in ("O", "U", "m", "M")
-            for operand in _leaves(operands)
-            for item in _leaves(_mentions(operand))
-            if id(item) not in self._numeric
+    def run(self, code: CodeType, scope: Mapping[str, Any]) -> Any:
+        """Return the value of the code. `scope` has the names in it that are not columns."""
+        steps = {CALL: self._call, OPERATE: self._operate, WIDEN: widened}
+        value = eval(code, {**scope, **self._series, **steps})
+        return self._as_number(value)
+
+    def _operate(self, position: int, *operands: Any) -> Any:
+        """Take the step for an operator."""
+        name = OPERATOR_NAMES[position]
+        function = getattr(operator, name)
+        if name in _LOGICAL_OPERATORS:
+            _check_logical(name, operands)
+            return function(*operands)
+
+        if name in _EQUALITIES:
+            left, right = operands
+            operands = (self._comparable(left, right), self._comparable(right, left))
+        elif name in _ORDERINGS:
+            operands = tuple(map(self._with_declared_levels, operands))
+        elif name in ("add", "sub") and dtype_kind(operands[0]) == "b":
+            left, right = operands
+            operands = (left.astype(np.int64), right)
+
+        stays_a_duration = (
+            self._keeps_durations
+            and name in _DURATION_OPERATORS
+            and any(dtype_kind(operand) == "m" for operand in operands)
+        )
+        return self._apply(function, operands, is_numeric=not stays_a_duration, evidence=operands)
+
+    def _call(self, number: int, function: Any, /, *args: Any, **options: Any) -> Any:
+        """Take the step for a call."""
+        if is_stateful(function):
+            return self._transform(number, function, args, options)
+        if function is Categorical:
+            factor = Categorical(*args, **options)
+            return replace(factor, digits=id(factor.values) in self._number_like)
+        if number in self._learnt and not self._learning:
+            return copy.deepcopy(self._learnt[number])
+
+        if not isinstance(function, np.ufunc) and function is not vocabulary()["I"]:
+            self.is_row_wise = False
+        if function is np.isin:  # NumPy would take a set for a single value.
+            args = tuple(list(arg) if isinstance(arg, set | frozenset) else arg for arg in args)
+
+        owner = getattr(function, "__self__", None)
+        if is_pandas(owner, "Series"):
+            result = self._method(owner, function.__name__, args, options)
+        else:
+            result = self._apply(
+                functools.partial(function, **options),
+                args,
+                is_numeric=is_numeric_function(function),
+                evidence=[function, *args],
+            )
+
+        if self._learning:
+            self._remember_summary(number, function, operands=(owner, *args), result=result)
+        return result
+
+    def _transform(
+        self, number: int, transform: Any, args: Sequence[Any], options: dict[str, Any]
+    ) -> Any:
+        """Call one of formulaic's transforms, which keeps its knots or means in a dict."""
+        data = args[0]
+        if dtype_kind(data) != "O":
+            data = as_floats(data)
+        options["_state"] = self._learnt.setdefault(number, {})
+        return transform(self._as_number(data), *args[1:], **options)
+
+    def _method(self, series: Any, name: str, args: Sequence[Any], options: dict[str, Any]) -> Any:
+        """Call a method of a pandas series."""
+        if name in _EQUALITIES:
+            args = [self._comparable(arg, series) for arg in args]
+        elif name in _ORDERINGS:
+            series = self._with_declared_levels(series)
+            args = [self._with_declared_levels(arg) for arg in args]
+
+        def method(owner: Any, *method_args: Any) -> Any:
+            return getattr(owner, name)(*method_args, **options)
+
+        if name in _FILLING_METHODS and series.dtype.name == "category":
+            with contextlib.suppress(TypeError):  # A categorical refuses a new level.
+                return method(series, *args)
+            series = series.astype(object)
+
+        # Of a mapping, only the keys are compared with the column.
+        given = list(leaves([*args, *options.values()]))
+        positional = list(leaves(list(arg) if isinstance(arg, dict) else arg for arg in args))
+        evidence = positional or given
+        is_numeric = name in _NUMERIC_METHODS or any(
+            is_number(item) or is_numeric_function(item) for item in evidence
+        )
+        result = self._apply(method, [series, *args], is_numeric=is_numeric, evidence=evidence)
+
+        # After code.replace("1", "2") digits are still digits, but not after code.map(function).
+        keeps_type = id(series) in self._number_like and dtype_kind(result) == dtype_kind(series)
+        if keeps_type and not any(map(_may_bring_words, given)):
+            self._number_like[id(result)] = _NumberLike(result, spellings=())
+        return result
+
+    def _apply(
+        self,
+        function: Callable[..., Any],
+        operands: Sequence[Any],
+        *,
+        is_numeric: bool,
+        evidence: Sequence[Any],
+    ) -> Any:
+        """Apply a function, with number-like operands as numbers if that seems to be meant.
+
+        It does if the function `is_numeric`, and the `evidence` mentions no other text, date or
+        duration. If the function then fails, it is given the operands as they are.
+        """
+        if self._number_like and is_numeric and not self._mentions_text_or_time(evidence):
+            converted = [self._as_number(operand) for operand in operands]
+            if any(map(operator.is_not, converted, operands)):
+                with contextlib.suppress(Exception):
+                    return apply_safely(function, converted)
+        return apply_safely(function, operands)
+
+    def _mentions_text_or_time(self, evidence: Sequence[Any]) -> bool:
+        return any(
+            is_text_or_time(item)
+            for item in mentioned_values(evidence)
+            if id(item) not in self._number_like
         )
 
+    def _as_number(self, value: Any) -> Any:
+        """Convert a number-like series, or those in a list, to floats."""
+        if id(value) in self._number_like:
+            return as_floats(value)
+        if isinstance(value, list | tuple) and any(id(item) in self._number_like for item in value):
+            return [self._as_number(item) for item in value]
+        return value
+
     def _comparable(self, value: Any, column: Any) -> Any:
-        """The text "2" is equal to the number 2, and to a code that is written "02"."""
-        levels = self._numeric.get(id(column), (None, ()))[1]
-        if not levels and _kind(column) not in tuple("biuf"):
+        """Convert text so that "2" equals the number 2 in `column`, or a code written "02"."""
+        spellings: tuple[Level, ...] = ()
+        if id(column) in self._number_like:
+            spellings = self._number_like[id(column)].spellings
+        if not spellings and dtype_kind(column) not in ("b", "i", "u", "f"):
             return value
+
         if isinstance(value, list | tuple | set | frozenset):
             return [self._comparable(item, column) for item in value]
         if not isinstance(value, str):
             return value
-        if (number := parse_number(value)) is None:
+
+        number = parse_number(value)
+        if number is None:
             raise ValueError(f"it compares numbers with the text {value!r}. Compare with a number")
-        return match_levels([value], levels)[0] or value if levels else number
+        if not spellings:
+            return number
+        (spelling,) = match_levels([value], spellings)
+        return spelling or value
 
-    def _in_declared_order(self, value: Any) -> Any:
-        """A category with all its levels, so that one which no row has can still be a bound."""
-        order = self._orders.get(id(value))
-        return value if order is None else value.cat.set_categories(order)
+    def _with_declared_levels(self, value: Any) -> Any:
+        """Give a categorical all its levels, so that one which no row has can still be a bound."""
+        if id(value) in self._declared_levels:
+            return value.cat.set_categories(self._declared_levels[id(value)])
+        return value
 
-    def _operate(self, step: int, *operands: Any) -> Any:
-        name = OPERATOR_NAMES[step]
-        if name in _LOGICAL:
-            whole = [_kind(item) in ("i", "u") for item in operands]
-            if any(whole) and (name in ("invert", "xor") or isinstance(operands[0], int)):
-                raise ValueError("it works on the bits of whole numbers")
-            return getattr(operator, name)(*operands)
-        if name in ("eq", "ne"):
-            operands = tuple(map(self._comparable, operands, operands[::-1]))
-        elif name in _ORDERINGS:
-            operands = tuple(map(self._in_declared_order, operands))
-        elif name in ("add", "sub") and _kind(operands[0]) == "b":
-            operands = (operands[0].astype(np.int64), operands[1])
-        stays = self._keeps_durations and name in ("add", "sub", "mul", "truediv", "neg")
-        stays = stays and any(_kind(item) == "m" for item in operands)
-        return self._step(getattr(operator, name), operands, operands, not stays)
-
-    def _step(
-        self,
-        function: Callable[..., Any],
-        operands: Sequence[Any],
-        met: Sequence[Any],
-        counts: bool,
-    ) -> Any:
-        """A step that `counts` takes digits and durations as numbers, unless they meet text."""
-        if self._numeric and counts and self._names_no_text(met):
-            converted = list(map(self._as_number, operands))
-            if any(map(operator.is_not, converted, operands)):
-                with contextlib.suppress(Exception):
-                    return _checked(function, converted)
-        return _checked(function, operands)
-
-    def _call(self, number: int, function: Any, /, *args: Any, **options: Any) -> Any:
-        if is_stateful(function):
-            options["_state"] = self._learnt.setdefault(number, {})
-            data = args[0] if _kind(args[0]) == "O" else _loosened(args[0])
-            return function(self._as_number(data), *args[1:], **options)
-        if function is Categorical:
-            request = Categorical(*args, **options)
-            return replace(request, digits=id(request.values) in self._numeric)
-        if number in self._learnt and not self._learning:
-            return copy.deepcopy(self._learnt[number])
-        if not isinstance(function, np.ufunc) and function is not vocabulary()["I"]:
-            self.row_wise = False
-        if function is np.isin:  # NumPy would take a set for a single value.
-            args = tuple(list(arg) if isinstance(arg, set | frozenset) else arg for arg in args)
-        if is_pandas(receiver := getattr(function, "__self__", None), "Series"):
-            result = self._method(receiver, function.__name__, args, options)
-        else:
-            call = functools.partial(function, **options)
-            result = self._step(call, args, [function, *args], _is_arithmetic(function))
-        if self._learning:
-            self._remember(number, function, (receiver, *args), result)
-        return result
-
-    def _method(self, receiver: Any, name: str, args: Sequence[Any], options: dict) -> Any:
-        if name in ("isin", "eq", "ne"):
-            args = [self._comparable(arg, receiver) for arg in args]
-        elif name in _ORDERINGS:
-            receiver, *args = map(self._in_declared_order, (receiver, *args))
-        given = list(_leaves([*args, *options.values()]))
-        if name in _FILLING_METHODS and receiver.dtype.name == "category":
-            with contextlib.suppress(TypeError):  # A level that no row has yet is no category.
-                return getattr(receiver, name)(*args, **options)
-            receiver = receiver.astype(object)
-        # Of a mapping, only the keys meet the column.
-        met = list(_leaves([list(arg) if isinstance(arg, dict) else arg for arg in args])) or given
-        counts = name in _ARITHMETIC_METHODS or any(_is_number(v) or _is_arithmetic(v) for v in met)
-        result = self._step(
-            lambda own, *rest: getattr(own, name)(*rest, **options), [receiver, *args], met, counts
-        )
-        if id(receiver) in self._numeric and _kind(result) == _kind(receiver):
-            spelt = [item for item in given if isinstance(item, str) or callable(item)]
-            if all(isinstance(item, str) and parse_number(item) is not None for item in spelt):
-                self._numeric[id(result)] = (result, ())
-        return result
-
-    def _remember(self, number: int, function: Any, operands: Sequence[Any], result: Any) -> None:
-        """Keep a summary of the rows, such as a mean or a quantile, as `center` keeps its own."""
-        if number in self._seen:  # Once for each row or group, inside a lambda.
+    def _remember_summary(
+        self, number: int, function: Any, *, operands: Sequence[Any], result: Any
+    ) -> None:
+        """Keep the result of a call if it sums up a column, as a mean or a quantile does."""
+        if number in self._calls_made:
+            # The call is in a lambda, and has a different result for each row or group.
             self._learnt.pop(number, None)
             return
-        self._seen.add(number)
+        self._calls_made.add(number)
+
         if function is len or not isinstance(result, numbers.Real | np.ndarray):
             return
-        rows = (self._n_rows,)
-        pooled = any(getattr(operand, "shape", ()) == rows for operand in operands)
+        takes_a_column = any(getattr(item, "shape", ()) == (self._n_rows,) for item in operands)
         summary = np.asarray(result)
-        if pooled and self._n_rows not in summary.shape and summary.dtype.kind in "iuf":
+        if takes_a_column and self._n_rows not in summary.shape and summary.dtype.kind in "iuf":
             self._learnt[number] = copy.deepcopy(result)
 
 
-def _checked(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
-    """One step, taken again in floating point if it fails or if its integers overflow."""
-    try:
-        result = function(*operands)
-    except Exception:
-        with contextlib.suppress(Exception):
-            return function(*map(_loosened, operands))
-        raise
-    whole = [item for item in operands if _kind(item) == "i" and np.size(item)]
-    if whole and _kind(result) in ("i", "f") and all(abs(item).max() < 2**53 for item in whole):
-        with contextlib.suppress(Exception):
-            wide = function(*(_loosened(x) if _kind(x) == "i" else x for x in operands))
-            if (np.abs(np.asarray(wide) - np.asarray(result)) > 1e-9 * np.abs(wide)).any():
-                return wide
-    return result
+def _check_logical(name: str, operands: Sequence[Any]) -> None:
+    """Refuse ``~x``, ``x ^ 2`` and ``1 & x`` for a column of integers.
+
+    Python would work on the bits. The last is how it reads ``time > 1 & event``.
+    """
+    has_integers = any(dtype_kind(operand) in ("i", "u") for operand in operands)
+    if has_integers and (name in ("invert", "xor") or isinstance(operands[0], int)):
+        raise ValueError("it works on the bits of whole numbers")
 
 
-def _widened(value: Any) -> Any:
-    """A column of single or half precision in double precision; anything else as it is."""
-    is_plain = is_pandas(value, "Series") or type(value) is np.ndarray
-    return value.astype(np.float64) if is_plain and is_narrow(value.dtype) else value
-
-
-def _loosened(value: Any) -> Any:
-    """Numbers, digits and durations as float64, and dates without their zone."""
-    kind = _kind(value)
-    if kind == "m":
-        return value / np.timedelta64(1, "D")
-    if kind == "M" and getattr(value.dtype, "tz", None) is not None:
-        return value.dt.tz_convert(None)
-    if kind == "i" or (kind == "O" and value.dtype == object):
-        with contextlib.suppress(TypeError, ValueError):
-            return value.astype(np.float64)
-    return _widened(value)
-
-
-def _kind(value: Any) -> str:
-    """The kind of dtype of a series or an array; nothing for anything else."""
-    is_column = is_pandas(value, "Series") or isinstance(value, np.ndarray)
-    return value.dtype.kind if is_column else ""
-
-
-def _is_number(value: Any) -> bool:
-    if value is int or value is float or _kind(value) in ("i", "u", "f"):
-        return True
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
-
-
-def _package(function: Any) -> str:
-    return (getattr(function, "__module__", None) or "").partition(".")[0]
-
-
-def _is_arithmetic(function: Any) -> bool:
-    """Whether a function may work on numbers. Most of those in pandas work on any column."""
-    if _package(function) == "pandas":
-        return getattr(function, "__name__", "") in ("cut", "qcut")
-    return callable(function)
-
-
-def _mentions(operand: Any) -> list[Any]:
-    """An operand or, for a function of the user's own, the constants and variables in it."""
-    if not inspect.isfunction(operand) or _package(operand) in _LIBRARIES:
-        return [operand]
-    found = inspect.getclosurevars(operand)
-    constants = [item for item in operand.__code__.co_consts if item != operand.__doc__]
-    return [
-        *constants,
-        *found.nonlocals.values(),
-        *found.globals.values(),
-        *found.builtins.values(),
-    ]
-
-
-def _leaves(values: Any) -> Iterator[Any]:
-    for value in values:
-        if isinstance(value, dict):
-            yield from _leaves(value.items())
-        elif isinstance(value, list | tuple | set | frozenset):
-            yield from _leaves(value)
-        else:
-            yield value
+def _may_bring_words(argument: Any) -> bool:
+    """Say whether a method's argument may put text that is not a number into the result."""
+    if isinstance(argument, str):
+        return parse_number(argument) is None
+    return callable(argument)

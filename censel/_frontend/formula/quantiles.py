@@ -1,4 +1,4 @@
-"""The quantiles of a numeric variable, from which `effect` takes its default values."""
+"""The quantiles of a numeric input, from which `Fit.effect` takes its default values."""
 
 from dataclasses import dataclass
 
@@ -6,52 +6,75 @@ import numpy as np
 
 from censel._types import Floats
 
-FEW_VALUES = 6  # With no more than this, an effect is shown at each value and not as a curve.
-_TAIL = 0.025  # Of the data on each side, where a curve is left undrawn.
-_SHARE_ERROR = 1e-9  # So that rounding in a sum of weights does not pick the next value.
-_BINS = 4096  # Enough to leave few rows in each, and few enough to stay in the cache.
+FEW_VALUES = 6
+"""With no more distinct values than this, an effect is shown at each one, and not as a curve."""
+
+_TAIL = 0.025
+"""The share of the data on each side over which a curve is not drawn by default."""
+
+_SHARE_ERROR = 1e-9
+"""It is taken off each probability, so that rounding in a sum of weights cannot skip a value."""
+
+_N_BINS = 4096
+"""The number of bins: enough to leave few rows in each, and few enough to stay in the cache."""
 
 
 @dataclass(frozen=True)
 class Quantiles:
-    """`low` and `high` bound the middle 95% of the data."""
+    """A summary of a numeric variable, in which `low` and `high` bound the middle 95%."""
 
     minimum: float
     low: float
     median: float
     high: float
     maximum: float
-    few_values: tuple[float, ...]  # All of its values if it has few, and otherwise none.
+    few_values: tuple[float, ...]
+    """All its distinct values if it has no more than `FEW_VALUES`, and otherwise none."""
 
 
 def quantiles_of(values: Floats, mass: Floats | None) -> Quantiles | None:
-    """Those of the finite values, each counted as `mass` says; None if there are none."""
-    if not (finite := np.isfinite(values)).all():
-        values = values[finite]
-        mass = None if mass is None else mass[finite]
+    """Summarise the finite values, weighted by `mass`, or return None if there are none.
+
+    A quantile is the least value at which the distribution function reaches its probability.
+    Sorting a million rows would slow the fit, so the values are put in bins of equal width, and
+    only the bins that hold a quantile are sorted.
+    """
+    is_finite = np.isfinite(values)
+    if not is_finite.all():
+        values = values[is_finite]
+        mass = None if mass is None else mass[is_finite]
     if not len(values):
         return None
-    minimum, maximum = float(values.min()), float(values.max())
-    # Sorting a million rows would slow the fit, so only the bins that hold a quantile are sorted.
-    shares = values / 2 - minimum / 2  # A difference of halves cannot overflow.
-    shares /= maximum / 2 - minimum / 2 or 1.0
-    shares *= _BINS
-    bins = shares.astype(np.intp)
-    in_bin = np.bincount(bins, mass)
-    totals = np.cumsum(in_bin)
 
-    def quantile(fraction: float) -> float:
-        target = (fraction - _SHARE_ERROR) * totals[-1]
-        k = totals.searchsorted(target)
-        rows = np.flatnonzero(bins == k)
+    minimum = float(values.min())
+    maximum = float(values.max())
+    half_range = maximum / 2 - minimum / 2  # A difference of halves cannot overflow.
+    scaled = values / 2 - minimum / 2
+    if half_range > 0:
+        scaled /= half_range
+    scaled *= _N_BINS
+    bins = scaled.astype(np.intp)
+
+    bin_mass = np.bincount(bins, weights=mass)
+    cumulative_mass = np.cumsum(bin_mass)
+
+    def quantile(probability: float) -> float:
+        target = (probability - _SHARE_ERROR) * cumulative_mass[-1]
+        own_bin = cumulative_mass.searchsorted(target)
+        mass_below = cumulative_mass[own_bin] - bin_mass[own_bin]
+
+        rows = np.flatnonzero(bins == own_bin)
         rows = rows[np.argsort(values[rows])]
-        so_far = np.cumsum(np.ones(len(rows)) if mass is None else mass[rows])
-        place = so_far[:-1].searchsorted(target - (totals[k] - in_bin[k]))
-        return float(values[rows[place]])
+        within_bin = np.cumsum(np.ones(len(rows)) if mass is None else mass[rows])
+        position = within_bin[:-1].searchsorted(target - mass_below)
+        return float(values[rows[position]])
 
     few_values: tuple[float, ...] = ()
-    if np.count_nonzero(in_bin) <= FEW_VALUES and len(distinct := np.unique(values)) <= FEW_VALUES:
-        few_values = tuple(distinct.tolist())
+    if np.count_nonzero(bin_mass) <= FEW_VALUES:  # Otherwise there is no need to sort.
+        distinct = np.unique(values)
+        if len(distinct) <= FEW_VALUES:
+            few_values = tuple(distinct.tolist())
+
     return Quantiles(
         minimum=minimum,
         low=quantile(_TAIL),

@@ -1,17 +1,16 @@
 """Refuse to compare rows of different strata, whose error distributions are unrelated."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Any
 
 from censel._frontend.columns.column import Column
 from censel._frontend.formula.encoder import Encoder
-from censel._frontend.formula.learning import same_values
 from censel._frontend.formula.settings import Settings
+from censel._frontend.formula.strata import same_values
 
 
 def different_strata(variable: str, compared: str) -> ValueError:
-    """The refusal. `compared` says what was to be compared, and `variable` what sets it apart."""
+    """Return the error. `compared` says what was to be compared, and `variable` how it differs."""
     return ValueError(
         f"{compared} are in different strata, whose error distributions are unrelated, so no one "
         f"ratio compares their times. Compare at one value of {variable!r}, or use estimate for "
@@ -20,36 +19,42 @@ def different_strata(variable: str, compared: str) -> ValueError:
 
 
 def check_named_strata(encoder: Encoder, a: Any, b: Any, compared: str) -> None:
-    """Raise if two sets of rows, which may be partial, differ in a variable of the strata.
+    """Raise if two sets of rows, which may lack some columns, differ in a variable of the strata.
 
     What either side leaves out is taken to be the same in both.
     """
-    if encoder.strata is None or not encoder.strata.named:
+    strata = encoder.strata
+    if strata is None or not strata.named:
         return
-    for variable in encoder.strata.variables:
-        differ = False
-        # Rows that cannot be read or paired are the concern of the code that needs them.
-        with suppress(ValueError):
-            first, second = _labels(encoder, variable, a), _labels(encoder, variable, b)
-            if first is not None and second is not None:
-                differ = encoder.strata.differ(variable, first, second)
+
+    for variable in strata.variables:
+        try:
+            first = _labels(encoder, variable, a)
+            second = _labels(encoder, variable, b)
+            if first is None or second is None:
+                continue
+            differ = strata.differ(variable, first, second)
+        except ValueError:
+            continue  # Rows that cannot be read or paired get a better message when they are coded.
         if differ:
             raise different_strata(variable, compared)
 
 
 def _labels(encoder: Encoder, variable: str, rows: Any) -> Column | None:
-    """One variable of the strata in some rows, or None if they lack a column that it needs."""
-    if (table := Settings(encoder).table(rows)) is None:
-        given = {column.name: column for column in encoder._find_inputs(rows)}
+    """Return one variable of the strata in some rows, or None if they lack one of its columns."""
+    table = encoder.reader.table(rows)
+    if table is None:
+        given = {column.name: column for column in encoder.reader.columns(rows)}
     else:
-        given = {
-            name: table.column(name) for name in encoder.strata_inputs() if name in table.names
-        }
-    if (coder := encoder._stratifiers) is not None:
-        for expression in coder._expressions:
-            names = expression.columns.values()
-            if expression.label == variable and all(name in given for name in names):
-                inputs = {name: coder._conform(given[name]) for name in names}
+        names = [name for name in encoder.strata_inputs() if name in table.names]
+        given = {name: table.column(name) for name in names}
+
+    strata_encoder = encoder.strata_encoder
+    if strata_encoder is not None:
+        for expression in strata_encoder.expressions:
+            needed = expression.columns.values()
+            if expression.label == variable and all(name in given for name in needed):
+                inputs = {name: strata_encoder.conform(given[name]) for name in needed}
                 return expression.replay(inputs).columns[0]
     return given.get(variable)
 
@@ -61,19 +66,22 @@ def check_coded_strata(
 
     `changed` are the inputs in which the rows differ.
     """
-    if not encoder._stratum_level:
+    if not encoder.stratum_constants:
         return
-    first, second = (encoder._variables(encoder._find_inputs(side)) for side in (a, b))
-    for variable in encoder._stratum_level:
-        for one, other in zip(first[variable], second[variable], strict=True):
-            if not same_values(one.values, other.values):
+
+    first = encoder.variables(encoder.reader.columns(a))
+    second = encoder.variables(encoder.reader.columns(b))
+    for variable in encoder.stratum_constants:
+        for in_first, in_second in zip(first[variable], second[variable], strict=True):
+            if not same_values(in_first.values, in_second.values):
                 raise different_strata(variable, compared)
-    uses = Settings(encoder).uses
-    moved = [
+
+    # An unseen stratum matters only if it interacts with an input that changes.
+    changed_products = [
         {name for name, _ in recipe}
-        for recipe, used in zip(encoder._recipes, uses, strict=True)
-        if not used.isdisjoint(changed)
+        for recipe, inputs in zip(encoder.recipes, Settings(encoder).uses, strict=True)
+        if not inputs.isdisjoint(changed)
     ]
-    for strata in encoder._interacting_strata:
-        if any(variables.issuperset(strata.variables) for variables in moved):
-            strata.codes([first[name][0] for name in strata.variables])  # Raises if it is unseen.
+    for strata in encoder.interacting_strata:
+        if any(product.issuperset(strata.variables) for product in changed_products):
+            strata.codes([first[name][0] for name in strata.variables])  # It raises if unseen.

@@ -1,19 +1,16 @@
-"""What the names in a formula stand for, and how that is saved as plain data.
+"""What the names in an expression stand for, other than columns, and how that is saved.
 
-A binding is a pair: ("builtin", name), ("import", "module:attribute"), ("data", a private copy),
-("object", anything), or a packed value. Data are used as they are, and packed only when they are
-saved. What cannot be saved is saved as ("lost", None).
+formulaic looks these names up afresh for each set of new rows. A fit must not change when the
+caller's variables do, and must be saved as plain data, so each name is bound once, at the fit.
 """
 
 import builtins
 import contextlib
 import copy
 import datetime
-import functools
 import importlib
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
@@ -21,88 +18,71 @@ import numpy as np
 
 from censel._frontend.columns.plain import pack, unpack
 from censel._frontend.columns.reading import is_pandas
-from censel._optional import require
+from censel._frontend.formula.vocabulary import vocabulary
 
 Binding = tuple[str, Any]
+"""A kind and a target. It is a plain tuple, because saved fits hold it as it is.
 
-_STATEFUL = "__is_stateful_transform__"
+========= ==================================================================================
+Kind      Target
+========= ==================================================================================
+"builtin" A name in the vocabulary of formulas, or among Python's built-in names.
+"import"  "module:attribute", or "module:" for the module itself.
+"data"    A private copy of a table, a list or the like. It is packed only when it is saved.
+"object"  Anything else, such as a lambda. It is saved by name if possible.
+"lost"    None, in place of something that could not be saved.
+Others    What `pack` gives.
+========= ==================================================================================
+"""
+
+_LOST: Binding = ("lost", None)
+
 _RESERVED = ("C", "contr", "np")
+"""The names that the caller's variables cannot hide."""
+
 _DATA = (dict, list, tuple, set, frozenset, np.ndarray, datetime.date, datetime.timedelta)
 _PANDAS_DATA = ("Series", "Index", "Categorical", "CategoricalDtype")
-_FROM_FORMULAIC = (
-    *("I", "bs", "cc", "cr", "cs", "center", "poly", "scale", "standardize", "contr"),
-    *("Treatment", "Sum", "Helmert", "Diff", "Poly", "log", "log2", "log10", "exp", "exp2"),
-)
 
 
-@dataclass(frozen=True)
-class Categorical:
-    """What ``C(values, contrasts, levels=...)`` gives in a formula."""
+def bind(name: str, context: Mapping[str, Any], *, is_called: bool) -> Binding | None:
+    """Look a name up among the caller's variables and then the built-in ones, or return None."""
+    if name in context and name not in _RESERVED:
+        value = context[name]
+        # A caller's number named scale does not hide the function scale.
+        if callable(value) or not is_called:
+            return _capture(value)
 
-    values: Any
-    contrasts: Any = None
-    levels: Any = None
-    digits: bool = False  # Whether the values are text that stands for numbers.
-
-
-@functools.cache
-def vocabulary() -> Mapping[str, Any]:
-    """The names that every formula knows."""
-    transforms = require("formulaic.transforms", "formula").TRANSFORMS
-    known = {name: transforms[name] for name in _FROM_FORMULAIC}
-    return known | {"C": Categorical, "np": np, "sqrt": np.sqrt}
-
-
-def is_stateful(function: Any) -> bool:
-    """Whether `function` learns from its rows, which formulaic marks only privately."""
-    if not hasattr(vocabulary()["center"], _STATEFUL):
-        raise changed_formulaic(_STATEFUL)
-    return bool(getattr(function, _STATEFUL, False))
-
-
-def unwrap(value: Any) -> tuple[Any, Any]:
-    """What a transform gave, without formulaic's wrapper, and the names of its columns if any."""
-    if not isinstance(value, require("formulaic", "formula").FactorValues):
-        return value, None
-    try:
-        return value.__wrapped__, value.__formulaic_metadata__.column_names
-    except AttributeError:
-        raise changed_formulaic("__formulaic_metadata__") from None
-
-
-def changed_formulaic(marker: str) -> ImportError:
-    return ImportError(
-        f"This version of formulaic no longer has {marker}, so knots and means could not be "
-        'carried to new rows. Upgrade censel, or run `pip install "formulaic<1.3"`.'
-    )
-
-
-def bind(name: str, context: Mapping[str, Any], *, called: bool) -> Binding | None:
-    """Look a name up. A caller's number named `scale` does not hide the function `scale`."""
-    if name not in _RESERVED and name in context and (callable(context[name]) or not called):
-        return _capture(context[name])
     if name in vocabulary() or hasattr(builtins, name):
         return ("builtin", name)
     return None
 
 
 def _capture(value: Any) -> Binding:
+    """Bind one of the caller's variables."""
     if isinstance(value, ModuleType):
         return ("import", f"{value.__name__}:")
+
     with contextlib.suppress(TypeError, copy.Error):
         if isinstance(value, _DATA) or any(is_pandas(value, kind) for kind in _PANDAS_DATA):
             return ("data", copy.deepcopy(value))
-        return pack(value)  # A number or text; or another library's series, as an array.
-    name = getattr(value, "__name__", "")
+        return pack(value)  # It is a number, text, or another library's series.
+
+    # A ufunc need not know its module. A script may redefine its own functions, so the fit holds
+    # on to those until it is saved.
     for module in (getattr(value, "__module__", None), "numpy", "scipy.special"):
-        # A script may redefine its own functions, so those are held on to until saved.
-        if module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is value:
-            return ("import", f"{module}:{name}")
+        if module and module != "__main__" and _is_defined_in(module, value):
+            return ("import", f"{module}:{value.__name__}")
     return ("object", value)
 
 
+def _is_defined_in(module: str, value: Any) -> bool:
+    """Say whether a module that is already imported has `value` under its own name."""
+    name = getattr(value, "__name__", "")
+    return getattr(sys.modules.get(module), name, None) is value
+
+
 def resolve(name: str, binding: Binding) -> Any:
-    """The object that a binding stands for."""
+    """Return the object for which a binding stands."""
     kind, target = binding
     if kind == "builtin":
         return vocabulary()[target] if target in vocabulary() else getattr(builtins, target)
@@ -114,25 +94,24 @@ def resolve(name: str, binding: Binding) -> Any:
         module_name, attribute = target.split(":")
         module = importlib.import_module(module_name)
         return getattr(module, attribute) if attribute else module
-    if kind != "lost":
-        return unpack(binding)
-    raise ValueError(
-        f"{name!r} could not be saved with the fit. Define it at the top level of a module, or "
-        "add its result to the data as a column, and fit again"
-    )
+    if kind == "lost":
+        raise ValueError(
+            f"{name!r} could not be saved with the fit. Define it at the top level of a module, or "
+            "add its result to the data as a column, and fit again"
+        )
+    return unpack(binding)
 
 
 def save(binding: Binding) -> Binding:
-    """A binding as plain data."""
+    """Return a binding that holds only built-in values and arrays."""
     kind, target = binding
     if kind == "data":
         try:
             return pack(target)
         except TypeError:
-            return ("lost", None)
-    if kind != "object":
-        return (kind, copy.deepcopy(target))
-    name = getattr(target, "__name__", "")
-    if getattr(sys.modules.get("__main__"), name, None) is target:
-        return ("import", f"__main__:{name}")
-    return ("lost", None)
+            return _LOST
+    if kind == "object":
+        if _is_defined_in("__main__", target):
+            return ("import", f"__main__:{target.__name__}")
+        return _LOST
+    return (kind, copy.deepcopy(target))

@@ -57,6 +57,11 @@ def test_a_dot_leaves_out_an_outcome_that_is_passed_beside_the_formula(event):
     assert list(data.encoder.names) == ["digits"]
 
 
+def test_a_dot_inside_a_call_stands_for_the_other_column():
+    data = prepare("Surv(time, event) ~ center(.)", data=FRAME[["time", "event", "digits"]])
+    assert list(data.encoder.names) == ["center(digits)"]
+
+
 @pytest.mark.parametrize(
     ("term", "message"),
     [

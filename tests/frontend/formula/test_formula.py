@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from censel import CenselWarning
 from censel._frontend.formula.encoder import Encoder
-from censel._frontend.formula.scope import unwrap
+from censel._frontend.formula.vocabulary import unwrap
 
 RNG = np.random.default_rng(0)
 N = 60
