@@ -17,10 +17,8 @@ from censel._frontend.columns.checks import check_complete, find_gaps
 from censel._frontend.columns.reading import as_float64, is_pandas, read_column
 from censel._frontend.columns.text import as_numbers
 from censel._frontend.outcome import as_indicator
-from censel._frontend.transforms import forward_transform
 from censel._optional import require
 from censel._results.fit import Fit
-from censel._results.prediction import residuals_of
 from censel._results.saved import portable
 from censel._types import Floats
 
@@ -242,8 +240,7 @@ class _Curve:
     x: Floats = field(repr=False)
 
     def __call__(self, times: Any) -> Any:
-        y = forward_transform(times, self.fit.transform)
-        return self.fit._distribution.survival_at(residuals_of(y, np.array(self.fitted)))[()]
+        return self.fit._predictor.survival_from_fitted(self.fitted, times)
 
     @property
     def y(self) -> Floats:

@@ -8,7 +8,6 @@ one displaced law in memory for each thread.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from censel._core.order.sorting import group_rows
 from censel._core.order.steps import running_sums
 from censel._frontend.transforms import inverse_transform
 from censel._inference.tasks import Workers, checkpoint
+from censel._residuals.distribution import Band, ModelRows
 from censel._residuals.hazard_variance import HazardError
 from censel._residuals.influence import Influence
 from censel._residuals.kaplan_meier import KaplanMeier, Steps
@@ -28,16 +28,6 @@ from censel._types import Floats
 Flags = NDArray[np.bool_]
 REACH = 2.0
 """Standard errors to each side. Shorter differences are noisy, which widens the intervals."""
-
-
-class Band(NamedTuple):
-    value: Floats
-    lower: Floats
-    upper: Floats
-    below: Flags
-    """Whether an end would lie before the first event, and so is only the widest possible."""
-    beyond: Flags
-    """The same, past the largest residual."""
 
 
 class _Errors(NamedTuple):
@@ -53,25 +43,11 @@ class _Errors(NamedTuple):
         return self.critical * np.sqrt(np.maximum(variance, 0.0))
 
 
-@dataclass(frozen=True)
-class Targets:
-    """New rows that have not outlasted the data. Times are on the scale of the model."""
-
-    x: Floats
-    """On the scale of the sample."""
-    fitted: Floats
-    stratum: Steps
-    given: Floats
-
-    def take(self, rows: Steps) -> Targets:
-        return Targets(self.x[rows], self.fitted[rows], self.stratum[rows], self.given[rows])
-
-
 def restricted_means(
     influence: Influence,
     intercept: float,
     distribution: KaplanMeier,
-    rows: Targets,
+    rows: ModelRows,
     y: Floats,
     level: float,
 ) -> Band:
@@ -92,7 +68,9 @@ def restricted_means(
 class Bands:
     """One call's workspace."""
 
-    def __init__(self, influence: Influence, intercept: float, rows: Targets, level: float) -> None:
+    def __init__(
+        self, influence: Influence, intercept: float, rows: ModelRows, level: float
+    ) -> None:
         sample = influence.sample
         self._influence, self._intercept = influence, intercept
         self._rows, self._level = rows, level
@@ -121,7 +99,7 @@ class Bands:
             )
             return quantity(distribution, rows.fitted + rows.x @ step)
 
-        steps = [sign * REACH * step for sign in (1, -1) for step in influence.steps.T]
+        steps = [sign * REACH * step for sign in (1, -1) for step in influence.cov_factor.T]
         values = np.reshape(self._pool.map(at, steps, 2), (2, -1, size, len(rows.fitted)))
         return values.transpose(2, 0, 3, 1)
 
@@ -136,7 +114,7 @@ class Bands:
 
         stratum, first = self._rows.stratum, self._distribution.first
         variance, units = np.empty((2, len(stratum)))
-        with_slopes = np.empty((len(stratum), self._influence.steps.shape[1]))
+        with_slopes = np.empty((len(stratum), self._influence.cov_factor.shape[1]))
         order = group_rows(stratum.astype(np.int32), len(first) - 1)
         bounds = bounds_of(stratum[order])
         assert bounds is not None
@@ -155,13 +133,15 @@ class Bands:
 
     def _telling(self, until: Steps) -> Steps:
         """The nearest steps at which the hazard since ``given`` is neither zero nor infinite."""
-        return self._distribution.alive(np.maximum(until, self._after + 1), self._rows.stratum)
+        return self._distribution.with_survivors(
+            np.maximum(until, self._after + 1), self._rows.stratum
+        )
 
     def _shift(self, critical: Floats) -> Floats:
         """How far the slopes' error can move each row against the law."""
         sample = self._influence.sample
         mass = sample.event if sample.design.mass is None else sample.event * sample.design.mass
-        offsets = (self._rows.x - mass @ sample.x / mass.sum()) @ self._influence.steps
+        offsets = (self._rows.x - mass @ sample.x / mass.sum()) @ self._influence.cov_factor
         return critical * np.linalg.norm(offsets, axis=1)
 
     def _least_survival(self, y: Floats, critical: Floats) -> Floats:
@@ -265,7 +245,9 @@ class Bands:
 
         def log_hazard_and_excess(distribution: KaplanMeier, fitted: Floats) -> Floats:
             steps = (distribution.step_at(time - fitted, rows.stratum) for time in (rows.given, at))
-            start, end = (distribution.survival[distribution.alive(k, rows.stratum)] for k in steps)
+            start, end = (
+                distribution.survival[distribution.with_survivors(k, rows.stratum)] for k in steps
+            )
             excess = y - fitted - distribution.values[distribution.last(rows.stratum)]
             return np.array([np.log(np.log(start / end) + offset), excess])
 
@@ -340,7 +322,7 @@ class _TimeLost:
     """
 
     def __init__(
-        self, distribution: KaplanMeier, fitted: Floats, rows: Targets, y: Floats, transform: str
+        self, distribution: KaplanMeier, fitted: Floats, rows: ModelRows, y: Floats, transform: str
     ) -> None:
         after = distribution.step_at(rows.given - fitted, rows.stratum)
         self.until = until = np.maximum(distribution.step_at(y - fitted, rows.stratum), after)

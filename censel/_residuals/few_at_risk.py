@@ -1,9 +1,9 @@
-"""Where delayed entry leaves few subjects at risk.
+"""The periods in which delayed entry leaves few subjects at risk.
 
 The earliest residuals belong to a few subjects with extreme covariates. One event among two of them
-would halve the Kaplan-Meier curve, and every prediction that passes it. Lai and Ying (1991) leave
-out the factors whose risk set is small. Here they fade out instead, so that the curve does not jump
-as the slopes move: see `steadied_risk`.
+would halve the Kaplan-Meier curve, and with it every prediction that passes that residual. Lai and
+Ying (1991) leave out the factors whose risk set is small. Here their hazard is shrunk gradually
+instead, so that the curve does not jump as the slopes move. `steadied_risk` has the rule.
 """
 
 from __future__ import annotations
@@ -20,19 +20,28 @@ from censel._frontend.transforms import inverse_transform
 from censel._sample.sample import ENOUGH_AT_RISK, Sample
 from censel._types import Floats
 
-_LONGEST = 1e100  # of a time, so that sums of times stay finite
+LONGEST_TIME = 1e100
+"""Times are capped here, so that their sums and squares stay finite."""
+
+_NEGLIGIBLE_SHARE = 1e-6
+"""A risk set with less than this share of the lightest row's mass holds only rounding error."""
 
 
 def negligible_mass(sample: Sample) -> float:
-    """What rounding can leave of a risk set that everybody has left."""
+    """Return the mass below which a risk set counts as empty.
+
+    With delayed entry, the mass at risk is a sum of exits less a sum of entries, so an empty risk
+    set need not come to exactly zero.
+    """
     if sample.design.entry is None:
         return 0.0
-    mass = sample.design.mass
-    return 1e-6 * (1.0 if mass is None else float(mass.min()))
+    if sample.design.mass is None:
+        return _NEGLIGIBLE_SHARE
+    return _NEGLIGIBLE_SHARE * float(sample.design.mass.min())
 
 
-def counted_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Floats | None:
-    """What each tie group's events are set against; None if that is simply the mass at risk.
+def effective_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Floats | None:
+    """Return the denominator of each tie group's hazard, or None if it is the mass at risk.
 
     It is infinite for a group that is left out.
     """
@@ -43,61 +52,80 @@ def counted_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Floa
     return steadied_risk(ordering, ENOUGH_AT_RISK)
 
 
-@dataclass(frozen=True)
-class ThinStretches:
-    """The ranges of residuals in which few or none are at risk, stratum by stratum.
+@dataclass(frozen=True, kw_only=True)
+class SparsePeriods:
+    """The ranges of residuals in which few subjects or none are at risk, stratum by stratum.
 
-    Stratum s has those from ``first[s]`` up to ``first[s + 1]``. Its first starts at minus
-    infinity, and also ends there if enough subjects were followed from the start.
+    A stratum's first period starts at minus infinity. It also ends there, if enough subjects were
+    followed from the start.
     """
 
     starts: Floats
     ends: Floats
     first: NDArray[np.intp]
-    opens: Floats
+    """Stratum s has the periods from ``first[s]`` up to, but not including, ``first[s + 1]``."""
+    earliest_entry: Floats
     """Each stratum's earliest entry, or minus infinity if some were followed from the start."""
     transform: str
 
     @classmethod
     def find(
-        cls, sample: Sample, ordering: Ordering, level: float, roundoff: float
-    ) -> ThinStretches:
-        """From an ordering that is sorted at the estimate. ``level`` is taken off the residuals."""
-        values, at_risk, _ = ordering.risk_table()
-        values, openers = values - level, ordering.first_groups()[:-1]
-        # A group's risk set is that of the whole range since the group before.
-        before = np.roll(values, 1)
-        before[openers] = -np.inf
-        thin = steadied_risk(ordering, ENOUGH_AT_RISK) > at_risk
-        if sample.earlier_rules:
-            thin |= np.isinf(risk_after_gap(ordering, roundoff, negligible_mass(sample)))
-        wide = np.flatnonzero(values - before > roundoff)  # a cut between two rows is no gap
-        before, after, thin = before[wide], values[wide], thin[wide]
-        opening = before == -np.inf
-        starts = np.flatnonzero(opening | thin & ~np.roll(thin, 1))
-        # A stretch ends with the last thin range before the next stretch starts.
-        ends = np.maximum.reduceat(np.where(thin, after, -np.inf), starts)
-        first = np.r_[np.flatnonzero(opening[starts]), len(starts)]
-        empty = at_risk[openers] <= negligible_mass(sample)
-        opens = np.where(empty, values[openers], -np.inf)
-        return cls(before[starts], ends, first, opens, sample.transform)
+        cls, sample: Sample, ordering: Ordering, *, intercept: float, roundoff: float
+    ) -> SparsePeriods:
+        """Find the periods in an ordering that is sorted at the estimate."""
+        residuals, at_risk, _ = ordering.risk_table()
+        residuals = residuals - intercept
+        first_groups = ordering.first_groups()[:-1]
+        starts_empty = at_risk[first_groups] <= negligible_mass(sample)
+        earliest_entry = np.where(starts_empty, residuals[first_groups], -np.inf)
 
-    def crossed(
+        is_sparse = steadied_risk(ordering, ENOUGH_AT_RISK) > at_risk
+        if sample.earlier_rules:
+            is_sparse |= np.isinf(risk_after_gap(ordering, roundoff, negligible_mass(sample)))
+
+        # A tie group's risk set holds on the whole interval since the group before it. Intervals
+        # of no length are dropped, since the cut between two rows of one subject is not a gap.
+        previous = np.roll(residuals, 1)
+        previous[first_groups] = -np.inf
+        has_length = np.flatnonzero(residuals - previous > roundoff)
+        left = previous[has_length]
+        right = residuals[has_length]
+        is_sparse = is_sparse[has_length]
+
+        # A period opens with each stratum, and with each run of sparse intervals. It closes with
+        # the last sparse interval before the next period opens.
+        opens_stratum = left == -np.inf
+        opens_run = is_sparse & ~np.roll(is_sparse, 1)
+        openers = np.flatnonzero(opens_stratum | opens_run)
+        return cls(
+            starts=left[openers],
+            ends=np.maximum.reduceat(np.where(is_sparse, right, -np.inf), openers),
+            first=np.r_[np.flatnonzero(opens_stratum[openers]), len(openers)],
+            earliest_entry=earliest_entry,
+            transform=sample.transform,
+        )
+
+    def overlap(
         self, since: Floats, until: Floats, stratum: NDArray[np.intp]
     ) -> tuple[Floats, Floats]:
-        """For ranges of residuals: how much of each lies in a stretch, and where the last of its
-        stretches ends. Both are on the scale of time, for a row whose fitted value is zero."""
-        starts, ends = self.times(self.starts), self.times(self.ends)
-        lengths = ends - starts
-        lengths[self.first[:-1]] = 0.0  # the first is endless, so count from its end
-        passed = running_sums(lengths, self.first)
+        """Return how much of each range of residuals is sparse, and when its last period ends.
 
-        def thin_time(residuals: Floats) -> tuple[Floats, Floats]:
-            k = locate(self.starts, self.first, stratum, residuals)
-            return passed[k] - np.maximum(ends[k] - self.times(residuals), 0.0), ends[k]
+        Both are on the scale of `times`.
+        """
+        end_times = self.times(self.ends)
+        durations = end_times - self.times(self.starts)
+        durations[self.first[:-1]] = 0.0  # a first period has no start, so count from its end
+        totals = running_sums(durations, self.first)
 
-        (late, end), (early, _) = thin_time(until), thin_time(since)
-        return np.maximum(late - early, 0.0), end
+        def sparse_time_until(residuals: Floats) -> tuple[Floats, NDArray[np.intp]]:
+            period = locate(self.starts, self.first, stratum, residuals)
+            still_to_come = np.maximum(end_times[period] - self.times(residuals), 0.0)
+            return totals[period] - still_to_come, period
+
+        before_start, _ = sparse_time_until(since)
+        before_end, last_period = sparse_time_until(until)
+        return np.maximum(before_end - before_start, 0.0), end_times[last_period]
 
     def times(self, residuals: Floats) -> Floats:
-        return inverse_transform(residuals, self.transform).clip(-_LONGEST, _LONGEST)
+        """Convert residuals to the times of a row whose fitted value is zero."""
+        return inverse_transform(residuals, self.transform).clip(-LONGEST_TIME, LONGEST_TIME)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._core.order.ordering import Ordering
-from censel._residuals.few_at_risk import counted_at_risk, negligible_mass
+from censel._residuals.few_at_risk import effective_at_risk, negligible_mass
 from censel._residuals.influence import Influence
 from censel._residuals.kaplan_meier import KaplanMeier, Steps
 from censel._types import Floats
@@ -75,7 +75,7 @@ class HazardError:
             ordering.first_groups(),
         )
         _, at_risk, self._events = ordering.risk_table()
-        counted = counted_at_risk(influence.sample, ordering, distribution.roundoff)
+        counted = effective_at_risk(influence.sample, ordering, distribution.roundoff)
         self._at_risk = at_risk if counted is None else counted
 
     def stratum(self, s: int) -> StratumError:

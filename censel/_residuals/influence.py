@@ -1,4 +1,8 @@
-"""The independent units' influences on the slopes, for answers that also depend on the law."""
+"""The influence of each independent unit on the slopes.
+
+Intervals on predictions and the model checks both need it, to allow for the slopes' error and for
+its correlation with the residuals' hazard.
+"""
 
 from __future__ import annotations
 
@@ -12,36 +16,64 @@ from censel._sample.sample import Sample
 from censel._types import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Influence:
-    """To first order, the slopes' error is ``steps @ (copies @ effects)``."""
+    """To first order, the slopes' error is ``cov_factor @ (copies @ effects)``."""
 
     sample: Sample
     slopes: Floats
     unit: NDArray[np.intp]
-    """Of each of the sample's rows."""
+    """The independent unit of each of the sample's rows."""
     copies: Floats
-    """How many of each unit there are."""
-    steps: Floats
-    """Its columns are steps of one standard error, in uncorrelated directions."""
+    """How many identical units each one stands for."""
+    cov_factor: Floats
+    """A square root of the slopes' covariance. Its columns are moves of one standard error, in
+    uncorrelated directions."""
     effects: Floats
-    """For one of each unit, in those steps. Their squares and products sum to the identity."""
-    workers: int = 1
+    """The influence of one copy of each unit along those directions. Their sum of squares and
+    products over all copies is the identity."""
+    workers: int
+    """The most threads that work with these influences may use."""
 
     @classmethod
-    def of_rows(cls, sample: Sample, slopes: Floats, by_row: Floats | None) -> Influence:
-        """From the effect of one subject of each row; None if the slopes are not in doubt."""
+    def of_rows(
+        cls, sample: Sample, slopes: Floats, by_row: Floats | None, *, workers: int = 1
+    ) -> Influence:
+        """Sum the influences of the rows within their units.
+
+        ``by_row`` has the influence of one subject from each row. It is None if no slope was
+        estimated.
+        """
         design = sample.design
         unit = np.arange(sample.n) if design.unit is None else design.unit.astype(np.intp)
         copies = np.ones(unit.max() + 1) if design.copies is None else design.copies
+
+        cov_factor: Floats
+        effects: Floats
         if by_row is None:
-            return cls(
-                sample, slopes, unit, copies, np.empty((sample.p, 0)), copies[:, None][:, :0]
-            )
-        if design.pools_subjects and design.counts is not None:
-            by_row = by_row * design.counts[:, None]
-        if design.unit is not None:
-            by_row = np.column_stack([np.bincount(unit, column) for column in by_row.T])
-        counted = by_row if design.copies is None else by_row * copies[:, None]
-        steps = symmetric_power(counted.T @ by_row, 0.5)
-        return cls(sample, slopes, unit, copies, steps, by_row @ np.linalg.inv(steps).T)
+            cov_factor = np.empty((sample.p, 0))
+            effects = np.empty((len(copies), 0))
+        else:
+            by_unit = _sum_within_units(sample, unit, by_row)
+            all_copies = by_unit if design.copies is None else by_unit * copies[:, None]
+            cov_factor = symmetric_power(all_copies.T @ by_unit, 0.5)
+            effects = by_unit @ np.linalg.inv(cov_factor).T
+
+        return cls(
+            sample=sample,
+            slopes=slopes,
+            unit=unit,
+            copies=copies,
+            cov_factor=cov_factor,
+            effects=effects,
+            workers=workers,
+        )
+
+
+def _sum_within_units(sample: Sample, unit: NDArray[np.intp], by_row: Floats) -> Floats:
+    design = sample.design
+    if design.pools_subjects and design.counts is not None:
+        by_row = by_row * design.counts[:, None]  # all of a row's subjects are in its one unit
+    if design.unit is None:
+        return by_row
+    return np.column_stack([np.bincount(unit, column) for column in by_row.T])

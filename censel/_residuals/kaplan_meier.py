@@ -1,4 +1,4 @@
-"""The Kaplan-Meier law of the residuals, from which predictions come."""
+"""The Kaplan-Meier curve of the residuals, and searches among its steps."""
 
 from __future__ import annotations
 
@@ -11,88 +11,143 @@ from numpy.typing import NDArray
 from censel._core.order.few_at_risk import steadied_risk
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import law_steps, locate
-from censel._residuals.few_at_risk import counted_at_risk, negligible_mass
+from censel._residuals.few_at_risk import effective_at_risk, negligible_mass
 from censel._sample.sample import ENOUGH_AT_RISK, Sample
-from censel._types import Floats
+from censel._types import Flags, Floats
 
 Steps = NDArray[np.intp]
+"""Positions in the arrays of a `KaplanMeier`."""
+
+FRACTION_ROUNDOFF = 1e-12
+"""A curve that falls to within this of a fraction has reached it. A product of many factors can
+miss an exact half by a rounding error, which would move the median by a whole step."""
+
+_ROUNDOFF_MARGIN = 10
+"""Residuals count as tied within this multiple of the tolerance with which they were sorted, since
+a new row's residual is computed by another route and has its own rounding error."""
+
+_RELATIVE_TIE = 1e-9
+"""A rank estimate makes some residuals equal, but only to its solver's precision. Where the sample
+is not at hand, residuals count as tied within this share of their median size."""
+_ROWS_FOR_FULL_TIE = 300
+"""With more rows than this, that tolerance shrinks as the gaps between residuals do."""
 
 
 @dataclass(frozen=True)
 class KaplanMeier:
-    """A step function for each stratum. Residuals within ``roundoff`` are one.
+    """A step function for each stratum, laid end to end.
 
-    Stratum s has the steps from ``first[s]`` up to ``first[s + 1]``: one at minus infinity, one at
-    each event, and one at its largest residual. ``stratum`` broadcasts to the other arguments.
+    A stratum has a step at minus infinity, one at each event, and one at its largest residual. In
+    every method, ``stratum`` is broadcast against the other arguments.
     """
 
     values: Floats
+    """The residual at each step."""
     survival: Floats
+    """The survival just past each step."""
     first: Steps
+    """Stratum s has the steps from ``first[s]`` up to, but not including, ``first[s + 1]``."""
     roundoff: float
+    """Residuals that differ by less than this count as equal."""
 
     @classmethod
-    def estimate(
-        cls, residuals: Floats, entry: Floats, event: NDArray[np.bool_], mass: Floats
-    ) -> KaplanMeier:
-        """From one or more finite residuals, as one stratum."""
-        # A rank estimate ties some residuals, up to its solver's error.
-        roundoff = 1e-9 * float(np.median(np.abs(residuals))) * min(1.0, 300 / len(residuals))
-        flags = event.view(np.uint8)
+    def estimate(cls, residuals: Floats, entry: Floats, event: Flags, mass: Floats) -> KaplanMeier:
+        """Estimate the curve of one stratum from one or more finite residuals."""
+        typical_size = float(np.median(np.abs(residuals)))
+        roundoff = _RELATIVE_TIE * typical_size * min(1.0, _ROWS_FOR_FULL_TIE / len(residuals))
+
+        # An ordering needs a covariate. At a slope of zero, any will do.
         ordering = Ordering(
-            residuals[:, None], residuals, flags, np.zeros(2), roundoff, weight=mass, entry=entry
+            x=residuals[:, None],
+            y=residuals,
+            event=event.view(np.uint8),
+            roundoff=np.zeros(2),
+            slack=roundoff,
+            weight=mass,
+            entry=entry,
         )
         ordering.sort(np.zeros(1))
-        counted = steadied_risk(ordering, ENOUGH_AT_RISK) if np.isfinite(entry).any() else None
-        return cls(*law_steps(ordering, 0.0, counted), roundoff)
+
+        at_risk = None
+        if np.isfinite(entry).any():
+            at_risk = steadied_risk(ordering, ENOUGH_AT_RISK)
+        values, survival, first = law_steps(ordering, 0.0, at_risk)
+        return cls(values=values, survival=survival, first=first, roundoff=roundoff)
 
     @classmethod
     def of_sample(
-        cls, sample: Sample, slopes: Floats, level: float, ordering: Ordering | None = None
+        cls, sample: Sample, slopes: Floats, intercept: float, ordering: Ordering | None = None
     ) -> KaplanMeier:
-        """That of the residuals less ``level``. An ``ordering`` is left sorted at the slopes."""
-        ordering = sample.ordering() if ordering is None else ordering
+        """Estimate the curve of a sample's residuals at these coefficients.
+
+        If an ``ordering`` is passed, it is used and is left sorted at the slopes.
+        """
+        if ordering is None:
+            ordering = sample.ordering()
         ordering.sort(slopes)
-        roundoff = 10 * (sample.slack + float(sample.roundoff @ np.abs(np.r_[slopes, 1.0])))
-        counted = counted_at_risk(sample, ordering, roundoff)
-        values, survival, first = law_steps(ordering, negligible_mass(sample), counted)
-        return cls(values - level, survival, first, roundoff)
+
+        residual_roundoff = float(sample.roundoff @ np.abs(np.r_[slopes, 1.0]))
+        roundoff = _ROUNDOFF_MARGIN * (sample.slack + residual_roundoff)
+        at_risk = effective_at_risk(sample, ordering, roundoff)
+        values, survival, first = law_steps(ordering, negligible_mass(sample), at_risk)
+        return cls(values=values - intercept, survival=survival, first=first, roundoff=roundoff)
+
+    def first_event(self, stratum: Any) -> Steps:
+        """Return the step at a stratum's earliest event, or its last step if it has no event."""
+        return self.first[stratum] + 1
 
     def last(self, stratum: Any) -> Steps:
-        """The step at the largest residual."""
+        """Return the step at a stratum's largest residual."""
         return self.first[np.add(stratum, 1)] - 1
 
-    def alive(self, steps: Steps, stratum: Any) -> Steps:
-        """The same steps, or the last before them that some outlast."""
-        return np.minimum(steps, self._locate(self.survival, stratum, np.zeros(len(steps)), True))
+    def end_of_survivors(self) -> Floats:
+        """Return each stratum's residual past which nobody is seen to survive."""
+        strata = np.arange(len(self.first) - 1)
+        return self.values[self.step_falling_to(np.zeros(len(strata)), strata)]
 
-    def _locate(self, table: Floats, stratum: Any, keys: Floats, falling: bool) -> Steps:
+    def with_survivors(self, steps: Steps, stratum: Any) -> Steps:
+        """Move each step at which the survival is zero back to the last at which it is not."""
+        last_positive = self._last_step_above(np.zeros(len(steps)), stratum)
+        return np.minimum(steps, last_positive)
+
+    def step_at(self, residuals: Floats, stratum: Any = 0) -> Steps:
+        """Find the last step at or before each residual."""
+        return self._search(self.values, residuals + self.roundoff, stratum, falling=False)
+
+    def step_falling_to(self, survival: Floats, stratum: Any) -> Steps:
+        """Find the first step at which the curve is at most ``survival``, or else the last step."""
+        return np.minimum(self._last_step_above(survival, stratum) + 1, self.last(stratum))
+
+    def survival_at(self, residuals: Floats, stratum: Any = 0) -> Floats:
+        """Return the survival past each residual, and NaN for NaN."""
+        survival = self.survival[self.step_at(residuals, stratum)]
+        return np.where(np.isnan(residuals), np.nan, survival)
+
+    def steps_after(self, after: int = 0, stratum: int = 0) -> tuple[Floats, Floats]:
+        """Return the residuals of the later steps, and the survival there given survival so far."""
+        later = slice(after + 1, self.first[stratum + 1])
+        return self.values[later], self.survival[later] / self.survival[after]
+
+    def quantile_step(self, fraction: Any, after: Steps, stratum: Any) -> tuple[Steps, Flags]:
+        """Find the first step by which a fraction of those who survive ``after`` have failed.
+
+        The flags say whether there is such a step. Where there is none, the last is returned.
+        """
+        target = self.survival[after] * (1 - fraction + FRACTION_ROUNDOFF)
+        step = np.maximum(self._last_step_above(target, stratum), after) + 1
+
+        last = self.last(stratum)
+        is_in_stratum = step <= last
+        step = np.minimum(step, last)
+        return step, is_in_stratum & (self.survival[step] < self.survival[after])
+
+    def _last_step_above(self, survival: Floats, stratum: Any) -> Steps:
+        return self._search(self.survival, survival, stratum, falling=True)
+
+    def _search(self, table: Floats, keys: Floats, stratum: Any, *, falling: bool) -> Steps:
+        """Call `locate` on keys of any shape."""
         keys = np.asarray(keys, float)
         strata = np.empty(keys.shape, np.intp)
         strata[...] = stratum
-        return locate(table, self.first, strata.ravel(), keys.ravel(), falling).reshape(keys.shape)
-
-    def step_at(self, residuals: Floats, stratum: Any = 0) -> Steps:
-        """The last step at or before each residual."""
-        return self._locate(self.values, stratum, residuals + self.roundoff, False)
-
-    def step_falling_to(self, survival: Floats, stratum: Any) -> Steps:
-        """The first event after which no more than so many survive, or else the last step."""
-        return np.minimum(
-            self._locate(self.survival, stratum, survival, True) + 1, self.last(stratum)
-        )
-
-    def survival_at(self, residuals: Floats, stratum: Any = 0) -> Floats:
-        found = self.survival[self.step_at(residuals, stratum)]
-        return np.where(np.isnan(residuals), np.nan, found)
-
-    def quantile_step(
-        self, fraction: Any, after: Steps, stratum: Any
-    ) -> tuple[Steps, NDArray[np.bool_]]:
-        """The first step by which a fraction of those who outlast the step ``after`` have failed,
-        and whether there is one. If not, it is the last step."""
-        target = self.survival[after] * (1 - fraction + 1e-12)
-        step = np.maximum(self._locate(self.survival, stratum, target, True), after) + 1
-        last = self.last(stratum)
-        step, within = np.minimum(step, last), step <= last
-        return step, within & (self.survival[step] < self.survival[after])
+        steps = locate(table, self.first, strata.ravel(), keys.ravel(), falling)
+        return steps.reshape(keys.shape)

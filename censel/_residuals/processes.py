@@ -133,7 +133,7 @@ def examine(
         return increments.cumsum(axis=1)
 
     length = reach(sample.n_events)
-    steps = length * influence.steps.T
+    steps = length * influence.cov_factor.T
     rises = [processes(influence.slopes + s) - processes(influence.slopes - s) for s in steps]
     derivatives = np.stack(rises, axis=1) / (2 * length)
     observed = processes(influence.slopes)

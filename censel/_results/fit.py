@@ -17,15 +17,12 @@ from censel._inference.effort import spare_evaluations
 from censel._inference.tasks import progress
 from censel._methods.synthetic import Synthetic
 from censel._models.base import Model
-from censel._models.separated import SeparatedModel
-from censel._residuals.kaplan_meier import KaplanMeier
 from censel._results.check import Check, make_check
 from censel._results.comparison import Comparison, make_comparison
 from censel._results.effect import Effect, make_effect
-from censel._results.estimate import Estimate, make_estimate
+from censel._results.estimate import Estimate
 from censel._results.inference import N_RESAMPLES, Inference
-from censel._results.prediction import predict_curves, predict_times, read_rows
-from censel._results.prediction_warnings import PredictionChecks
+from censel._results.prediction import Predictor
 from censel._results.profile_curve import ProfileCurve, span
 from censel._results.region import Region, trace_region
 from censel._results.residuals import Residuals
@@ -125,9 +122,6 @@ class Fit:
     def _assemble(cls, state: FitState) -> Fit:
         model, encoder, source = state.model, state.encoder, state.source
         coef, cov = model.coefficients()
-        notes = [model.solution.note]
-        if isinstance(model, SeparatedModel):
-            notes.insert(0, model.note(encoder.names))
         self = object.__new__(cls)
         self.__dict__.update(
             coef=_frozen(coef),
@@ -135,7 +129,7 @@ class Fit:
             cov=_frozen(cov),
             names=encoder.names,
             converged=model.solution.converged and model.is_finite,
-            message=" ".join(notes).strip(),
+            message=state.message,
             n_obs=source.n_obs,
             n_events=source.n_events,
             n_dropped=source.n_dropped,
@@ -362,19 +356,8 @@ class Fit:
             return make_effect(self, inference, name, values, reference, at, level)
 
     @cached_property
-    def _distribution(self) -> KaplanMeier:
-        part = self._model.finite_part()
-        return KaplanMeier.of_sample(part.sample, part.slopes, part.intercept)
-
-    @cached_property
-    def _checks(self) -> PredictionChecks:
-        return PredictionChecks.of_model(self._model, self._source)
-
-    @cached_property
-    def _strata_with_laws(self) -> NDArray[np.int32]:
-        """Their codes. A separation can take all of a stratum's rows."""
-        codes = self._model.finite_part().sample.design.strata
-        return np.empty(0, np.int32) if codes is None else np.unique(codes)
+    def _predictor(self) -> Predictor:
+        return Predictor(self._state)
 
     def _fitted(self, new: Any) -> Floats:
         """``intercept + x @ coef`` for new rows."""
@@ -405,7 +388,7 @@ class Fit:
             earliest event; if it rests on a time when few were at risk; if another ``censored_at``
             that the data allow would move it; or if subjects have several events.
         """
-        return predict_times(self, read_rows(self, new, strata, given), quantile)
+        return self._predictor.predict(new, quantile=quantile, given=given, strata=strata)
 
     def predict_survival(
         self, new: Any, times: Any, *, given: Any = None, strata: Any = None
@@ -415,7 +398,7 @@ class Fit:
         It comes from the residuals' Kaplan-Meier law. Beyond the largest residual that law is
         unknown, and its last value, an upper bound, is carried on. The options are as in `predict`.
         """
-        return predict_curves(self, read_rows(self, new, strata, given), times)
+        return self._predictor.predict_survival(new, times, given=given, strata=strata)
 
     def estimate(
         self,
@@ -451,9 +434,16 @@ class Fit:
             If the value itself lies outside the data.
         """
         level = as_fraction(level, "level", 0.95)
-        asked = {"quantile": quantile, "survival_at": survival_at, "mean_to": mean_to}
         with progress("Estimating"):
-            return make_estimate(self, read_rows(self, new, strata, given), asked, level)
+            return self._predictor.estimate(
+                new,
+                quantile=quantile,
+                survival_at=survival_at,
+                mean_to=mean_to,
+                given=given,
+                strata=strata,
+                level=level,
+            )
 
     def check(self, *, rng: Any = None, n_resamples: int = N_RESAMPLES) -> Check:
         """Test the model by sums of martingale residuals, which stay near zero if it is right.

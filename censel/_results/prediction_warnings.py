@@ -1,130 +1,147 @@
-"""Warnings of predictions that rest on something that the data do not show."""
+"""The warnings that predictions give. Each function warns only if some row is concerned."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from censel._frontend.choices import count
-from censel._frontend.transforms import apply_transform, inverse_transform
-from censel._models.base import Model
-from censel._residuals.doubts import Doubts, Spans
-from censel._results.source import Source
+from censel._frontend.transforms import forward_transform, inverse_transform
+from censel._residuals.distribution import ErrorDistribution, ModelRows
+from censel._results.state import FitState
 from censel._sample.rounding.messages import uncertain_follow_up
-from censel._sample.rounding.other_convention import STEP_TAKEN, towards_other_convention
-from censel._types import Floats
-from censel._warnings import VISIBLE, PredictionWarning, warn
+from censel._types import Flags, Floats
+from censel._warnings import PredictionWarning, warn
 
-if TYPE_CHECKING:
-    from censel._results.prediction import NewRows
-
-_TIMES_LOOKED_AT = 16  # of a whole curve; what is in doubt changes slowly along it
-_DIGITS = 4  # of a time that a message recommends
+_DIGITS_OF_ADVICE = 4
+"""The significant digits of a time that a warning recommends."""
 
 
-@dataclass(frozen=True)
-class PredictionChecks:
-    """What one fit needs in order to warn. ``doubts`` is None if nothing is in doubt."""
-
-    doubts: Doubts | None
-    source: Source
-    transform: str
-    centre: Floats
-    """The mean of the covariates."""
-    cov: Floats
-    origin: float
-    """The earliest time that a subject can have, on the scale of the model."""
-
-    @classmethod
-    def of_model(cls, model: Model, source: Source) -> PredictionChecks:
-        part = model.finite_part()
-        sample, slopes, level = part.sample, part.slopes, part.intercept
-        entry, other_convention = sample.design.entry, source.rounding.other_convention
-        doubts, origin = None, -math.inf
-        in_doubt = entry is not None or other_convention is not None
-        if math.isfinite(level) and (in_doubt or source.rounding.zeros_are_ambiguous):
-            other = None if other_convention is None else towards_other_convention(sample, other_convention)
-            doubts = Doubts(sample, slopes, level, other)
-        if entry is not None and sample.transform == "identity":
-            origin = min(float(entry.min()), 0.0)
-        cov = np.nan_to_num(model.coefficients()[1], posinf=0.0)
-        return cls(doubts, source, sample.transform, model.sample.shift, cov, origin)
-
-    def warn(self, rows: NewRows, times: Floats) -> NDArray[np.bool_]:
-        """Warn of the predictions up to ``times``, and say which rows rest on few at risk.
-
-        The times are on the scale of the model, with one row for each new row or one for all.
-        """
-        if self.source.recurrent:
-            _warn_of_recurrent_events()
-        if self.doubts is None:
-            return np.zeros(len(rows.fitted), bool)
-
-        # For each row, the worst over its times.
-        by_reading, by_direction = np.zeros((2, len(rows.fitted)))
-        ends = np.full(len(rows.fitted), np.nan)
-        for column in _some_columns(times).T:
-            k, spans = self._spans(rows, column)
-            missed = self.doubts.missed(spans)
-            visible = missed.hazard > VISIBLE * missed.error
-            ends[k] = np.fmax(ends[k], np.where(visible, missed.end, np.nan))
-            by_reading[k] = np.fmax(by_reading[k], self.doubts.shift_by_other(spans) / STEP_TAKEN)
-            if self.source.rounding.zeros_are_ambiguous:
-                later = (
-                    self._half_a_bin_later(e, rows.fitted[k]) for e in (spans.since, spans.until)
-                )
-                shift = self.doubts.shift_by_moving(spans, *later)
-                by_direction[k] = np.fmax(by_direction[k], shift)
-
-        few = ~np.isnan(ends)
-        if few.any() and self.doubts.stretches is not None:
-            opens = rows.fitted[few] + self.doubts.stretches.opens[rows.stratum[few]]
-            unseen = bool((rows.given[few] < opens).all())
-            _warn_of_few_at_risk(inverse_transform(rows.fitted + ends, self.transform), unseen)
-        if moved := np.count_nonzero(by_reading > VISIBLE):
-            _warn_of_follow_up(self.source.rounding.censored_at, int(moved))
-        if moved := np.count_nonzero(by_direction > VISIBLE):
-            _warn_of_direction(int(moved))
-        return few
-
-    def allowance(self, rows: NewRows, times: Floats) -> Floats:
-        """The unseen hazard that the lower end of each row's interval allows for.
-
-        It is at most one standard error. Beyond that it is too rough a guess, and `warn` says so.
-        """
-        result = np.zeros(len(rows.fitted))
-        if self.doubts is not None:
-            k, spans = self._spans(rows, times)
-            missed = self.doubts.missed(spans)
-            result[k] = np.minimum(missed.hazard, missed.error)
-        return result
-
-    def _spans(self, rows: NewRows, times: Floats) -> tuple[NDArray[np.intp], Spans]:
-        """The rows whose predictions up to ``times`` rest on the data, and what they rest on."""
-        start, stop = np.maximum(rows.given, self.origin), np.broadcast_to(times, rows.given.shape)
-        k = np.flatnonzero(np.isfinite(rows.fitted) & (stop > start))
-        offsets, fitted = rows.x[k] - self.centre, rows.fitted[k]
-        errors = np.sqrt(np.maximum(np.einsum("ij,ij->i", offsets @ self.cov, offsets), 0.0))
-        return k, Spans(start[k] - fitted, stop[k] - fitted, rows.stratum[k], errors)
-
-    def _half_a_bin_later(self, residuals: Floats, fitted: Floats) -> Floats:
-        times = inverse_transform(residuals + fitted, self.transform)
-        later = apply_transform(times + self.source.rounding.resolution / 2, self.transform)
-        return np.where(np.isfinite(residuals), later - fitted, residuals)
+def _count_rows(flags: Flags) -> str:
+    return count(int(np.count_nonzero(flags)), "row")
 
 
-def _some_columns(times: Floats) -> Floats:
-    if times.shape[1] <= _TIMES_LOOKED_AT:
-        return times
-    chosen = np.linspace(0, times.shape[1] - 1, _TIMES_LOOKED_AT).round().astype(np.intp)
-    return np.sort(times, axis=1)[:, chosen]
+def _list_fractions(fractions: Sequence[float], flags: Flags) -> str:
+    """List the fractions whose column has a flag."""
+    flagged = np.compress(flags.any(axis=0), fractions)
+    return ", ".join(f"{fraction:g}" for fraction in flagged)
 
 
-def _warn_of_recurrent_events() -> None:
+# Questions that the data cannot answer
+
+
+def warn_of_no_estimate(state: FitState) -> None:
+    warn(f"There is no estimate to predict from. {state.message}", PredictionWarning)
+
+
+def warn_of_given_beyond_data(outlasts: Flags) -> None:
+    if not outlasts.any():
+        return
+    warn(
+        f"given lies beyond the data in {_count_rows(outlasts)} (the first is at position "
+        f"{outlasts.argmax()}): no comparable subject was followed for longer, so the prediction "
+        "there is NaN. Leave those rows out, or pass an earlier time.",
+        PredictionWarning,
+    )
+
+
+def warn_of_hidden_quantiles(
+    distribution: ErrorDistribution, rows: ModelRows, fractions: Sequence[float], hidden: Flags
+) -> None:
+    """Warn of quantiles past the follow-up. ``hidden`` has a column for each fraction."""
+    if not hidden.any():
+        return
+    concerned = np.asarray(hidden.any(axis=1))
+    visible = distribution.visible_range(rows.take(concerned))
+    where = "" if concerned.all() else f" in {_count_rows(concerned)}"
+    warn(
+        f"The {_list_fractions(fractions, hidden)} quantile lies beyond the data and is "
+        f"NaN{where}: censoring hides every quantile above {1 - visible.last_survival.max():.3f}. "
+        "Ask for a lower one, or use predict_survival.",
+        PredictionWarning,
+    )
+
+
+def warn_of_quantiles_below_data(
+    distribution: ErrorDistribution, rows: ModelRows, fractions: Sequence[float], below: Flags
+) -> None:
+    """Warn of quantiles before the earliest event. ``below`` has a column for each fraction."""
+    if not below.any():
+        return
+    visible = distribution.visible_range(rows.take(np.flatnonzero(below.any(axis=1))))
+    warn(
+        f"The {_list_fractions(fractions, below)} quantile lies below the data: every quantile up "
+        f"to {visible.first_fraction.max():.3g} is predicted as the time of the earliest event, "
+        "which is probably too late. Ask for a higher one.",
+        PredictionWarning,
+    )
+
+
+def warn_of_times_beyond_data(
+    distribution: ErrorDistribution, rows: ModelRows, past_follow_up: Flags, argument: str
+) -> None:
+    """Warn of times past the follow-up, unless everybody has failed by its end."""
+    if not past_follow_up.any():
+        return
+    has_survivors = distribution.visible_range(rows.take(past_follow_up)).last_survival > 0
+    if not has_survivors.any():
+        return
+    warn(
+        f"{argument} lies beyond the data in {_count_rows(has_survivors)}. The survival at the end "
+        "of the follow-up is carried forward, so the value is only an upper bound. Ask about an "
+        "earlier time.",
+        PredictionWarning,
+    )
+
+
+def warn_of_times_before_given(rows: ModelRows, y: Floats, argument: str) -> None:
+    """Warn if all times precede ``given``, since they were probably meant to count from it.
+
+    ``y`` has a row of times for each new row, or one row for all.
+    """
+    if y.size == 0 or len(rows) == 0:
+        return
+    if (y.max(axis=1) < rows.given).all():
+        warn(
+            f"Every time in {argument} is before given, so survival is 1. Times count from zero, "
+            "and not from given: for the next 12 units of time, ask for given + 12.",
+            PredictionWarning,
+        )
+
+
+def warn_of_unused_last_bin(
+    state: FitState, distribution: ErrorDistribution, rows: ModelRows, y: Floats
+) -> None:
+    """Warn of times in a last bin whose events were not used, unless other subjects cover them.
+
+    ``y`` has a row of times for each new row, or one row for all.
+    """
+    rounding, sample = state.source.rounding, state.model.sample
+    if not rounding.unused_in_last_bin or y.size == 0:
+        return
+
+    bin_start = sample.y.max()  # everyone in that bin was censored at its start
+    end_time = inverse_transform(bin_start, sample.transform) + rounding.resolution
+    bin_end = forward_transform(end_time, sample.transform)
+    latest = np.where(y <= bin_end, y, -np.inf).max(axis=1)
+    concerned = distribution.is_past_follow_up(rows, latest) & (latest > bin_start)
+    if not concerned.any():
+        return
+    warn(
+        f"The events of the last bin are not used, because with censored_at="
+        f"{rounding.censored_at!r} its time at risk is unknown. So survival there is only an upper "
+        f"bound for {_count_rows(concerned)}. If subjects were observed to the end of that bin, "
+        'fit with censored_at="end".',
+        PredictionWarning,
+    )
+
+
+# Predictions that may be biased
+
+
+def warn_of_recurrent_events() -> None:
     warn(
         "Subjects stay at risk after an event, so predicted survival is exp(-mean count of events) "
         "by that time, and predicted times come from the same curve. It is not the chance of "
@@ -133,44 +150,62 @@ def _warn_of_recurrent_events() -> None:
     )
 
 
-def _warn_of_follow_up(censored_at: str | None, n_rows: int) -> None:
-    effect = f"would visibly move the predictions for {count(n_rows, 'row')}"
+def warn_of_uncertain_follow_up(censored_at: str | None, moved: Flags) -> None:
+    if not moved.any():
+        return
+    effect = f"would visibly move the predictions for {_count_rows(moved)}"
     warn(uncertain_follow_up(censored_at, effect), PredictionWarning)
 
 
-def _warn_of_direction(n_rows: int) -> None:
+def warn_of_uncertain_direction(moved: Flags) -> None:
+    if not moved.any():
+        return
     warn(
         "The times do not show which way they were rounded. rounding='nearest' was assumed, and "
-        f"another direction would visibly move the predictions for {count(n_rows, 'row')}. Fit "
+        f"another direction would visibly move the predictions for {_count_rows(moved)}. Fit "
         'with rounding="up", "down" or "nearest".',
         PredictionWarning,
     )
 
 
-def _warn_of_few_at_risk(ends: Floats, unseen: bool) -> None:
-    """``ends`` has the time from which enough were at risk, or NaN for a row not concerned."""
-    if unseen:
+def warn_of_few_at_risk(enough_from: Floats, *, before_any_entry: bool) -> None:
+    """Warn of predictions that cover a period with few at risk.
+
+    ``enough_from`` has the time from which enough were at risk, or NaN for a row not concerned.
+    """
+    concerned = np.flatnonzero(~np.isnan(enough_from))
+    if len(concerned) == 0:
+        return
+    first = concerned[0]
+
+    if before_any_entry:
         cause = (
             "Nobody was followed from time zero, so failures before the earliest entry are unseen"
         )
     else:
         cause = "Few subjects or none were at risk for part of the time in question"
-    rows = np.flatnonzero(~np.isnan(ends))
-    which, remedy = "", f"given={_rounded_up(ends[rows[0]]):g} or later"
-    if len(ends) > 1:
-        which = f" (the first is at position {rows[0]})"
-    if len(rows) > 1:
-        remedy += f" for the first, and from given={_rounded_up(ends[rows].max()):g} for all"
+
+    which = count(len(concerned), "row")
+    if len(enough_from) > 1:
+        which += f" (the first is at position {first})"
+
+    remedy = f"given={_round_up(enough_from[first]):g} or later"
+    if len(concerned) > 1:
+        latest = _round_up(enough_from[concerned].max())
+        remedy += f" for the first, and from given={latest:g} for all"
+
     warn(
-        f"{cause}. The predictions for {count(len(rows), 'row')}{which} rest on that stretch, so "
-        "survival may be too high: it is known only conditionally on outlasting it. Enough were at "
-        f"risk from {remedy}. Pass such a time, or leave those rows out.",
+        f"{cause}. The predictions for {which} cover that period, so survival may be too high: it "
+        "is known only conditionally on surviving the period. Enough were at risk from "
+        f"{remedy}. Pass such a time, or leave those rows out.",
         PredictionWarning,
     )
 
 
-def _rounded_up(time: float) -> float:
-    if not time or not math.isfinite(time):
+def _round_up(time: float) -> float:
+    """Return the next larger number that has `_DIGITS_OF_ADVICE` significant digits."""
+    if time == 0 or not math.isfinite(time):
         return time
-    step = 10.0 ** (math.floor(math.log10(abs(time))) + 1 - _DIGITS)
+    n_whole_digits = math.floor(math.log10(abs(time))) + 1
+    step = 10.0 ** (n_whole_digits - _DIGITS_OF_ADVICE)
     return (math.floor(time / step) + 1) * step

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from censel._frontend.formula.encoder import Encoder
 from censel._models.base import Model
+from censel._models.separated import SeparatedModel
 from censel._results.source import Source
 
 
@@ -20,3 +21,11 @@ class FitState:
     encoder: Encoder
     """Turns new rows into the model's columns."""
     source: Source
+
+    @property
+    def message(self) -> str:
+        """What there is to say about infinite estimates or the solver; often nothing."""
+        notes = [self.model.solution.note]
+        if isinstance(self.model, SeparatedModel):
+            notes.insert(0, self.model.note(self.encoder.names))
+        return " ".join(notes).strip()

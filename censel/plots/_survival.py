@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from censel._frontend.arguments import as_fraction
 from censel._frontend.transforms import forward_transform, inverse_transform
+from censel._residuals.distribution import ModelRows
 from censel._results.drawing.canvas import axes, legend, literal, percent
 from censel._results.drawing.residuals import MOST_CURVES, visible_steps
-from censel._results.estimate import find_band, refusal
 from censel._results.fit import Fit
-from censel._results.prediction import NewRows, describe_rows, outlasted, read_rows
 from censel._types import Floats
 
 if TYPE_CHECKING:
@@ -55,7 +53,8 @@ def survival(
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be what censel.fit returns, not {type(fit).__name__}.")
     level = None if level is None else as_fraction(level, "level", 0.95)
-    rows, distribution = read_rows(fit, new, strata, given), fit._distribution
+    predictor = fit._predictor
+    rows = predictor.read_rows(new, given=given, strata=strata)
     fitted = rows.fitted
     if not 0 < len(fitted) <= MOST_CURVES:
         raise ValueError(
@@ -64,14 +63,14 @@ def survival(
         )
     if np.isnan(fitted).any():
         raise ValueError(f"There is no estimate to predict from. {fit.message}")
-    after, lost = outlasted(distribution, rows)
+    lost = predictor.distribution.outlasts_data(rows)
     if lost.any():
         raise ValueError(
             f"given lies beyond the data in row {lost.argmax()}, so there is no curve to draw. "
             "Leave that row out, or pass an earlier time."
         )
     if labels is None:
-        labels = describe_rows(fit, rows)
+        labels = predictor.describe_rows(rows)
     labels = [labels] if isinstance(labels, str) else list(labels)
     if len(labels) != len(fitted):
         raise ValueError(f"There are {len(labels)} labels for {len(fitted)} rows. Pass one each.")
@@ -79,18 +78,18 @@ def survival(
     y = fit._model.sample.y
     shortest, longest = inverse_transform([y.min(), y.max()], fit.transform)
     start = min(shortest, 0.0)
-    steps = [visible_steps(distribution, *row) for row in zip(after, rows.stratum, strict=True)]
+    steps = [visible_steps(*curve) for curve in predictor.distribution.curves(rows)]
     halfway = [values[np.argmax(heights <= (1 + heights[-1]) / 2)] for values, heights in steps]
-    soonest = float(inverse_transform(np.min(fitted + halfway), fit.transform))
+    soonest = float(inverse_transform(np.min(halfway), fit.transform))
     far = 1.5 * soonest if longest < soonest < 1e100 else longest  # so that some curve falls
     stop = far + 0.1 * (far - start)
     grid = np.linspace(start, stop, _BAND_POINTS + 1)[1:]
-    fit._checks.warn(rows, forward_transform(grid[None], fit.transform))
-    bands = None if level is None or refusal(fit) else _bands(fit, rows, grid, level)
-    for k, (residuals, heights) in enumerate(steps):
-        centre, label = fitted[k], labels[k]
+    predictor.bias_checks.warn(rows, forward_transform(grid[None], fit.transform))
+    bands = None if level is None or not predictor.has_intervals else _bands(fit, rows, grid, level)
+    for k, (steps_y, heights) in enumerate(steps):
+        label = labels[k]
         # Off the plot the times are only kept finite, so that the caller can widen it.
-        times = inverse_transform(centre + residuals, fit.transform)
+        times = inverse_transform(steps_y, fit.transform)
         times = times.clip(start - 100 * (stop - start), stop + 100 * (stop - start))
         xs, ys = np.r_[min(start, times[0]), times], np.r_[1.0, heights]
         (line,) = ax.step(xs, ys, where="post", label=literal(label) if label else None)
@@ -111,10 +110,9 @@ def survival(
     return ax
 
 
-def _bands(fit: Fit, rows: NewRows, times: Floats, level: float) -> Floats:
+def _bands(fit: Fit, rows: ModelRows, times: Floats, level: float) -> Floats:
     """The lower and upper ends, for each row and time; NaN past the follow-up."""
     each = np.repeat(np.arange(len(rows.fitted)), len(times))
-    fields = {name: getattr(rows, name)[each] for name in ("x", "fitted", "stratum", "given")}
     y = forward_transform(np.tile(times, len(rows.fitted)), fit.transform)
-    band = find_band(fit, replace(rows, **fields), "survival_at", y, level)
+    band = fit._predictor.intervals.of_survival(rows.take(each), y, level)
     return np.where(band.beyond, np.nan, [band.lower, band.upper]).reshape(2, -1, len(times))

@@ -41,7 +41,11 @@ def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
         seen = finite[members]
         columns = values[seen], entry[members][seen], event[seen], mass[members][seen]
         distribution = KaplanMeier.estimate(*columns) if seen.any() else None
-        xs, ys = ([np.nan], [np.nan]) if distribution is None else visible_steps(distribution)
+        xs, ys = (
+            ([np.nan], [np.nan])
+            if distribution is None
+            else visible_steps(*distribution.steps_after())
+        )
         counts = f"n = {len(values):,}{'' if event.any() else ', no events'}"
         (line,) = ax.step(
             np.r_[start, xs], np.r_[1.0, ys], where="post",
@@ -61,17 +65,13 @@ def draw_residuals(residuals: Residuals, by: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def visible_steps(
-    distribution: KaplanMeier, after: int = 0, stratum: int = 0
-) -> tuple[Floats, Floats]:
-    """For those who outlast a step: the later steps that can be seen in a plot, and the last."""
-    later = slice(after + 1, distribution.first[stratum + 1])
-    survival = distribution.survival[later] / distribution.survival[after]
+def visible_steps(values: Floats, survival: Floats) -> tuple[Floats, Floats]:
+    """Keep the steps of a survival curve that can be seen in a plot, and the last."""
     keep = np.diff(np.ceil(survival * _RESOLUTION), prepend=_RESOLUTION) != 0
     if len(keep) <= _RESOLUTION:
         keep[:] = True
     keep[-1] = True
-    return distribution.values[later][keep], survival[keep]
+    return values[keep], survival[keep]
 
 
 def _groups(residuals: Residuals, by: Any) -> tuple[str, dict[str, NDArray[np.bool_]]]:
