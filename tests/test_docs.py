@@ -1,4 +1,4 @@
-"""Run the code in the README, the docs and the docstrings.
+"""Run the code in the README, the guide for contributors, the manual and the docstrings.
 
 A page's python blocks run in order, in one namespace. A text block directly after one is what it
 must print. A block after the line ``<!-- not run -->`` is left alone.
@@ -20,7 +20,7 @@ import matplotlib
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = [path for path in sorted((ROOT / "censel").rglob("*.py")) if b">>>" in path.read_bytes()]
 BLOCK = re.compile(
     r"(?<!<!-- not run -->\n)^```python\n(?P<code>.*?)^```$(?:\s*^```text\n(?P<text>.*?)^```$)?",
@@ -75,6 +75,8 @@ def refresh(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=relative_name)
 def test_a_page_prints_what_it_shows(page):
+    if "from sksurv" in page.read_text("utf-8"):
+        pytest.importorskip("sksurv")
     _, results = run(page)
     for block, printed in results:
         if block["text"] is not None and not agree(block["text"], printed):
