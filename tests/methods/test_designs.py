@@ -65,9 +65,15 @@ def literal_rows(data, name):
     subject = get("subject", np.arange(n))
     unit = get("strata" if name == "pairs" else "cluster", subject)
     return twins.Rows(
-        data.x, get("entry", np.zeros(n)), data.time, data.event, get("weights", np.ones(n)),
-        get("strata", np.zeros(n, int)), subject, unit,
-    )  # fmt: skip
+        x=data.x,
+        start=get("entry", np.zeros(n)),
+        stop=data.time,
+        d=data.event,
+        weight=get("weights", np.ones(n)),
+        stratum=get("strata", np.zeros(n, int)),
+        subject=subject,
+        unit=unit,
+    )
 
 
 def literal_terms(rows, method, slopes):
@@ -325,20 +331,26 @@ def test_few_clusters_are_resampled_however_many_their_events():
         ("bone_marrow", "Surv(days, event) ~ fab + strata(group)", {}, "3 strata"),
         ("retinopathy", "Surv(months, event) ~ treated + cluster(patient)", {}, "197 clusters"),
         (
-            "retinopathy", "Surv(months, event) ~ treated + strata(patient)", {},
+            "retinopathy",
+            "Surv(months, event) ~ treated + strata(patient)",
+            {},
             "197 strata, which are the independent units",
         ),
         (
-            "wilms", "Surv(days, event) ~ unfavourable + strata(stage)", {"weights": "weight"},
+            "wilms",
+            "Surv(days, event) ~ unfavourable + strata(stage)",
+            {"weights": "weight"},
             f"4 strata; total weight {571 + 583 * 5.93:.6g}",
         ),
         ("channing", "Surv(entry_months, age_months, event) ~ female", {}, "458 rows enter late"),
         (
-            "stanford_episodes", "Surv(start, stop, event) ~ transplant + age",
-            {"subject": "patient"}, "103 subjects in 172 rows",
+            "stanford_episodes",
+            "Surv(start, stop, event) ~ transplant + age",
+            {"subject": "patient"},
+            "103 subjects in 172 rows",
         ),
     ],
-)  # fmt: skip
+)
 def test_the_summary_describes_the_design(name, formula, options, expected):
     fit = censel.fit(formula, data=censel.datasets.load(name), **options)
     lines = repr(fit.summary(statistic="wald")).splitlines()

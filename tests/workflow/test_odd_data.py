@@ -163,23 +163,29 @@ def test_matched_pairs_that_all_favour_one_arm(method):
 SMALL = {
     "overflow": Cohort(
         np.array([0, 0, 0, 0, 1, 1]),
-        np.array([21, 17, 7, 18, 7, 28]), np.array([1, 0, 0, 1, 0, 1]),
+        np.array([21, 17, 7, 18, 7, 28]),
+        np.array([1, 0, 0, 1, 0, 1]),
         {"strata": [0, 1, 2, 0, 0, 2], "weights": [0.8, 1.5, 1.5, 1, 1.8, 2.2], **UP},
     ),
     "one-comparison": Cohort(
         np.array([1, 0, 1, 1, 0, 0]),
-        np.array([29, 20, 29, 14, 27, 29]), np.array([0, 1, 0, 1, 1, 0]),
+        np.array([29, 20, 29, 14, 27, 29]),
+        np.array([0, 1, 0, 1, 1, 0]),
         {"strata": [0, 2, 2, 0, 1, 1], "rounding": "down"},
     ),
     "two-events": Cohort(
         np.array([[0, 1, 0, 1, 0, 0, 0, 1], [0, 0, 1, 1, 0, 0, 0, 0]]).T,
-        np.array([13, 27, 30, 34, 6, 43, 1, 5]), np.array([0, 0, 0, 1, 0, 1, 0, 0]),
+        np.array([13, 27, 30, 34, 6, 43, 1, 5]),
+        np.array([0, 0, 0, 1, 0, 1, 0, 0]),
         {
-            "entry": [0, 13, 0, 30, 0, 6, 0, 1], "subject": np.arange(8) // 2,
-            "counts": np.repeat([3107, 24603, 16017, 4493], 2), "resolution": 1, "rounding": "down",
+            "entry": [0, 13, 0, 30, 0, 6, 0, 1],
+            "subject": np.arange(8) // 2,
+            "counts": np.repeat([3107, 24603, 16017, 4493], 2),
+            "resolution": 1,
+            "rounding": "down",
         },
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("method", FOR_DESIGNS)
