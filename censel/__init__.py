@@ -47,12 +47,14 @@ __all__ = [
     "fit",
 ]
 
-# Pickles and tracebacks name the public place, so that private modules are free to move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+# Pickles and help() then name the public place. For the classes, see censel/_pickling.py.
+fit.__module__ = __name__
+
+_SUBMODULES = ("datasets", "plots", "simulate", "sklearn")
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("datasets", "plots", "simulate", "sklearn"):
+    """Import a public submodule when it is first used, so that ``import censel`` stays quick."""
+    if name in _SUBMODULES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,7 +14,7 @@ from censel._frontend.dataset import read_dataset
 from censel._inference.tasks import progress
 from censel._methods import METHODS, Method, Options
 from censel._methods.base import DESIGNS
-from censel._results.fit import Fit
+from censel._results.fit import Fit, make_fit
 from censel._results.fit_warnings import warn_of_fit
 from censel._sample.rounding.options import read_rounding_options
 from censel._study_design import DesignOptions, StudyDesign
@@ -180,7 +180,7 @@ def fit(
 
     with progress(f"Fitting {method}"):
         state = estimate(estimator, dataset, recording)
-    result = Fit._assemble(state)
+    result = make_fit(state)
     warn_of_fit(state, result.coef, result.std_err)
     return result
 

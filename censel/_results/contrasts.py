@@ -1,27 +1,43 @@
-"""Differences between settings of the covariates, put to the shared tests and intervals."""
+"""What `Comparison` and `Effect` share: differences between settings of the covariates."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from censel._frontend.transforms import inverse_transform
+from censel._inference.engine import Hypothesis
+from censel._models.base import Model
 from censel._optional import require
-from censel._results.figures import SCALES, show_interval, show_numbers, show_pvalue, show_ratios
+from censel._results.drawing.intervals import Intervals, intervals_to_draw
+from censel._results.formatting import (
+    TIME_SCALES,
+    show_interval,
+    show_level,
+    show_numbers,
+    show_pvalue,
+    show_ratios,
+)
 from censel._results.inference import Inference
-from censel._results.table import Tabular, abridged
+from censel._results.table import Cells, Tabular, abridged
 from censel._results.test_result import TestResult
 from censel._types import Floats
 
-if TYPE_CHECKING:
-    from censel._results.fit import Fit
+_NARROW_WIDTH = 0.4
+"""A time ratio is shown to three significant digits. If its interval is narrower than this on the
+transformed scale, it gets more in proportion, so that the ends can be told apart."""
+_COARSEST_RATIO_PRECISION = 10.0
+"""With this precision, even a large time ratio keeps one decimal."""
+_DIRECTION_DECIMALS = 12
+"""Two differences have the same direction if they agree to so many decimals, once each is scaled to
+a largest entry of 1. That allows for floating-point error and no more."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contrasts(Tabular):
-    """What `Comparison` and `Effect` share."""
+    """Estimates, intervals and p-values for some differences between settings."""
 
     coef: Floats
     conf_int: Floats
@@ -37,17 +53,23 @@ class Contrasts(Tabular):
 
     @property
     def time_ratio(self) -> Floats:
-        return self._as_ratio(self.coef)
+        """The factor by which every quantile of time is multiplied, for each of the k contrasts.
+
+        It is ``coef`` with the transform undone. With ``transform="identity"`` there is no time
+        ratio, and this raises an `AttributeError`.
+        """
+        return self._as_ratios(self.coef)
 
     @property
     def ratio_conf_int(self) -> Floats:
-        return self._as_ratio(self.conf_int)
+        """The confidence interval of each `time_ratio`, as an array of shape (k, 2)."""
+        return self._as_ratios(self.conf_int)
 
     @property
     def _has_ratios(self) -> bool:
         return self._transform != "identity"
 
-    def _as_ratio(self, values: Floats) -> Floats:
+    def _as_ratios(self, values: Floats) -> Floats:
         if not self._has_ratios:
             raise AttributeError(
                 'With transform="identity" there is no time ratio. coef and conf_int hold the '
@@ -56,67 +78,130 @@ class Contrasts(Tabular):
         return inverse_transform(values, self._transform)
 
     def _frame(self, index: Any) -> Any:
-        low, high = self.conf_int.T
-        columns = {"coef": self.coef, "lower": low, "upper": high}
+        lower, upper = self.conf_int.T
+        columns = {"coef": self.coef, "lower": lower, "upper": upper}
         if self._has_ratios:
-            ratios = self.time_ratio, *self.ratio_conf_int.T
-            columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
+            columns["time_ratio"] = self.time_ratio
+            columns["ratio_lower"], columns["ratio_upper"] = self.ratio_conf_int.T
         columns["statistic"] = np.array([test.statistic for test in self._tests])
-        frame = require("pandas").DataFrame(columns | {"pvalue": self.pvalue}, index=index)
-        frame.attrs = {"level": self.level, "statistic": self._method_note()}
+        columns["pvalue"] = self.pvalue
+
+        frame = require("pandas").DataFrame(columns, index=index)
+        frame.attrs = {"level": self.level, "statistic": self._describe_statistic()}
         return frame
 
-    def _method_note(self) -> str:
+    def _to_draw(self) -> Intervals:
+        return intervals_to_draw(
+            self.coef,
+            self.conf_int,
+            transform=self._transform,
+            as_ratios=self._has_ratios,
+            level=self.level,
+        )
+
+    def _describe_statistic(self) -> str:
         return f"{self.statistic_name}, {self.calibration} calibration"
 
-    def _cells(self, corner: str, labels: list[str]) -> list[list[str]]:
-        def row(k: int) -> list[str]:
-            values = np.r_[self.coef[k], self.conf_int[k]]
-            if not self._tests[k].df:
-                return [labels[k], str(int(self._has_ratios)), "reference", ""]
-            width = float(values[2]) - float(values[1])
-            if self._has_ratios:
-                ratios = self._as_ratio(values).tolist()
-                precision = min(2.5 * width if width < 0.4 else 1.0, 1.0) * ratios[0]
-                shown = show_ratios(ratios, min(precision, 10.0))
-            else:
-                shown = show_numbers(values.tolist(), width)
-            return [labels[k], shown[0], show_interval(*shown[1:]), show_pvalue(self._tests[k])]
+    def _cells(self, labels: list[str], *, label_heading: str) -> Cells:
+        if self._has_ratios:
+            quantity = "time ratio"
+        else:
+            quantity = f"difference in {TIME_SCALES[self._transform]}"
+        heading = [label_heading, quantity, f"{show_level(self.level)} interval", "p-value"]
+        return abridged(heading, len(self), row=lambda k: [labels[k], *self._numbers_in_row(k)])
 
-        what = "time ratio" if self._has_ratios else f"difference in {SCALES[self._transform]}"
-        heading = [corner, what, f"{100 * self.level:g}% interval", "p-value"]
-        return abridged(heading, len(self), row)
+    def _numbers_in_row(self, k: int) -> list[str]:
+        test = self._tests[k]
+        if test.df == 0:  # a setting against itself
+            no_effect = "1" if self._has_ratios else "0"
+            return [no_effect, "reference", ""]
+
+        lower, upper = self.conf_int[k].tolist()
+        width = upper - lower
+        values = np.array([self.coef[k], lower, upper])
+        if self._has_ratios:
+            ratios = self._as_ratios(values).tolist()
+            precision = ratios[0]
+            if width < _NARROW_WIDTH:
+                precision *= width / _NARROW_WIDTH
+            precision = min(precision, _COARSEST_RATIO_PRECISION)
+            estimate, *ends = show_ratios(ratios, precision=precision)
+        else:
+            estimate, *ends = show_numbers(values.tolist(), precision=width)
+        return [estimate, show_interval(*ends), show_pvalue(test)]
 
 
-def infer(
-    fit: Fit, inference: Inference, differences: Floats, labels: list[str], level: float
-) -> dict[str, Any]:
-    """The fields of `Contrasts`, for rows of differences in the model's columns.
+class ContrastEstimates(NamedTuple):
+    """Each field has an entry for each difference."""
 
-    A row of zeros is a setting against itself. A positive multiple of an earlier row, as along a
-    straight line, takes that row's answer.
+    coef: Floats
+    conf_int: Floats
+    tests: tuple[TestResult, ...]
+
+    @property
+    def pvalue(self) -> Floats:
+        return np.array([test.pvalue for test in self.tests])
+
+
+def estimate_contrasts(
+    model: Model, inference: Inference, *, differences: Floats, labels: list[str], level: float
+) -> ContrastEstimates:
+    """Estimate and test the effect of each row of differences in the model matrix.
+
+    A row of zeros compares a setting with itself, and needs no computing. Rows that are positive
+    multiples of each other, as along a straight line, share one interval and one test.
     """
+    coef = np.zeros(len(differences))
+    conf_int = np.zeros((len(differences), 2))
+    tests = [_test_of_no_difference(inference)] * len(differences)
+
     sizes = np.abs(differences).max(axis=1, initial=0.0)
-    rows = np.flatnonzero(sizes)
-    coef, ends = np.zeros(len(sizes)), np.zeros((len(sizes), 2))
-    tests = [TestResult(0.0, 0, 1.0, inference.statistic, inference.calibration, 0, 0)] * len(sizes)
-    if len(rows):
-        standard = differences[rows] * fit._model.sample.scale
-        directions = (standard / np.abs(standard).max(axis=1)[:, None]).round(12) + 0.0
-        _, first, which = np.unique(directions, axis=0, return_index=True, return_inverse=True)
-        asked, which = rows[first], which.ravel()
-        combinations = np.column_stack([np.zeros(len(sizes)), differences])
-        hypotheses = inference.hypotheses(list(combinations[asked, None]))
-        found = inference.intervals(hypotheses, [labels[k] for k in asked], level)
-        results = inference.tests([(hypothesis, np.zeros(1)) for hypothesis in hypotheses])
-        centres = np.array([h.side * np.inf if h.side else h.profile.centre[0] for h in hypotheses])
-        multiple = sizes[rows] / sizes[asked][which]
-        coef[rows] = centres[which] * multiple if fit._model.solution.exists else np.nan
-        ends[rows] = found[which] * multiple[:, None]
-        for row, k in zip(rows, which, strict=True):
-            tests[row] = results[k]
-    return {
-        "coef": coef, "conf_int": ends, "pvalue": np.array([test.pvalue for test in tests]),
-        "level": level, "statistic_name": inference.statistic, "calibration": inference.calibration,
-        "_tests": tuple(tests), "_transform": fit.transform,
-    }  # fmt: skip
+    nonzero = np.flatnonzero(sizes)
+    if not len(nonzero):
+        return ContrastEstimates(coef, conf_int, tuple(tests))
+
+    # Compute for the first row in each direction.
+    directions = _directions(differences[nonzero] * model.sample.scale)
+    _, first, direction = np.unique(directions, axis=0, return_index=True, return_inverse=True)
+    direction = direction.ravel()
+    computed = nonzero[first]
+    on_intercept = np.zeros(len(computed))
+    combinations = np.column_stack([on_intercept, differences[computed]])
+    hypotheses = inference.separate_hypotheses(combinations)
+    computed_ends = inference.intervals(hypotheses, [labels[k] for k in computed], level)
+    computed_tests = inference.tests_of_zero(hypotheses)
+    computed_coef = np.array([_point_estimate(model, hypothesis) for hypothesis in hypotheses])
+
+    # Scale those results to the other rows.
+    multiples = sizes[nonzero] / sizes[computed][direction]
+    coef[nonzero] = computed_coef[direction] * multiples
+    conf_int[nonzero] = computed_ends[direction] * multiples[:, None]
+    for row, k in zip(nonzero, direction, strict=True):
+        tests[row] = computed_tests[k]
+    return ContrastEstimates(coef, conf_int, tuple(tests))
+
+
+def _directions(rows: Floats) -> Floats:
+    largest = np.abs(rows).max(axis=1)
+    directions = (rows / largest[:, None]).round(_DIRECTION_DECIMALS)
+    return directions + 0.0  # turns -0.0 into 0.0
+
+
+def _point_estimate(model: Model, hypothesis: Hypothesis) -> float:
+    if not model.solution.exists:
+        return np.nan
+    if hypothesis.side:
+        return hypothesis.side * np.inf
+    return hypothesis.profile.centre[0]
+
+
+def _test_of_no_difference(inference: Inference) -> TestResult:
+    return TestResult(
+        statistic=0.0,
+        df=0,
+        pvalue=1.0,
+        statistic_name=inference.statistic,
+        calibration=inference.calibration,
+        n_resamples=0,
+        n_infinite=0,
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,45 +9,57 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._frontend.choices import choose, listing
-from censel._frontend.columns.tables import is_scalar
-from censel._frontend.formula.quantiles import FEW_VALUES, Quantiles, quantiles_of
-from censel._frontend.formula.same_stratum import (
-    check_coded_strata,
-    check_named_strata,
-    different_strata,
-)
+from censel._frontend.formula.encoder import Encoder
+from censel._frontend.formula.same_stratum import check_coded_strata, check_named_strata
 from censel._frontend.formula.settings import Settings, in_words
 from censel._optional import require
-from censel._results.contrasts import Contrasts, infer
+from censel._results.contrasts import Contrasts, estimate_contrasts
+from censel._results.drawing.contrasts import draw_curve, draw_forest
+from censel._results.effect_request import EffectRequest
 from censel._results.inference import Inference
+from censel._results.state import FitState
 from censel._results.table import Table
 from censel._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from censel._results.fit import Fit
-
-_POINTS = 25
-_DIGITS = 12  # kept of a value, whose last few are lost in standardising its column
+_FEWEST_POINTS_ON_CURVE = 3
+"""With fewer values than this, a numeric variable is drawn as a factor is."""
+_ENCODING_ROUNDOFF = 1e-14
+"""The relative error by which one value may be encoded differently in arrays of different lengths.
+Without this allowance, the reference would differ from itself."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Effect(Contrasts):
-    """From `Fit.effect`. Print it, show it in a notebook, or call `plot` or `to_pandas`.
+    """The time ratios of k values of one variable to a reference value, from `Fit.effect`.
+
+    It prints as text, and shows as HTML in a notebook.
 
     Attributes
     ----------
     name : str
-    values : ndarray
-        Of that variable.
-    reference
-        The value that each is compared with.
+        The name of the variable.
+    values : ndarray of shape (k,)
+        The values of the variable.
+    reference : scalar
+        The value with which each is compared.
     at : dict
-        The values of the variables that it interacts with.
-    time_ratio, ratio_conf_int, coef, conf_int, pvalue, level, statistic_name, calibration
-        As in `Comparison`, for each of ``values``. The intervals are pointwise.
+        The values at which the variables that interact with it are held.
+    coef : ndarray of shape (k,)
+        The difference from the reference, on the scale of the transformed time.
+    conf_int : ndarray of shape (k, 2)
+        The lower and upper end of each difference's confidence interval. The intervals are
+        pointwise, not simultaneous.
+    pvalue : ndarray of shape (k,)
+        The p-value of the hypothesis of no difference from the reference.
+    level : float
+        The confidence level of the intervals.
+    statistic_name : str
+        The statistic that was used.
+    calibration : {"asymptotic", "bootstrap"}
+        The calibration that was used.
     """
 
     name: str
@@ -59,145 +70,118 @@ class Effect(Contrasts):
     _index: Any
 
     def to_pandas(self) -> Any:
-        """One row for each of ``values``, which are its first column."""
+        """Return the effect as a data frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each of ``values``, which are the first column. The other columns are those
+            of `Comparison.to_pandas`. If ``values`` was a pandas Series, its index is kept.
+            ``attrs`` holds ``reference`` and ``at``.
+        """
         frame = self._frame(self._index)
         frame.insert(0, self.name, self.values, allow_duplicates=True)
         frame.attrs |= {"reference": self.reference, "at": dict(self.at)}
         return frame
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-        """Draw the curve with its band, or a factor's levels as a forest plot.
+        """Draw the curve with its pointwise band, or a factor's levels as a forest plot.
 
-        Curves at several settings of ``at`` can share one Axes; ``label`` replaces the setting in
-        the legend.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure. Curves at several settings of ``at`` can
+            share one Axes.
+        label : str, optional
+            The curve's entry in the legend. By default, the values in ``at``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that was drawn on.
         """
         require("matplotlib", "plot")
-        from censel._results.drawing.contrasts import draw_curve, draw_forest
-
         if self._is_factor:
-            labels = [in_words(value) for value in self.values]
-            return draw_forest(self, labels, ", ".join(filter(None, self._words())), ax)
-        return draw_curve(self, label, ax)
+            return draw_forest(
+                ax, self._to_draw(), labels=self._value_labels(), caption=self._describe_contrast()
+            )
+        return draw_curve(
+            ax,
+            self._to_draw(),
+            name=self.name,
+            values=self.values,
+            reference=self.reference,
+            caption=self._describe_reference(),
+            label=self._describe_at() if label is None else label,
+        )
 
-    def _words(self) -> tuple[str, str]:
-        """The reference, and the setting."""
-        setting = ", ".join(f"{name} = {in_words(value)}" for name, value in self.at.items())
-        return f"against {self.name} = {in_words(self.reference)}", setting and f"at {setting}"
+    def _value_labels(self) -> list[str]:
+        return [in_words(value) for value in self.values]
+
+    def _describe_reference(self) -> str:
+        return f"against {self.name} = {in_words(self.reference)}"
+
+    def _describe_at(self) -> str:
+        return ", ".join(f"{name} = {in_words(value)}" for name, value in self.at.items())
+
+    def _describe_contrast(self) -> str:
+        if not self.at:
+            return self._describe_reference()
+        return f"{self._describe_reference()}, at {self._describe_at()}"
 
     def _table(self) -> Table:
-        title = ", ".join(filter(None, [f"Effect of {self.name}", *self._words()]))
-        cells = self._cells(self.name, [in_words(value) for value in self.values])
-        return Table(f"{title} ({self._method_note()})", cells)
-
-
-def _quantiles(fit: Fit, settings: Settings, name: str, remedy: str) -> Quantiles:
-    """Those of a numeric variable in the rows of the fit."""
-    if name in fit._encoder.quantiles:
-        return fit._encoder.quantiles[name]
-    # It is a column of the model, or else the fit was saved by a release that kept no quantiles.
-    sample = fit._model.sample
-    values = settings.read_back(name, sample.x, sample.shift, sample.scale)
-    if values is None or (quantiles := quantiles_of(values, sample.design.mass)) is None:
-        raise ValueError(
-            f"The fit keeps the model's columns, and these do not show the values of {name!r}. "
-            f"Pass {remedy}."
+        title = f"Effect of {self.name}, {self._describe_contrast()}"
+        return Table(
+            title=f"{title} ({self._describe_statistic()})",
+            cells=self._cells(self._value_labels(), label_heading=self.name),
         )
-    return quantiles
-
-
-def _default_values(quantiles: Quantiles) -> Floats:
-    """A variable's median, and then its values if it has few, or else points across its middle."""
-    middle, low, high = quantiles.median, quantiles.low, quantiles.high
-    if quantiles.few_values:
-        largest = max(abs(quantiles.minimum), abs(quantiles.maximum)) or 1.0
-        digits = _DIGITS - 1 - math.floor(math.log10(largest))
-        return np.r_[middle, quantiles.few_values].round(digits)
-    if low == high:
-        low, high = quantiles.minimum, quantiles.maximum
-    # Round numbers, which stay within the data, as a spline needs.
-    decimals = 2 - math.floor(math.log10(high - low))
-    grid = np.linspace(low, high, _POINTS)
-    if 0 < middle - low < (high - low) / 4:  # most of the data are at the low end
-        first = (middle - low) / 4
-        grid = low - first + np.geomspace(first, first + high - low, _POINTS)
-        decimals = max(decimals, -math.floor(math.log10(grid[1] - grid[0])))
-    points = np.r_[middle, grid]
-    rounded = points.round(decimals)
-    within = (quantiles.minimum <= rounded) & (rounded <= quantiles.maximum)
-    return np.where(within, rounded, points)
-
-
-def _variable(fit: Fit, settings: Settings, name: Any) -> str:
-    """A term of one variable stands for that variable."""
-    columns = fit._encoder.terms.get(name, ()) if isinstance(name, str) else ()
-    used = frozenset().union(*(settings.uses[j] for j in columns))
-    if len(used) == 1:
-        return next(iter(used))
-    stratifying = [*fit._encoder.strata_inputs(), *fit._encoder.stratum_constants]
-    if isinstance(name, str) and name in stratifying and name not in settings.inputs:
-        raise different_strata(name, f"The values of {name!r}")
-    return choose(name, list(settings.inputs), "variable")
 
 
 def make_effect(
-    fit: Fit,
-    inference: Inference,
-    name: str,
-    values: Any,
-    reference: Any,
-    at: Mapping[str, Any] | None,
-    level: float,
+    state: FitState, inference: Inference, request: EffectRequest, *, level: float
 ) -> Effect:
-    settings = Settings(fit._encoder)
-    name = _variable(fit, settings, name)
-    if at is not None and not (isinstance(at, Mapping) and all(map(is_scalar, at.values()))):
-        raise TypeError(
-            "at must be a dict with one value for each variable. For several settings, call "
-            "effect once for each."
-        )
-    given = {choose(key, list(settings.inputs), "variable"): v for key, v in (at or {}).items()}
-    if name in given or not is_scalar(reference):
-        raise ValueError(f"Pass one value of {name!r} as reference=, and the others as values=.")
-    setting = {}
-    for other in settings.partners([name]):
-        if other in given:
-            setting[other] = given[other]
-        elif settings.levels(other) is not None:
-            setting[other] = settings.baseline(other)
-        else:
-            quantiles = _quantiles(fit, settings, other, f"at={{{other!r}: ...}}")
-            setting[other] = float(_default_values(quantiles)[0])
-
-    levels, index = settings.levels(name), fit._encoder.index_of({name: values})
-    if levels is not None:
-        reference = settings.baseline(name) if reference is None else reference
-        values = np.array(levels, object) if values is None else values
-    elif values is None or reference is None:
-        quantiles = _quantiles(fit, settings, name, "values= and reference=")
-        middle, *grid = _default_values(quantiles).tolist()
-        if reference is None:
-            reference = grid[0] if len(grid) == 2 else middle
-        if values is None:
-            values = np.unique([*grid, reference] if len(grid) > FEW_VALUES else grid)
-    values = np.array(values, ndmin=1)
-    if values.ndim != 1 or not len(values):
-        raise ValueError(f"values must be a list of one or more values of {listing([name])}.")
-    a, b = setting | {name: values}, setting | {name: [reference]}
-    x, base = settings.encode(a), settings.encode(b)
-    compared = f"The values of {name!r} and its reference"
-    check_named_strata(fit._encoder, given | a, given | b, compared)
-    check_coded_strata(fit._encoder, settings.filled(a), settings.filled(b), [name], compared)
-    # The same value can be rounded differently in a longer array.
-    differences = np.where(np.abs(x - base) > 1e-14 * np.abs(base), x - base, 0.0)
-    labels = [f"{name} = {in_words(value)}" for value in values]
-    fields = infer(fit, inference, differences, labels, level)
-    is_factor = levels is not None or len(values) <= 2
-    return Effect(
-        **fields,
-        name=name,
-        values=values,
-        reference=reference,
-        at=setting,
-        _is_factor=is_factor,
-        _index=index,
+    """Compare each requested value of a variable with its reference."""
+    estimates = estimate_contrasts(
+        state.model,
+        inference,
+        differences=_differences(state.encoder, request),
+        labels=[f"{request.name} = {in_words(value)}" for value in request.values],
+        level=level,
     )
+    return Effect(
+        coef=estimates.coef,
+        conf_int=estimates.conf_int,
+        pvalue=estimates.pvalue,
+        level=level,
+        statistic_name=inference.statistic,
+        calibration=inference.calibration,
+        _tests=estimates.tests,
+        _transform=state.model.sample.transform,
+        name=request.name,
+        values=request.values,
+        reference=request.reference,
+        at=request.at,
+        _is_factor=request.is_factor or len(request.values) < _FEWEST_POINTS_ON_CURVE,
+        _index=request.index,
+    )
+
+
+def _differences(encoder: Encoder, request: EffectRequest) -> Floats:
+    """Subtract the reference's row of the model matrix from each value's row."""
+    settings = Settings(encoder)
+    name = request.name
+    at_values = request.at | {name: request.values}
+    at_reference = request.at | {name: [request.reference]}
+    x = settings.encode(at_values)
+    x_reference = settings.encode(at_reference)
+
+    compared = f"The values of {name!r} and its reference"
+    given = request.given_at
+    check_named_strata(encoder, given | at_values, given | at_reference, compared)
+    check_coded_strata(
+        encoder, settings.filled(at_values), settings.filled(at_reference), [name], compared
+    )
+
+    differences = x - x_reference
+    is_real = np.abs(differences) > _ENCODING_ROUNDOFF * np.abs(x_reference)
+    return np.where(is_real, differences, 0.0)

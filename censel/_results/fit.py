@@ -1,83 +1,85 @@
-"""What `censel.fit` returns."""
+"""`Fit`, which `censel.fit` returns.
+
+Each of its methods reads its arguments and hands the work to another file of this package. Most of
+this file is their documentation.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsIndex, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple, SupportsIndex
 
 from censel._cached import cached_property
-from censel._frontend.arguments import as_count, as_finite, as_fraction
-from censel._frontend.formula.encoder import Encoder
-from censel._frontend.limits import check_memory
-from censel._inference.effort import spare_evaluations
+from censel._frontend.arguments import as_fraction
 from censel._inference.tasks import progress
 from censel._methods.synthetic import Synthetic
 from censel._models.base import Model
+from censel._pickling import PickledByPublicName
 from censel._results.check import Check, make_check
+from censel._results.coefficients import coefficients_of, has_converged, intercept_of
 from censel._results.comparison import Comparison, make_comparison
 from censel._results.effect import Effect, make_effect
+from censel._results.effect_request import read_effect_request
 from censel._results.estimate import Estimate
 from censel._results.inference import N_RESAMPLES, Inference
 from censel._results.prediction import Predictor
-from censel._results.profile_curve import ProfileCurve, span
-from censel._results.region import Region, trace_region
-from censel._results.residuals import Residuals
+from censel._results.profile_curve import ProfileCurve, make_profile_curve
+from censel._results.region import Region, make_region
+from censel._results.residuals import Residuals, make_residuals
 from censel._results.saved import from_stored, portable, to_stored
-from censel._results.selection import Terms, as_values, select
-from censel._results.source import Source
+from censel._results.selection import Terms, null_values, select
 from censel._results.state import FitState
-from censel._results.summary import Summary, summarise
+from censel._results.summary import Summary, make_summary
 from censel._results.test_result import TestResult
 from censel._types import Floats
 
-Array = TypeVar("Array", bound=NDArray[Any])
-
-
-def _frozen(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
+DEFAULT_LEVEL = 0.95
+"""The confidence level of every interval, unless another is asked for."""
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Fit:
-    """A fitted model, made by `censel.fit`. It is immutable, thread-safe and can be pickled.
-
-    `test`, `conf_int`, `profile`, `region`, `summary`, `compare` and `effect` share these options.
-
-    statistic : str, optional
-        One of the method's statistics; by default its first.
-    calibration : {"auto", "asymptotic", "bootstrap"}
-        ``"auto"`` resamples when events are few and the statistic allows it.
-    rng : int, SeedSequence or Generator, optional
-        For the bootstrap. The default is a fixed seed, so answers are reproducible.
-    n_resamples : int
+class Fit(PickledByPublicName):
+    """A fitted model with p slopes, from `censel.fit`.
 
     Attributes
     ----------
-    coef, std_err : ndarray
-        The slopes, on the transformed time, and their sandwich standard errors.
-    cov : ndarray
     names : tuple of str
-    intercept : float
-        For methods whose equations have none, the mean of the residuals' Kaplan-Meier law.
+        The name of each slope.
+    coef : ndarray of shape (p,)
+        The slopes, on the scale of the transformed time. A positive slope means a longer time.
+    std_err : ndarray of shape (p,)
+        Their sandwich standard errors.
+    cov : ndarray of shape (p, p)
+        Their sandwich covariance matrix.
     converged : bool
         Whether there is a finite estimate and the solver found it.
     message : str
-        What there is to say about that; often nothing.
-    n_obs, n_events, n_dropped : int
-        The rows fitted and the events among them, each as often as ``counts`` says, and the
-        incomplete rows left out.
-    method, transform : str
+        Any remark on infinite estimates or from the solver. It is usually empty.
+    n_obs : int
+        The number of rows that were fitted, each counted as often as ``counts`` says.
+    n_events : int
+        The number of events among them.
+    n_dropped : int
+        The number of rows that were left out because they had a missing value.
+    method : str
+        The estimator.
+    transform : {"log", "log10", "identity"}
+        The scale of time on which the covariates' effects add up.
     resolution : float
-        The unit to which the times were taken to be rounded; 0 if they were taken as exact.
-    rounding : str or None
-        The direction of that rounding.
-    censored_at : str or None
-        Where in its bin a censored row's follow-up was taken to end; None for exact times.
+        The unit to which the times were taken to be rounded, or 0 if they were taken as exact.
+    rounding : {"up", "down", "nearest"} or None
+        The direction of that rounding, or None for exact times.
+    censored_at : {"end", "within", "start"} or None
+        Where in its bin a censored row's follow-up was taken to end, or None for exact times.
+
+    Notes
+    -----
+    A fit cannot be changed, so threads can share it, and ``copy.copy`` and ``copy.deepcopy`` return
+    the fit itself. It holds its own copy of the data, and so does its pickle.
+
+    A long call shows a progress bar in a terminal or notebook. Ctrl-C stops the call and leaves the
+    fit usable.
     """
 
     coef: Floats
@@ -95,76 +97,58 @@ class Fit:
     rounding: str | None
     censored_at: str | None
     _state: FitState
-    _model: Model
-    _encoder: Encoder
-    _source: Source
 
     def __init__(self) -> None:
         raise TypeError("A Fit is made by censel.fit().")
 
-    def __getstate__(self) -> dict[str, Any]:
-        return to_stored(self._state)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(self._assemble(from_stored(state)).__dict__)
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        return portable(super().__reduce_ex__(protocol), int(protocol))
-
-    def __copy__(self) -> Fit:
-        """A fit cannot change, so it is its own copy, and keeps what a pickle would lose."""
-        return self
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Fit:
-        return self
-
-    @classmethod
-    def _assemble(cls, state: FitState) -> Fit:
-        model, encoder, source = state.model, state.encoder, state.source
-        coef, cov = model.coefficients()
-        self = object.__new__(cls)
-        self.__dict__.update(
-            coef=_frozen(coef),
-            std_err=_frozen(np.sqrt(cov.diagonal())),
-            cov=_frozen(cov),
-            names=encoder.names,
-            converged=model.solution.converged and model.is_finite,
-            message=state.message,
-            n_obs=source.n_obs,
-            n_events=source.n_events,
-            n_dropped=source.n_dropped,
-            method=model.method.name,
-            transform=model.sample.transform,
-            resolution=source.rounding.resolution,
-            rounding=source.rounding.direction,
-            censored_at=source.rounding.censored_at,
-            _state=state,
-            _model=model,
-            _encoder=encoder,
-            _source=source,
-        )
-        return self
-
     def __repr__(self) -> str:
-        slopes = ", ".join(f"{n}={c:.4g}" for n, c in zip(self.names, self.coef, strict=True))
-        state = "" if self.converged else ", not converged"
+        slopes = ", ".join(
+            f"{name}={slope:.4g}" for name, slope in zip(self.names, self.coef, strict=True)
+        )
+        remark = "" if self.converged else ", not converged"
         return (
             f"<censel.Fit {self.method}, {self.transform} time, {self.n_obs} rows, "
-            f"{self.n_events} events{state}: {slopes}>"
+            f"{self.n_events} events{remark}: {slopes}>"
         )
 
     @property
     def intercept(self) -> float:
-        return float(self._model.fitted(np.zeros((1, len(self.names))))[0])
+        """The intercept, on the scale of the transformed time.
 
-    @property
-    def _is_small(self) -> bool:
-        return spare_evaluations(self._model.sample.n, len(self.names)) >= 25
+        If the method's equations have none, it is the mean of the residuals' Kaplan-Meier
+        distribution.
+        """
+        return intercept_of(self._model)
 
-    def _estimate(self, combination: Floats) -> float:
-        """The value of a row of `select` that picks one parameter."""
-        place = int(combination.argmax())
-        return float(self.coef[place - 1]) if place else self.intercept
+    # Tests and intervals
+
+    def summary(
+        self,
+        *,
+        level: float = DEFAULT_LEVEL,
+        statistic: str | None = None,
+        calibration: str = "auto",
+        rng: Any = None,
+        n_resamples: int = N_RESAMPLES,
+    ) -> Summary:
+        """Tabulate each slope with its time ratio, confidence interval and p-value.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        Summary
+            The table, with a joint test of each factor or spline.
+        """
+        level = read_level(level)
+        with progress("Summary"):
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            return make_summary(self._state, inference, level=level)
 
     def test(
         self,
@@ -177,30 +161,53 @@ class Fit:
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> TestResult:
-        """Test that some coefficients jointly equal ``value``, the others profiled out.
+        """Test that some coefficients jointly equal ``value``, with the others profiled out.
 
         Parameters
         ----------
-        value : float or sequence
-            One number is repeated. A dict or a labelled Series is read by name.
+        value : float, sequence or dict, default 0
+            The value of each coefficient under the null hypothesis, or one number for them all. A
+            dict or a labelled Series is read by name.
         terms : str, int or a sequence of them, optional
-            Names or positions; by default all slopes. A factor's or spline's name stands for
-            all its columns. ``"Intercept"`` is valid where the statistic has one.
-        contrast : (k, p) array, optional
-            Instead of ``terms``: linear combinations of the slopes. A dict, a labelled Series or
-            a DataFrame is read by name, with zero for the slopes that it leaves out.
+            The names or positions of the coefficients. By default, all the slopes. The name of a
+            factor or spline stands for all its columns, and a factor's ``C(...)`` can be left out.
+            ``"Intercept"`` is valid if the statistic has an intercept.
+        contrast : array_like of shape (k, p) or dict, optional
+            Instead of ``terms``: the weights of k linear combinations of the slopes. A dict, a
+            labelled Series or a data frame is read by name, with zero for any slope that it omits.
+        statistic : str, optional
+            One of the method's :doc:`test statistics </guide/choosing-a-method>`, such as
+            ``"wald"``. The default is a form of empirical likelihood.
+        calibration : {"auto", "asymptotic", "bootstrap"}, default "auto"
+            Where p-values and critical values come from. ``"auto"`` uses the bootstrap if events
+            are few and the statistic has one; see :doc:`/methods/calibration`.
+        rng : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+            The source of random numbers. The default is a fixed seed, so results are reproducible.
+        n_resamples : int, default 999
+            The number of bootstrap resamples.
+
+        Returns
+        -------
+        TestResult
+            The statistic, its degrees of freedom and the p-value.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit has no estimate, or the statistic could not be computed.
         """
-        combinations, labels = select(self._encoder, terms, contrast)
-        values = as_values(value, labels, by_name=contrast is None)
+        selection = select(self._state.encoder, terms, contrast)
+        values = null_values(value, selection.labels, by_name=contrast is None)
         with progress("Testing"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            (hypothesis,) = inference.hypotheses([combinations])
-            return inference.tests([(hypothesis, values)])[0]
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            (hypothesis,) = inference.hypotheses([selection.combinations])
+            (result,) = inference.tests([(hypothesis, values)])
+            return result
 
     def conf_int(
         self,
         *,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
         terms: Terms = None,
         contrast: Any = None,
         statistic: str | None = None,
@@ -208,93 +215,103 @@ class Fit:
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> Floats:
-        """A (k, 2) array of profile intervals: one for each slope, term or row of ``contrast``.
+        """Find a confidence interval for each of k coefficients, by inverting its test.
 
-        An end that does not exist is infinite and an empty set is NaN, each with an
-        `IntervalWarning`.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of each interval by itself.
+        terms, contrast, statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        ndarray of shape (k, 2)
+            The lower and upper ends, on the scale of the transformed time. An end that the data do
+            not bound is infinite. If the confidence set is empty, both ends are NaN.
+
+        Warns
+        -----
+        IntervalWarning
+            If a confidence set is empty or a single point, or has an infinite or unreliable end.
         """
-        level = as_fraction(level, "level", 0.95)
-        combinations, labels = select(self._encoder, terms, contrast)
+        level = read_level(level)
+        selection = select(self._state.encoder, terms, contrast)
         with progress("Intervals"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            hypotheses = inference.hypotheses(list(combinations[:, None]))
-            return inference.intervals(hypotheses, labels, level)
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            hypotheses = inference.separate_hypotheses(selection.combinations)
+            return inference.intervals(hypotheses, selection.labels, level)
 
     def profile(
         self,
         term: str | int,
         *,
         values: Any = None,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
         statistic: str | None = None,
         calibration: str = "auto",
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> ProfileCurve:
-        """The statistic along one coefficient, at ``values`` or across its interval."""
-        level = as_fraction(level, "level", 0.95)
-        combination, labels = select(self._encoder, term)
-        if len(labels) != 1:
-            raise ValueError(f"A profile is of one coefficient. Choose one of {labels}.")
-        grid = None if values is None else as_finite(values, "values").ravel()
-        if grid is not None and not grid.size:
-            raise ValueError("values is empty. Pass one or more, or leave it out.")
+        """Compute the test statistic along one coefficient, with the others profiled out.
+
+        Parameters
+        ----------
+        term : str or int
+            The name or position of the coefficient.
+        values : array_like, optional
+            Where to compute the statistic. By default, on a grid across the confidence interval.
+        level : float, default 0.95
+            The confidence level of that interval.
+        statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        ProfileCurve
+            The curve, which can be plotted.
+        """
+        level = read_level(level)
+        selection = select(self._state.encoder, term)
         with progress("Profile"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            (hypothesis,) = inference.hypotheses([combination])
-            (ends,) = inference.intervals([hypothesis], labels, level)
-            if grid is None:
-                grid = span(hypothesis, ends, 121 if self._is_small else 31)
-            curve = inference.statistics([(hypothesis, point) for point in grid[:, None]])
-        return ProfileCurve(
-            labels[0], grid, curve, self._estimate(combination[0]), tuple(ends.tolist()),
-            hypothesis.distribution.cutoff(level), level,
-            inference.statistic, inference.calibration,
-        )  # fmt: skip
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            return make_profile_curve(self._model, inference, selection, values=values, level=level)
 
     def region(
         self,
         terms: Terms = None,
         *,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
         n_points: int | None = None,
         statistic: str | None = None,
         calibration: str = "auto",
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> Region:
-        """The joint confidence region of two coefficients, on a grid ``n_points`` a side."""
-        level = as_fraction(level, "level", 0.95)
-        combinations, labels = select(self._encoder, terms)
-        if len(labels) != 2:
-            raise ValueError(f"A region is of exactly two coefficients, but terms gives {labels}.")
-        if n_points is None:
-            n_points = 51 if self._is_small else 15
-        n_points = as_count(n_points, "n_points", 4)
-        check_memory(300.0 * n_points**2, f"A grid of {n_points} by {n_points} points")
-        with progress("Region"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            x, y, grid, cutoff = trace_region(inference, combinations, level, n_points)
-        first, second = (self._estimate(row) for row in combinations)
-        return Region(
-            (labels[0], labels[1]), x, y, grid, (first, second),
-            cutoff, level, inference.statistic, inference.calibration,
-        )  # fmt: skip
+        """Find the joint confidence region of two coefficients, on a grid.
 
-    def summary(
-        self,
-        *,
-        level: float = 0.95,
-        statistic: str | None = None,
-        calibration: str = "auto",
-        rng: Any = None,
-        n_resamples: int = N_RESAMPLES,
-    ) -> Summary:
-        """Each coefficient with its time ratio, interval and p-value; each factor's joint test."""
-        level = as_fraction(level, "level", 0.95)
-        with progress("Summary"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            return summarise(self, inference, level)
+        Parameters
+        ----------
+        terms : str or sequence, optional
+            The two coefficients, given as in `Fit.test`. A model with two slopes needs none.
+        level : float, default 0.95
+            The confidence level.
+        n_points : int, optional
+            The number of points along each side of the grid, at least 4. The default is 51 for a
+            small sample, and otherwise 15.
+        statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        Region
+            The statistic on the grid, which can be plotted.
+        """
+        level = read_level(level)
+        selection = select(self._state.encoder, terms)
+        with progress("Region"):
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            return make_region(self._model, inference, selection, n_points=n_points, level=level)
 
     def compare(
         self,
@@ -302,26 +319,35 @@ class Fit:
         b: Any,
         *,
         labels: Sequence[str] | None = None,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
         statistic: str | None = None,
         calibration: str = "auto",
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> Comparison:
-        """The time ratio of each row of ``a`` to that of ``b``, with its interval and p-value.
+        """Estimate the time ratio of each row of ``a`` to the same row of ``b``.
 
         Parameters
         ----------
-        a, b : array, data frame or dict
-            Covariates, as for `predict`. Either may be one row. Both may leave out variables that
-            do not interact with those that differ.
+        a, b : array_like, data frame or dict
+            Covariates, as in `Fit.predict`. If either has one row, it is compared with every row of
+            the other. Both may omit variables that do not interact with those that differ.
         labels : sequence of str, optional
-            One for each row. By default, the values that tell the rows apart.
+            A label for each comparison. By default, the values that tell the rows apart.
+        level : float, default 0.95
+            The confidence level.
+        statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        Comparison
+            The time ratios, each with its confidence interval and p-value.
         """
-        level = as_fraction(level, "level", 0.95)
+        level = read_level(level)
         with progress("Comparing"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            return make_comparison(self, inference, a, b, labels, level)
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            return make_comparison(self._state, inference, a=a, b=b, labels=labels, level=level)
 
     def effect(
         self,
@@ -330,73 +356,101 @@ class Fit:
         values: Any = None,
         reference: Any = None,
         at: Mapping[str, Any] | None = None,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
         statistic: str | None = None,
         calibration: str = "auto",
         rng: Any = None,
         n_resamples: int = N_RESAMPLES,
     ) -> Effect:
-        """The time ratio along one variable, through its transforms, splines and interactions.
+        """Estimate the time ratio along one variable, through all the terms that it is in.
 
         Parameters
         ----------
         name : str
-            A column of the data.
-        values : sequence, optional
-            By default a factor's levels, or 25 points across the middle 95% of the data.
-        reference : optional
-            The value that the others are compared with. By default the median, a factor's
-            baseline, or the lower of two values.
+            The variable, which is a column of the data.
+        values : array_like, optional
+            The values to compare. By default a factor's levels, or 25 points across the middle 95%
+            of the data.
+        reference : scalar, optional
+            The value with which each is compared. By default the median, a factor's baseline, or
+            the lower of two values.
         at : dict, optional
-            Values of the variables that it interacts with. By default, medians and baselines.
+            A value for each variable that interacts with it. By default, medians and baselines.
+        level : float, default 0.95
+            The confidence level.
+        statistic, calibration, rng, n_resamples : optional
+            As in `Fit.test`.
+
+        Returns
+        -------
+        Effect
+            The time ratios, each with its confidence interval and p-value.
         """
-        level = as_fraction(level, "level", 0.95)
+        level = read_level(level)
         with progress("Effect"):
-            inference = Inference(self._model, statistic, calibration, rng, n_resamples)
-            return make_effect(self, inference, name, values, reference, at, level)
+            inference = self._inference(statistic, calibration, rng, n_resamples)
+            request = read_effect_request(
+                self._state, name=name, values=values, reference=reference, at=at
+            )
+            return make_effect(self._state, inference, request, level=level)
 
-    @cached_property
-    def _predictor(self) -> Predictor:
-        return Predictor(self._state)
-
-    def _fitted(self, new: Any) -> Floats:
-        """``intercept + x @ coef`` for new rows."""
-        return self._model.fitted(self._encoder.encode(new))
+    # Predictions
 
     def predict(
         self, new: Any, *, quantile: Any = None, given: Any = None, strata: Any = None
     ) -> Floats:
-        """A quantile of time for each new row, on the original scale.
+        """Predict the median, or other quantiles, of each new row's time.
 
         Parameters
         ----------
-        new : array, data frame or dict
-            Covariates, in the form used for the fit.
-        quantile : float or sequence, optional
-            By default the median, or for ``method="median"`` the quantile that was fitted. A
-            sequence gives one column for each.
-        given : float, array or column name, optional
-            A time that each row is known to have outlasted. Times still count from zero, so
-            subtract it to have what remains.
-        strata : label or array, optional
-            The stratum of all rows or of each, if ``new`` does not have those columns.
+        new : array_like, data frame or dict
+            The covariates, in the form that was used for the fit.
+        quantile : float or sequence of float, optional
+            The fraction who have had the event by the predicted time. The default is 0.5, or for
+            ``method="median"`` the quantile that was fitted.
+        given : float, array_like or column name, optional
+            A time that each row is known to have survived, on which the prediction is conditional.
+            Times still count from zero, so subtract it to get the time that remains.
+        strata : label or array_like, optional
+            The stratum of all rows or of each, if ``new`` lacks the columns that define the strata.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,) or (n_rows, n_quantiles)
+            Times on the original scale. A quantile that censoring hides is NaN, and one that lies
+            below the data is the earliest event. With ``transform="identity"`` a time can be
+            negative.
 
         Warns
         -----
         PredictionWarning
-            If a quantile lies beyond the data, and is NaN; if it lies below them, and is the
-            earliest event; if it rests on a time when few were at risk; if another ``censored_at``
-            that the data allow would move it; or if subjects have several events.
+            If a quantile lies outside the data; if it depends on a period when few were at risk; if
+            another ``censored_at`` that the data allow would move it; or if subjects have several
+            events.
         """
         return self._predictor.predict(new, quantile=quantile, given=given, strata=strata)
 
     def predict_survival(
         self, new: Any, times: Any, *, given: Any = None, strata: Any = None
     ) -> Floats:
-        """The probability of outliving each of ``times``: one row for each new row.
+        """Predict each new row's probability of surviving past each of ``times``.
 
-        It comes from the residuals' Kaplan-Meier law. Beyond the largest residual that law is
-        unknown, and its last value, an upper bound, is carried on. The options are as in `predict`.
+        The probabilities come from the residuals' Kaplan-Meier curve. That is unknown beyond the
+        largest residual, so its last value, an upper bound, is used from there on.
+
+        Parameters
+        ----------
+        new : array_like, data frame or dict
+            As in `Fit.predict`.
+        times : float or sequence of float
+            Times on the original scale.
+        given, strata : optional
+            As in `Fit.predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_times)
+            The survival probabilities.
         """
         return self._predictor.predict_survival(new, times, given=given, strata=strata)
 
@@ -409,31 +463,39 @@ class Fit:
         mean_to: Any = None,
         given: Any = None,
         strata: Any = None,
-        level: float = 0.95,
+        level: float = DEFAULT_LEVEL,
     ) -> Estimate:
-        """A prediction for each new row, with an interval that allows for the error of both the
-        coefficients and the residuals' law.
+        """Predict a quantile, survival probability or restricted mean, with a confidence interval.
 
         Parameters
         ----------
-        new, given, strata
-            As in `predict`.
+        new : array_like, data frame or dict
+            As in `Fit.predict`.
         quantile : float, optional
-            The time by which this fraction fail. By default, what `predict` gives.
-        survival_at : float, array or column name, optional
-            Instead, the probability of outliving this time.
-        mean_to : float, array or column name, optional
-            Instead, the restricted mean: that of the time or this horizon, whichever is first.
-        level : float
+            One quantile, as in `Fit.predict`.
+        survival_at : float, array_like or column name, optional
+            Predict instead the probability of surviving past this time.
+        mean_to : float, array_like or column name, optional
+            Predict instead the restricted mean: the mean of the time or this horizon, whichever
+            comes first.
+        given, strata : optional
+            As in `Fit.predict`.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+            The prediction and its interval for each new row.
 
         Warns
         -----
         IntervalWarning
             If the data do not bound an end. The result's ``flag`` says in which rows.
         PredictionWarning
-            If the value itself lies outside the data.
+            If the prediction itself lies outside the data.
         """
-        level = as_fraction(level, "level", 0.95)
+        level = read_level(level)
         with progress("Estimating"):
             return self._predictor.estimate(
                 new,
@@ -445,41 +507,152 @@ class Fit:
                 level=level,
             )
 
-    def check(self, *, rng: Any = None, n_resamples: int = N_RESAMPLES) -> Check:
-        """Test the model by sums of martingale residuals, which stay near zero if it is right.
+    # Diagnostics
 
-        *Form* asks whether a covariate's effect has the shape that it was given, *link* whether the
-        effects add up on this scale, and *spread* whether the errors' law is the same at every
-        value of a covariate. The default seed is fixed, so the answer is reproducible.
+    def check(self, *, rng: Any = None, n_resamples: int = N_RESAMPLES) -> Check:
+        """Test the model's assumptions, by cumulative sums of martingale residuals.
+
+        The sums stay near zero if the model is right. A test of *form* asks whether a covariate's
+        effect has the shape that it was given. The test of the *link* asks whether the effects add
+        up on this scale of time. A test of *spread* asks whether the errors have the same
+        distribution at every value of a covariate.
+
+        Parameters
+        ----------
+        rng : optional
+            As in `Fit.test`.
+        n_resamples : int, default 999
+            The number of sums that are simulated under the model for each test, at least 19.
+
+        Returns
+        -------
+        Check
+            The tests, with advice on any that fail.
         """
         with progress("Checking"):
-            return make_check(self, rng, n_resamples)
+            return make_check(self._state, rng=rng, n_resamples=n_resamples)
 
     def residuals(self) -> Residuals:
-        """The residuals, with their event flags and the martingale residuals."""
-        source = self._source
-        table = np.column_stack(self._state.row_model.residuals())
-        if source.record is not None:
-            table[:, -1] /= np.bincount(source.record)
-        values, martingale, *risk = source.by_row(table).T.copy()
-        rows = np.arange(len(values)) if source.kept is None else source.kept.copy()
-        n_given = len(rows) + source.n_dropped + source.n_left_out
-        return Residuals(values, source.event.copy(), martingale, rows, n_given, source.index, risk)
+        """Compute the residuals of the rows that were fitted.
+
+        Returns
+        -------
+        Residuals
+            The residuals, which of them are censored, and the martingale residuals.
+        """
+        return make_residuals(self._state)
 
     def influence(self) -> Floats:
-        """To first order, ``coef`` less its value without each row.
+        """Approximate how much each row moves the slopes.
 
-        There is one row for each input row that was fitted, and one column for each slope. With
-        ``counts`` that is fewer than ``n_obs``, and a row gives the effect of one of its subjects.
+        Returns
+        -------
+        ndarray of shape (n_rows, p)
+            For each row that was fitted, ``coef`` minus its value without that row, to first order.
+            With ``counts`` there are fewer rows than ``n_obs``, and each gives the effect of one of
+            its subjects.
         """
-        return self._source.by_row(self._state.row_model.influence())
+        return self._state.source.by_row(self._state.row_model.influence())
 
     def synthetic_responses(self) -> Floats:
-        """For ``"koul"`` and ``"leurgans"``: each row's response, on the transformed scale."""
+        """Compute the responses that ``"koul"`` and ``"leurgans"`` regress on the covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The response of each row that was fitted, on the scale of the transformed time.
+        """
         method = self._model.method
         if not isinstance(method, Synthetic):
             raise ValueError(
                 f"method={self.method!r} has no synthetic responses. Use 'koul' or 'leurgans'."
             )
         sample = self._model.observed_sample()
-        return self._source.by_row(sample.by_record(method.responses(sample)))
+        responses = sample.by_record(method.responses(sample))
+        return self._state.source.by_row(responses)
+
+    # What the methods above share
+
+    @property
+    def _model(self) -> Model:
+        return self._state.model
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._state)
+
+    def _inference(
+        self, statistic: str | None, calibration: str, rng: Any, n_resamples: int
+    ) -> Inference:
+        return Inference(
+            self._model,
+            statistic=statistic,
+            calibration=calibration,
+            rng=rng,
+            n_resamples=n_resamples,
+        )
+
+    # Saving and copying
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_stored(self._state)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(_attributes_of(from_stored(stored)))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return portable(super().__reduce_ex__(protocol), int(protocol))
+
+    def __copy__(self) -> Fit:
+        # A fit cannot change, so it is its own copy. That also keeps what a pickle would lose.
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Fit:
+        return self
+
+
+def make_fit(state: FitState) -> Fit:
+    """Make a `Fit`. Its constructor is closed, since users have nothing to pass to it."""
+    fit = object.__new__(Fit)
+    vars(fit).update(_attributes_of(state))
+    return fit
+
+
+def _attributes_of(state: FitState) -> dict[str, Any]:
+    model = state.model
+    source = state.source
+    coefficients = coefficients_of(model)
+    return {
+        "coef": coefficients.coef,
+        "std_err": coefficients.std_err,
+        "cov": coefficients.cov,
+        "names": state.encoder.names,
+        "converged": has_converged(model),
+        "message": state.message,
+        "n_obs": source.n_obs,
+        "n_events": source.n_events,
+        "n_dropped": source.n_dropped,
+        "method": model.method.name,
+        "transform": model.sample.transform,
+        "resolution": source.rounding.resolution,
+        "rounding": source.rounding.direction,
+        "censored_at": source.rounding.censored_at,
+        "_state": state,
+    }
+
+
+class Internals(NamedTuple):
+    """What `censel.plots` and `censel.sklearn` need of a fit beyond its public attributes."""
+
+    state: FitState
+    predictor: Predictor
+
+
+def internals(fit: Fit) -> Internals:
+    """Open a fit to the rest of the package. No other file uses its private attributes."""
+    return Internals(state=fit._state, predictor=fit._predictor)
+
+
+def read_level(level: Any) -> float:
+    """Check a confidence level."""
+    return as_fraction(level, "level", example=DEFAULT_LEVEL)

@@ -7,10 +7,14 @@ import unicodedata
 from collections.abc import Sequence
 
 from censel._results.latex_symbols import MATH, TEXT, is_built_in
+from censel._results.table import Cells
 
 _SIGNS = {"<=": r"$\leq$", "<": "$<$", "-inf": r"$-\infty$", "inf": r"$\infty$", "-": "$-$"}
+"""The signs that a number can hold. Each comes before any shorter one that it starts with."""
 _SCRIPTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
+"""The commands for the characters that Unicode tags as raised or lowered forms of others."""
 _OTHER = r"\censelchar"
+"""The command for any other character. Its arguments are the character and its code."""
 # XeTeX and LuaTeX, which have \Umathcode, take any character. pdfTeX takes one that a package of
 # the document has declared, such as Cyrillic under T2A, and would stop at the others.
 _OTHER_DEFINITION = (
@@ -20,19 +24,19 @@ _OTHER_DEFINITION = (
 
 
 def escape(text: str) -> str:
-    """Text that is set as it is spelt. It may need its `definitions` before it."""
-    escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    """Write text so that LaTeX prints it as it is spelt. It may need its `definitions` first."""
+    escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
     if escaped.startswith(("[", "*")):  # It would be read as part of the row before.
         return "{}" + escaped
     return escaped
 
 
 def definitions(escaped: str) -> str:
-    """The commands that some escaped text uses and LaTeX lacks; usually nothing."""
+    """Define the commands that some escaped text uses and LaTeX lacks. Usually there are none."""
     return _OTHER_DEFINITION if _OTHER in escaped else ""
 
 
-def _character(character: str) -> str:
+def _escape_character(character: str) -> str:
     if character in TEXT:
         return TEXT[character]
     if character in MATH:
@@ -43,32 +47,47 @@ def _character(character: str) -> str:
         return ""
     if is_built_in(character):
         return character
-    tag = unicodedata.decomposition(character).partition(" ")[0]
+    return _escape_rare_character(character)
+
+
+def _escape_rare_character(character: str) -> str:
+    tag, _, _ = unicodedata.decomposition(character).partition(" ")
     if tag in _SCRIPTS:
-        return f"{_SCRIPTS[tag]}{{{escape(unicodedata.normalize('NFKC', character))}}}"
+        plain_form = unicodedata.normalize("NFKC", character)
+        return f"{_SCRIPTS[tag]}{{{escape(plain_form)}}}"
     return f"{_OTHER}{{{character}}}{{{ord(character):04X}}}"
 
 
-def _number(text: str) -> str:
-    return re.sub("|".join(_SIGNS), lambda sign: _SIGNS[sign[0]], text)
+def _escape_number(text: str) -> str:
+    return re.sub("|".join(_SIGNS), lambda sign: _SIGNS[sign.group()], text)
 
 
-def tabulars(tables: Sequence[list[list[str]]], comments: Sequence[str]) -> str:
-    """Each table has its heading first, and a name and then numbers in each row."""
-    parts = []
-    for heading, *rows in tables:
-        head, *body = (
-            " & ".join(cells) + r" \\"
-            for cells in (
-                map(escape, heading),
-                *([escape(name), *map(_number, numbers)] for name, *numbers in rows),
-            )
-        )
-        opening = rf"\begin{{tabular}}{{l{'r' * (len(heading) - 1)}}}"
-        lines = [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-        parts.append("\n".join(lines) + "\n")
-    preamble = "".join(f"% {' '.join(comment.split())}\n" for comment in comments)
-    text = "\n\\medskip\n".join(parts)
-    if needed := definitions(text):
+def tabulars(tables: Sequence[Cells], comments: Sequence[str]) -> str:
+    """Write some comments and then some tables, whose rows each hold a name and then numbers."""
+    body = "\n\\medskip\n".join(map(_tabular, tables))
+
+    preamble = ""
+    for comment in comments:
+        on_one_line = " ".join(comment.split())
+        preamble += f"% {on_one_line}\n"
+    needed = definitions(body)
+    if needed:
         preamble += f"{needed}%\n"
-    return preamble + text
+    return preamble + body
+
+
+def _tabular(cells: Cells) -> str:
+    heading, *rows = cells
+    alignment = "l" + "r" * (len(heading) - 1)
+
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    lines.append(_row([escape(text) for text in heading]))
+    lines.append(r"\midrule")
+    for name, *numbers in rows:
+        lines.append(_row([escape(name), *map(_escape_number, numbers)]))
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"
+
+
+def _row(escaped_cells: list[str]) -> str:
+    return " & ".join(escaped_cells) + r" \\"

@@ -1,52 +1,70 @@
-"""The table of a fit, as text, HTML and a data frame."""
+"""The table of a fit's coefficients, as text, HTML, LaTeX and a data frame."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from censel._frontend.transforms import inverse_transform
 from censel._optional import require
-from censel._results.figures import (
-    SCALES,
-    is_bound,
+from censel._pickling import PickledByPublicName
+from censel._results.coefficients import coefficients_of
+from censel._results.formatting import (
+    is_upper_bound,
     show_interval,
+    show_level,
     show_numbers,
     show_pvalue,
     show_ratios,
-    show_share,
 )
 from censel._results.inference import Inference
 from censel._results.latex import tabulars
-from censel._results.sparse_levels import sparse_levels
-from censel._results.table import as_html, as_text
+from censel._results.sparse_levels import sparse_level_notes
+from censel._results.state import FitState
+from censel._results.summary_header import facts_of, title_of
+from censel._results.table import Cells, as_html, as_text
 from censel._results.test_result import TestResult
 from censel._types import Floats
 from censel._warnings import IntervalWarning, warn
 
-if TYPE_CHECKING:
-    from censel._results.fit import Fit
-
 _LARGEST_RATIO = 1e100
+"""A time ratio beyond this, or below its reciprocal, says only that the covariate's unit is far
+larger than its range. It is replaced by a note, well before it would overflow."""
+_PVALUE_ROUNDOFF = 1e-12
+"""A bootstrap p-value can equal ``1 - level`` but for floating-point error. It then rejects."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Summary:
-    """From `Fit.summary`. Print it, show it in a notebook, or call `to_pandas`.
+class Summary(PickledByPublicName):
+    """The table of a fit's coefficients, from `Fit.summary`.
+
+    It prints as text, and shows as HTML in a notebook. Above the table are the facts of the fit,
+    and below it any notes on what makes the fit less reliable.
 
     Attributes
     ----------
     names : tuple of str
-    coef, std_err, pvalue : ndarray
-    conf_int : (p, 2) ndarray
+        The name of each of the p slopes.
+    coef : ndarray of shape (p,)
+        The slopes, on the scale of the transformed time.
+    std_err : ndarray of shape (p,)
+        Their sandwich standard errors. Only ``statistic="wald"`` builds its intervals from these.
+    conf_int : ndarray of shape (p, 2)
+        The lower and upper end of each slope's confidence interval, as from `Fit.conf_int`.
+    pvalue : ndarray of shape (p,)
+        The p-value of the hypothesis that each slope is zero.
     joint : dict of str to TestResult
-        The test of each term that has several columns.
+        For each term with several columns, such as a factor or a spline, the test that all its
+        slopes are zero.
     level : float
-    statistic_name, calibration : str
-        Those that were used.
+        The confidence level of the intervals.
+    statistic_name : str
+        The statistic that was used.
+    calibration : {"asymptotic", "bootstrap"}
+        The calibration that was used.
     """
 
     names: tuple[str, ...]
@@ -67,147 +85,220 @@ class Summary:
     _notes: tuple[str, ...]
 
     def to_pandas(self) -> Any:
-        """One row for each coefficient. ``attrs`` holds the facts printed above the table.
+        """Return the table as a data frame.
 
-        Where ``pvalue_is_bound``, no resample was as extreme, and the p-value is at most that.
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each slope, indexed by its name. The columns are ``coef``, ``std_err``,
+            ``lower`` and ``upper``; ``time_ratio``, ``ratio_lower`` and ``ratio_upper``, unless
+            the transform is ``"identity"``; and ``statistic``, ``pvalue`` and ``pvalue_is_bound``.
+            Where ``pvalue_is_bound`` is true, no resample was as extreme as the data, and the
+            p-value is at most the one given. ``attrs`` holds the facts printed above the table.
         """
-        low, high = self.conf_int.T
-        columns = {"coef": self.coef, "std_err": self.std_err, "lower": low, "upper": high}
-        if self._transform != "identity":
-            ratios = (_time_ratios(v, self._transform) for v in (self.coef, low, high))
-            columns |= zip(("time_ratio", "ratio_lower", "ratio_upper"), ratios, strict=True)
+        pandas = require("pandas")
+        lower, upper = self.conf_int.T
+
+        columns = {"coef": self.coef, "std_err": self.std_err, "lower": lower, "upper": upper}
+        if self._has_ratios:
+            columns["time_ratio"] = _time_ratios(self.coef, self._transform)
+            columns["ratio_lower"] = _time_ratios(lower, self._transform)
+            columns["ratio_upper"] = _time_ratios(upper, self._transform)
         columns["statistic"] = np.array([test.statistic for test in self._tests])
         columns["pvalue"] = self.pvalue
-        columns["pvalue_is_bound"] = np.array([is_bound(test) for test in self._tests])
-        pandas = require("pandas")
+        columns["pvalue_is_bound"] = np.array([is_upper_bound(test) for test in self._tests])
+
         frame = pandas.DataFrame(columns, index=pandas.Index(self.names, name="term"))
         frame.attrs = {"model": self._title, "level": self.level} | dict(self._facts)
         return frame
 
     def to_latex(self) -> str:
-        """The tables as LaTeX, for the booktabs package. The facts and notes become comments."""
-        facts = (f"{label}: {text}" for label, text in self._facts)
-        return tabulars(self._tables(), [self._title, *facts, *self._notes])
+        """Return the tables as LaTeX, for the booktabs package.
 
-    def _tables(self) -> list[list[list[str]]]:
-        """The cells of each table, the heading first."""
-        interval = f"{100 * self.level:g}% interval"
-        heading = ["", "coef", "std err", interval]
-        heading += [] if self._transform == "identity" else ["time ratio", interval]
-        table = [[*heading, "p-value"]]
-        for name, coef, std_err, ends, test in zip(
-            self.names, self.coef, self.std_err, self.conf_int, self._tests, strict=True
-        ):
-            estimates = show_numbers([coef, std_err, *ends], std_err)
-            row = [name, *estimates[:2], show_interval(*estimates[2:])]
-            if self._transform != "identity":
-                ratios = _time_ratios(np.array([coef, *ends]), self._transform)
-                precision = min(10 * min(std_err, 1.0) * ratios[0].item(), 1.0)
-                ratio, *limits = show_ratios(ratios.tolist(), precision)
-                shown = not np.isnan(ratios[~np.isnan([coef, *ends])]).any()
-                row += [ratio, show_interval(*limits)] if shown else ["see note", ""]
-            table.append([*row, show_pvalue(test)])
-        if not self.joint:
-            return [table]
-        joint = [
-            [name, f"{t.statistic:.2f}", str(t.df), show_pvalue(t)]
-            for name, t in self.joint.items()
-        ]
-        return [table, [["Joint tests", "statistic", "df", "p-value"], *joint]]
+        Returns
+        -------
+        str
+            A ``tabular`` of the slopes, and another of the joint tests if there are any. The facts
+            and notes become comments.
+
+        Notes
+        -----
+        Greek letters and mathematical signs in names are written as LaTeX commands. Under pdflatex,
+        a character that the document's packages lack shows as its code, such as ``[U+4E2D]``.
+        XeLaTeX and LuaLaTeX get the character itself. Plots treat names in the same way under
+        matplotlib's ``text.usetex``.
+        """
+        return tabulars(self._tables(), comments=[*self._header(), *self._notes])
 
     def __repr__(self) -> str:
-        width = max(len(label) for label, _ in self._facts) + 1
-        facts = (f"{label + ':':{width}} {text}" for label, text in self._facts)
-        return as_text([self._title, *facts], self._tables(), self._notes)
+        width = max(len(label) for label, _ in self._facts) + len(":")
+        header = self._header(label_width=width)
+        return as_text(header=header, tables=self._tables(), notes=self._notes)
 
     def _repr_html_(self) -> str:
-        facts = (f"{label}: {text}" for label, text in self._facts)
-        return as_html([self._title, *facts], self._tables(), self._notes)
+        return as_html(header=self._header(), tables=self._tables(), notes=self._notes)
+
+    @property
+    def _has_ratios(self) -> bool:
+        return self._transform != "identity"
+
+    def _header(self, label_width: int = 0) -> list[str]:
+        lines = [self._title]
+        for label, text in self._facts:
+            padded_label = f"{label}:".ljust(label_width)
+            lines.append(f"{padded_label} {text}")
+        return lines
+
+    def _tables(self) -> list[Cells]:
+        if self.joint:
+            return [self._slope_table(), self._joint_table()]
+        return [self._slope_table()]
+
+    def _slope_table(self) -> Cells:
+        interval = f"{show_level(self.level)} interval"
+        heading = ["", "coef", "std err", interval]
+        if self._has_ratios:
+            heading += ["time ratio", interval]
+        heading.append("p-value")
+
+        rows = [self._slope_row(k) for k in range(len(self.names))]
+        return [heading, *rows]
+
+    def _slope_row(self, k: int) -> list[str]:
+        numbers = [self.coef[k], self.std_err[k], *self.conf_int[k]]
+        coef, std_err, lower, upper = show_numbers(numbers, precision=self.std_err[k])
+
+        row = [self.names[k], coef, std_err, show_interval(lower, upper)]
+        if self._has_ratios:
+            row += self._ratio_cells(k)
+        row.append(show_pvalue(self._tests[k]))
+        return row
+
+    def _ratio_cells(self, k: int) -> list[str]:
+        slopes = np.array([self.coef[k], *self.conf_int[k]])
+        ratios = _time_ratios(slopes, self._transform)
+        if (np.isnan(ratios) & ~np.isnan(slopes)).any():
+            return ["see note", ""]
+
+        # The ratio's standard error is about the ratio times the slope's. It is shown to two digits
+        # and not three, but a ratio always has two decimals or more.
+        ratio_std_err = min(self.std_err[k], 1.0) * ratios[0].item()
+        precision = min(10 * ratio_std_err, 1.0)
+        ratio, lower, upper = show_ratios(ratios.tolist(), precision=precision)
+        return [ratio, show_interval(lower, upper)]
+
+    def _joint_table(self) -> Cells:
+        cells = [["Joint tests", "statistic", "df", "p-value"]]
+        for term, test in self.joint.items():
+            cells.append([term, f"{test.statistic:.2f}", str(test.df), show_pvalue(test)])
+        return cells
+
+
+class ModelOutline(NamedTuple):
+    """What a plot needs to know of the model behind some coefficients."""
+
+    method: str
+    transform: str
+    terms: Mapping[str, tuple[int, ...]]
+    """The columns of each term."""
+
+
+def outline_of(summary: Summary) -> ModelOutline:
+    """Return what a summary remembers of its model."""
+    return ModelOutline(method=summary._method, transform=summary._transform, terms=summary._terms)
+
+
+def make_summary(state: FitState, inference: Inference, *, level: float) -> Summary:
+    """Find each slope's interval and p-value, and test each term that has several columns."""
+    model = state.model
+    encoder = state.encoder
+    names = encoder.names
+    transform = model.sample.transform
+    coefficients = coefficients_of(model)
+
+    # All the hypotheses are posed together, so that they share one set of resamples.
+    p = len(names)
+    slopes = np.eye(1 + p)[1:]
+    joint_terms = {
+        term: slopes[list(columns)] for term, columns in encoder.terms.items() if len(columns) > 1
+    }
+    hypotheses = inference.hypotheses([*slopes[:, None], *joint_terms.values()])
+    intervals = inference.intervals(hypotheses[:p], names, level)
+    tests = inference.tests_of_zero(hypotheses)
+    slope_tests = tests[:p]
+    joint_tests = tests[p:]
+
+    disagreements = _disagreements(names, intervals, slope_tests, level=level)
+    for disagreement in disagreements:
+        warn(disagreement, IntervalWarning)
+
+    notes = [note for note in (state.message, *state.source.violations) if note]
+    notes += sparse_level_notes(model.observed_sample(), encoder)
+    notes += _extreme_ratio_notes(names, np.column_stack([coefficients.coef, intervals]), transform)
+    notes += disagreements
+    if encoder.baselines:
+        baselines = "; ".join(f"{name} = {base}" for name, base in encoder.baselines.items())
+        notes.append(f"Baselines: {baselines}.")
+
+    return Summary(
+        names=names,
+        coef=coefficients.coef,
+        std_err=coefficients.std_err,
+        conf_int=intervals,
+        pvalue=np.array([test.pvalue for test in slope_tests]),
+        joint=dict(zip(joint_terms, joint_tests, strict=True)),
+        level=level,
+        statistic_name=inference.statistic,
+        calibration=inference.calibration,
+        _tests=tuple(slope_tests),
+        _method=model.method.name,
+        _transform=transform,
+        _terms=dict(encoder.terms),
+        _title=title_of(model),
+        _facts=tuple(facts_of(state, tests).items()),
+        _notes=tuple(notes),
+    )
 
 
 def _time_ratios(slopes: Floats, transform: str) -> Floats:
-    """NaN where a finite slope's ratio is too large or too small to hold."""
+    """Convert slopes to time ratios, with NaN for a finite slope whose ratio is too extreme."""
     ratios = inverse_transform(slopes, transform)
-    extreme = (ratios > _LARGEST_RATIO) | (ratios < 1 / _LARGEST_RATIO)
-    return np.where(extreme & np.isfinite(slopes), np.nan, ratios)
+    is_extreme = (ratios > _LARGEST_RATIO) | (ratios < 1 / _LARGEST_RATIO)
+    return np.where(is_extreme & np.isfinite(slopes), np.nan, ratios)
 
 
-def _unit_notes(fit: Fit, intervals: Floats) -> list[str]:
-    slopes = np.column_stack([fit.coef, intervals])
-    lost = np.isfinite(slopes) & np.isnan(_time_ratios(slopes, fit.transform))
-    if fit.transform == "identity" or not lost.any():
+def _extreme_ratio_notes(names: tuple[str, ...], slopes: Floats, transform: str) -> list[str]:
+    """Explain any time ratios that are left out. Each row has a slope and its interval."""
+    if transform == "identity":
         return []
-    names = ", ".join(name for name, row in zip(fit.names, lost, strict=True) if row.any())
+    is_left_out = np.isfinite(slopes) & np.isnan(_time_ratios(slopes, transform))
+    if not is_left_out.any():
+        return []
+
+    affected = ", ".join(name for name, row in zip(names, is_left_out, strict=True) if row.any())
     return [
-        f"One unit of {names} is so far beyond the data that its time ratio is meaningless. "
+        f"One unit of {affected} is so far beyond the data that its time ratio is meaningless. "
         "Rescale it, for instance by multiplying it by 1000."
     ]
 
 
-def _holes(fit: Fit, intervals: Floats, tests: list[TestResult], level: float) -> list[str]:
-    """Warn of, and note, each coefficient whose interval and p-value disagree about zero."""
-    notes = []
-    for name, (low, high), test in zip(fit.names, intervals.tolist(), tests, strict=False):
-        if low < high and (low <= 0 <= high) == (test.pvalue <= 1 - level + 1e-12):
-            notes.append(
-                f"The {100 * level:g}% confidence set for {name!r} is not an interval: zero is "
-                f"{'rejected, yet within' if low <= 0 <= high else 'accepted, yet beyond'} the "
-                "ends shown. The statistic has large steps, as with few events or tied times. "
-                "Take the effect as uncertain; if the times were rounded, pass resolution=."
-            )
-            warn(notes[-1], IntervalWarning)
-    return notes
+def _disagreements(
+    names: tuple[str, ...], intervals: Floats, tests: list[TestResult], *, level: float
+) -> list[str]:
+    """Describe each slope whose interval and p-value disagree about zero."""
+    messages = []
+    for name, (lower, upper), test in zip(names, intervals.tolist(), tests, strict=True):
+        if not lower < upper:
+            continue
+        is_within = lower <= 0 <= upper
+        is_rejected = test.pvalue <= 1 - level + _PVALUE_ROUNDOFF
+        if is_within != is_rejected:
+            continue
 
-
-def summarise(fit: Fit, inference: Inference, level: float) -> Summary:
-    encoder, method, p = fit._encoder, fit._model.method, len(fit.names)
-    slopes = np.eye(p + 1)[1:]
-    wide = {name: list(columns) for name, columns in encoder.terms.items() if len(columns) > 1}
-    hypotheses = inference.hypotheses([*slopes[:, None], *(slopes[c] for c in wide.values())])
-    intervals = inference.intervals(hypotheses[:p], fit.names, level)
-    tests = inference.tests([(h, np.zeros(len(h.profile.centre))) for h in hypotheses])
-
-    title = f"{method.title[0].upper()}{method.title[1:]} regression of {SCALES[fit.transform]}"
-    settings = [f"method={fit.method!r}"]
-    settings += [
-        f"{name}={getattr(method.options, name)!r}"
-        for name in ("quantile", "censoring_ties")
-        if name in method.supports
-    ]
-    if fit._model.sample.design.censoring_strata is not None:
-        settings.append(f"{fit._model.sample.design.censoring_strata.max() + 1} censoring strata")
-    if fit._model.sample.design.auxiliary is not None:
-        settings.append(f"{fit._model.sample.design.auxiliary.shape[1]} auxiliary means")
-    calibration = f"{inference.calibration} calibration"
-    if tests[0].n_resamples:
-        infinite = max(test.n_infinite for test in tests)
-        calibration += f" ({tests[0].n_resamples} resamples"
-        calibration += f", up to {infinite} with an infinite statistic)" if infinite else ")"
-    censored = show_share(1 - fit.n_events / fit.n_obs)
-    facts = [
-        ("Rows", f"{fit.n_obs}, with {fit.n_events} events ({censored} censored); "
-                 f"{fit.n_dropped} dropped as incomplete"),
-        ("Statistic", f"{inference.statistic}, {calibration}"),
-        ("Converged", "yes" if fit.converged else "NO, not converged (see the note below)"),
-    ]  # fmt: skip
-    if unused := fit._source.rounding.describe_unused():
-        facts.insert(1, ("Not used", unused))
-    if fit.n_events < fit.n_obs and (follow_up := fit._source.rounding.describe_follow_up()):
-        facts.insert(1, ("Follow-up", follow_up))
-    if times := fit._source.rounding.describe():
-        facts.insert(1, ("Times", times))
-    if fit._source.design_description:
-        facts.insert(1, ("Design", fit._source.design_description))
-    if encoder.formula is not None:
-        facts.insert(0, ("Formula", " ".join(encoder.formula.split())))
-    notes = [note for note in (fit.message, *fit._source.violations) if note]
-    notes += sparse_levels(fit) + _unit_notes(fit, intervals) + _holes(fit, intervals, tests, level)
-    if encoder.baselines:
-        baselines = "; ".join(f"{name} = {base}" for name, base in encoder.baselines.items())
-        notes.append(f"Baselines: {baselines}.")
-    return Summary(
-        fit.names, fit.coef, fit.std_err, intervals, np.array([t.pvalue for t in tests[:p]]),
-        dict(zip(wide, tests[p:], strict=True)), level, inference.statistic, inference.calibration,
-        tuple(tests[:p]), fit.method, fit.transform, dict(encoder.terms),
-        f"{title} ({', '.join(settings)})", tuple(facts), tuple(notes),
-    )  # fmt: skip
+        verdict = "rejected, yet within" if is_rejected else "accepted, yet beyond"
+        messages.append(
+            f"The {show_level(level)} confidence set for {name!r} is not an interval: zero is "
+            f"{verdict} the ends shown. The statistic has large steps, as with few events or tied "
+            "times. Take the effect as uncertain; if the times were rounded, pass resolution=."
+        )
+    return messages

@@ -1,35 +1,45 @@
-"""The forest plot."""
+"""The forest plot of one or more fits."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from censel._frontend.transforms import inverse_transform
 from censel._optional import require
-from censel._results.drawing.canvas import GUIDE, axes, legend, literal, percent, ratio_axis
-from censel._results.figures import SCALES
-from censel._results.fit import Fit
-from censel._results.selection import find_columns, named_columns
-from censel._results.summary import Summary
-from censel._types import Floats
+from censel._results.drawing.canvas import axes_or_new, draw_legend
+from censel._results.drawing.intervals import (
+    EffectAxis,
+    Intervals,
+    draw_bars,
+    frame_forest,
+    intervals_to_draw,
+)
+from censel._results.fit import DEFAULT_LEVEL, Fit, internals
+from censel._results.formatting import TIME_SCALES, show_level
+from censel._results.selection import as_list, find_columns, named_columns
+from censel._results.summary import ModelOutline, Summary, outline_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS = "osD^vPX*"  # so that fits can be told apart in black and white
+_MARKERS = "osD^vPX*"
+"""Each fit has its own marker, so that they can be told apart in black and white."""
+_WIDEST_GAP = 0.22
+"""The distance between two fits' bars in one row, where rows are 1 apart."""
+_FILLED_SHARE = 0.7
+"""Many fits are packed closer, so that they take up at most this share of a row."""
 
-
-@dataclass(frozen=True)
-class _Series:
-    """One fit: the estimate and the two ends for each of its names."""
-
-    names: list[str]
-    values: Floats
-    level: float
+# The size of a new figure, in inches. It grows with the labels, the rows and the fits.
+_PLOT_WIDTH = 3.8
+_CHARACTER_WIDTH = 0.08
+_SMALLEST_WIDTH = 5.6
+_LARGEST_WIDTH = 16
+_FRAME_HEIGHT = 1.2
+_ROW_HEIGHT = 0.2
+_BAR_HEIGHT = 0.13
+_LARGEST_HEIGHT = 60
 
 
 def forest(
@@ -39,118 +49,150 @@ def forest(
     time_ratio: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each coefficient with its interval, for one fit or for several side by side.
+    """Draw each coefficient with its confidence interval, for one fit or for several side by side.
 
     An arrow marks an infinite end. An infinite estimate has no marker.
 
     Parameters
     ----------
     fits : Fit or Summary, or a list or dict of them
-        A fit shows its default 95% intervals; for any others, pass ``fit.summary(...)``. The keys
-        of a dict label the fits.
+        A fit shows its default 95% intervals. For another level or statistic, pass the result of
+        `Fit.summary` instead. The keys of a dict label the fits in the legend.
     terms : str or sequence of str, optional
-        The coefficients, factors or splines to show, from the top. By default all.
-    time_ratio : bool
-        Show the factor by which one unit of each covariate multiplies time, on a log axis.
-    ax : Axes, optional
+        The coefficients, factors or splines to show, from the top down. By default, all of them.
+    time_ratio : bool, default False
+        Whether to show the factor by which one unit of each covariate multiplies time, on a
+        logarithmic axis, instead of the coefficient.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that was drawn on.
     """
     require("matplotlib", "plot")
-    labelled = _label(fits)
-    transforms = {_facts(fit)[1] for fit in labelled.values()}
-    if time_ratio and "identity" in transforms:
-        raise ValueError('With transform="identity" there is no time ratio. Leave out time_ratio.')
-    if not time_ratio and len(transforms) > 1:
+    labelled = _labelled(fits)
+    results = list(labelled.values())
+    quantity = _quantity(results, time_ratio=time_ratio)
+
+    rows = _rows(results, terms)
+    intervals = [_intervals(result, rows, time_ratio=time_ratio) for result in results]
+    axis = EffectAxis.covering(intervals)
+    ax = axes_or_new(ax, size=_figure_size(rows, n_fits=len(results)))
+
+    gap = min(_WIDEST_GAP, _FILLED_SHARE / len(results))
+    middle = (len(results) - 1) / 2
+    for k, (label, result) in enumerate(labelled.items()):
+        own_rows = np.flatnonzero([name in result.names for name in rows])
+        y = own_rows + gap * (k - middle)
+        draw_bars(ax, intervals[k], axis, y=y, marker=_MARKERS[k % len(_MARKERS)], label=label)
+
+    levels = " or ".join(map(show_level, sorted({each.level for each in intervals})))
+    frame_forest(ax, axis, rows=rows, x_label=f"{quantity}, with {levels} interval")
+    draw_legend(
+        ax,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0,
+        ncols=3,
+        handletextpad=0.1,
+        columnspacing=1.0,
+    )
+    return ax
+
+
+def _outline(result: Fit | Summary) -> ModelOutline:
+    if isinstance(result, Summary):
+        return outline_of(result)
+    terms = internals(result).state.encoder.terms
+    return ModelOutline(method=result.method, transform=result.transform, terms=terms)
+
+
+def _labelled(fits: Any) -> dict[str, Fit | Summary]:
+    """Give each fit its label in the legend. A single fit has none, unless it comes in a dict."""
+    if isinstance(fits, Mapping):
+        results = list(fits.values())
+    elif isinstance(fits, list | tuple):
+        results = list(fits)
+    else:
+        results = [fits]
+    if not results or not all(isinstance(result, Fit | Summary) for result in results):
+        raise TypeError("fits must be a Fit or a Summary, or a list or dict of one or more.")
+
+    if isinstance(fits, Mapping):
+        labels = [str(label) for label in fits]
+    elif len(results) == 1:
+        labels = [""]
+    else:
+        labels = [_outline(result).method for result in results]
+        if len(set(labels)) < len(labels):
+            labels = [f"{number}: {label}" for number, label in enumerate(labels, start=1)]
+    return dict(zip(labels, results, strict=True))
+
+
+def _quantity(results: list[Fit | Summary], *, time_ratio: bool) -> str:
+    """Name what the axis shows, after checking that the fits can share it."""
+    transforms = {_outline(result).transform for result in results}
+    if time_ratio:
+        if "identity" in transforms:
+            raise ValueError(
+                'With transform="identity" there is no time ratio. Leave out time_ratio.'
+            )
+        return "Time ratio"
+
+    if len(transforms) > 1:
         raise ValueError(
             f"The fits have different transforms, {sorted(transforms)}, so their coefficients "
             "cannot share an axis. Refit them with one, or compare logs with time_ratio=True."
         )
-    rows = _rows(list(labelled.values()), terms)
-    series = [_series(fit, rows, time_ratio) for fit in labelled.values()]
-    width = min(max(5.6, 3.8 + 0.08 * max(map(len, rows))), 16)
-    ax = axes(ax, (width, min(1.2 + len(rows) * (0.2 + 0.13 * len(series)), 60)))
-
-    # Ratios are laid out by their logarithms.
-    finite = np.concatenate([[0.0], *(s.values[np.isfinite(s.values)] for s in series)])
-    margin = 0.08 * (np.ptp(finite) or 1.0)
-    limits = np.array([finite.min() - margin, finite.max() + margin])
-    if time_ratio:
-        limits = limits.clip(-200, 200)
-    scale = "log" if time_ratio else "identity"
-    gap = min(0.22, 0.7 / len(series))
-    for k, (label, one) in enumerate(zip(labelled, series, strict=True)):
-        y = np.array([rows.index(name) for name in one.names]) + gap * (k - (len(series) - 1) / 2)
-        estimate, low, high = inverse_transform(one.values.clip(*limits), scale).T
-        (points,) = ax.plot(
-            np.where(np.isfinite(one.values[:, 0]), estimate, np.nan), y, linestyle="none",
-            marker=_MARKERS[k % len(_MARKERS)], markersize=5, zorder=3,
-            label=literal(label) if label else None,
-        )  # fmt: skip
-        color = points.get_color()
-        ax.hlines(y, low, high, colors=color, linewidth=1.5)
-        for end, cut, arrow in (
-            (low, one.values[:, 1] < limits[0], "<"),
-            (high, one.values[:, 2] > limits[1], ">"),
-        ):
-            if cut.any():
-                ax.plot(end[cut], y[cut], arrow, color=color, markersize=6, clip_on=False)
-
-    ax.axvline(1 if time_ratio else 0, linestyle="--", **GUIDE)
-    if time_ratio:
-        ratio_axis(ax, float(np.ptp(limits)))
-    ax.set_xlim(*inverse_transform(limits, scale))
-    ax.set_yticks(range(len(rows)), [literal(name) for name in rows])
-    ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.tick_params(axis="y", length=0)
-    what = "Time ratio" if time_ratio else f"Effect on {SCALES[transforms.pop()]}"
-    levels = " or ".join(map(percent, sorted({one.level for one in series})))
-    ax.set_xlabel(literal(f"{what}, with {levels} interval"))
-    legend(ax, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, ncols=3,
-           handletextpad=0.1, columnspacing=1.0)  # fmt: skip
-    return ax
+    return f"Effect on {TIME_SCALES[transforms.pop()]}"
 
 
-def _facts(fit: Fit | Summary) -> tuple[str, str, Mapping[str, tuple[int, ...]]]:
-    """The method, the transform, and the columns of each term."""
-    if isinstance(fit, Fit):
-        return fit.method, fit.transform, fit._encoder.terms
-    return fit._method, fit._transform, fit._terms
-
-
-def _label(fits: object) -> dict[str, Fit | Summary]:
-    given = list(fits.values()) if isinstance(fits, Mapping) else fits
-    listed: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
-    if not listed or not all(isinstance(fit, Fit | Summary) for fit in listed):
-        raise TypeError("fits must be a Fit or a Summary, or a list or dict of one or more.")
-    if isinstance(fits, Mapping):
-        return {str(label): fit for label, fit in fits.items()}
-    labels = [_facts(fit)[0] for fit in listed] if len(listed) > 1 else [""]
-    if len(set(labels)) < len(labels):
-        labels = [f"{k + 1}: {label}" for k, label in enumerate(labels)]
-    return dict(zip(labels, listed, strict=True))
-
-
-def _rows(fits: list[Fit | Summary], terms: str | Sequence[str] | None) -> list[str]:
-    """The names to show, in order. A name need not be in every fit."""
-    names = list(dict.fromkeys(name for fit in fits for name in fit.names))
+def _rows(results: list[Fit | Summary], terms: str | Sequence[str] | None) -> list[str]:
+    """List the names to show, in order. A name need not be in every fit."""
+    names = list(dict.fromkeys(name for result in results for name in result.names))
     if terms is None:
         return names
+
+    # For each term of any fit, the positions in `names` of its coefficients.
     known: dict[str, list[int]] = {}
-    for fit in fits:
-        for term, columns in named_columns(fit.names, _facts(fit)[2]).items():
-            known.setdefault(term, []).extend(names.index(fit.names[j]) for j in columns)
-    listed = terms if np.iterable(terms) and not isinstance(terms, str) else [terms]
-    rows = list(dict.fromkeys(names[j] for term in listed for j in find_columns(known, term)))
-    if not rows:
+    for result in results:
+        for term, columns in named_columns(result.names, _outline(result).terms).items():
+            positions = [names.index(result.names[column]) for column in columns]
+            known.setdefault(term, []).extend(positions)
+
+    chosen = [names[position] for term in as_list(terms) for position in find_columns(known, term)]
+    if not chosen:
         raise ValueError("terms must name one or more coefficients.")
-    return rows
+    return list(dict.fromkeys(chosen))
 
 
-def _series(fit: Fit | Summary, rows: list[str], time_ratio: bool) -> _Series:
-    names = [name for name in rows if name in fit.names]
-    places = [fit.names.index(name) for name in names]
-    if isinstance(fit, Summary):
-        ends, level = fit.conf_int[places], fit.level
+def _intervals(result: Fit | Summary, rows: list[str], *, time_ratio: bool) -> Intervals:
+    """Collect the intervals of those rows that a fit has."""
+    columns = [result.names.index(name) for name in rows if name in result.names]
+    level = DEFAULT_LEVEL
+    if isinstance(result, Summary):
+        conf_int = result.conf_int[columns]
+        level = result.level
+    elif columns:
+        conf_int = result.conf_int(terms=columns)
     else:
-        ends, level = fit.conf_int(terms=places) if places else np.empty((0, 2)), 0.95
-    unit = np.log(10) if time_ratio and _facts(fit)[1] == "log10" else 1.0
-    return _Series(names, unit * np.column_stack([fit.coef[places], ends]), level)
+        conf_int = np.empty((0, 2))
+
+    return intervals_to_draw(
+        result.coef[columns],
+        conf_int,
+        transform=_outline(result).transform,
+        as_ratios=time_ratio,
+        level=level,
+    )
+
+
+def _figure_size(rows: list[str], *, n_fits: int) -> tuple[float, float]:
+    width = _PLOT_WIDTH + _CHARACTER_WIDTH * max(map(len, rows))
+    width = min(max(width, _SMALLEST_WIDTH), _LARGEST_WIDTH)
+
+    height = _FRAME_HEIGHT + len(rows) * (_ROW_HEIGHT + _BAR_HEIGHT * n_fits)
+    height = min(height, _LARGEST_HEIGHT)
+    return width, height

@@ -1,5 +1,9 @@
+import importlib
+import inspect
 import shutil
 from pathlib import Path
+
+import pytest
 
 import censel
 
@@ -72,4 +76,15 @@ def test_an_unbuilt_source_tree_says_what_to_do(run_python, tmp_path):
 def test_the_public_names():
     assert censel.plots.__all__ == ["forest", "survival"]
     assert censel.sklearn.__all__ == ["CensoredRegressor"]
-    assert {getattr(censel, name).__module__ for name in censel.__all__} == {"censel"}
+    assert censel.fit.__module__ == "censel"
+
+
+@pytest.mark.parametrize("module", ["censel", "censel.datasets", "censel.plots", "censel.sklearn"])
+def test_the_source_of_every_public_class_and_function_can_be_found(module):
+    module = importlib.import_module(module)
+    for name in module.__all__:
+        public = getattr(module, name)
+        if inspect.isclass(public):
+            assert f"class {name}" in inspect.getsource(public)
+        elif callable(public):
+            assert f"def {name}(" in inspect.getsource(public)

@@ -1,8 +1,10 @@
+import copy
 import io
 import json
 import pickle
 import runpy
 from pathlib import Path
+from types import MappingProxyType
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
@@ -26,8 +28,13 @@ def samples():
 class PublicOnly(pickle.Unpickler):
     """Refuses private classes, which a later release could not move or change."""
 
+    public_names = MappingProxyType({"censel:Fit": censel.Fit})
+
     def find_class(self, module, name):
-        assert (module, name) == ("censel", "Fit") or module.partition(".")[0] == "numpy"
+        if (module, name) == ("pkgutil", "resolve_name"):
+            return self.public_names.__getitem__
+        makes_instance = (module, name) in (("copyreg", "_reconstructor"), ("builtins", "object"))
+        assert makes_instance or module.partition(".")[0] == "numpy"
         return super().find_class(module, name)
 
 
@@ -106,8 +113,36 @@ def test_a_later_version_is_refused(marrow_fit, monkeypatch):
         pickle.loads(saved)
 
 
-def test_results_can_be_pickled_too(marrow_fit):
-    fit, wald = marrow_fit, {"statistic": "wald"}
-    results = fit.summary(**wald), fit.test(**wald), fit.profile(0, **wald), fit.residuals()
-    for result in (*results, fit.region([0, 1], n_points=4, **wald)):
-        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+@pytest.fixture(scope="module")
+def results(draw):
+    fit, wald = censel.fit(*draw(80)), {"statistic": "wald"}
+    return (
+        fit,
+        fit.summary(**wald),
+        fit.test(**wald),
+        fit.profile(0, **wald),
+        fit.region([0, 1], n_points=4, **wald),
+        fit.compare([0, 1], [0, 0], **wald),
+        fit.effect(fit.names[1], **wald),
+        fit.estimate([0, 1]),
+        fit.check(n_resamples=19),
+        fit.residuals(),
+    )
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_results_can_be_pickled_too_and_name_their_public_place(results, protocol):
+    for result in results:
+        saved = pickle.dumps(result, protocol)
+        assert f"censel:{type(result).__name__}".encode() in saved
+        assert b"censel._results" not in saved
+        again = pickle.loads(saved)
+        assert type(again) is type(result)
+        assert repr(again) == repr(result)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_results_can_be_copied(results, duplicate):
+    for result in results:
+        assert type(duplicate(result)) is type(result)
+        assert repr(duplicate(result)) == repr(result)
