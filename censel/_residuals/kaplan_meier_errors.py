@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from censel._residuals.bands import Bands, restricted_means
+from censel._residuals.band_workspace import BandWorkspace
 from censel._residuals.distribution import (
     Band,
     ErrorDistribution,
@@ -19,6 +20,9 @@ from censel._residuals.distribution import (
 )
 from censel._residuals.influence import Influence
 from censel._residuals.kaplan_meier import FRACTION_ROUNDOFF, KaplanMeier, Steps
+from censel._residuals.mean_band import mean_band
+from censel._residuals.quantile_band import quantile_band
+from censel._residuals.survival_band import survival_band
 from censel._sample.sample import Sample
 from censel._types import Flags, Floats
 
@@ -42,6 +46,7 @@ class KaplanMeierErrors(ErrorDistribution):
         self._curve = KaplanMeier.of_sample(sample, slopes, intercept)
         self._end_of_survivors = self._curve.end_of_survivors()
         self._intercept = intercept
+        self._transform = sample.transform
         self._find_influence = find_influence
         self._standardise = standardise
 
@@ -109,22 +114,20 @@ class KaplanMeierErrors(ErrorDistribution):
         # A matrix product's last digit depends on the memory layout, so that is fixed.
         return replace(rows, x=self._standardise(np.ascontiguousarray(rows.x)))
 
+    def _workspace(self, rows: ModelRows, level: float) -> BandWorkspace:
+        return BandWorkspace(self._find_influence(), rows, intercept=self._intercept, level=level)
+
     def quantile_band(self, rows: ModelRows, fraction: float, level: float) -> Band:
-        return Bands(
-            self._find_influence(), self._intercept, self._on_sample_scale(rows), level
-        ).quantile(fraction)
+        return quantile_band(self._workspace(self._on_sample_scale(rows), level), fraction)
 
     def survival_band(self, rows: ModelRows, y: Floats, level: float) -> Band:
-        return Bands(
-            self._find_influence(), self._intercept, self._on_sample_scale(rows), level
-        ).survival(y)
+        return survival_band(self._workspace(self._on_sample_scale(rows), level), y)
 
     def restricted_mean_band(self, rows: ModelRows, y: Floats, level: float) -> Band:
-        return restricted_means(
-            self._find_influence(),
-            self._intercept,
-            self._curve,
+        return mean_band(
+            partial(self._workspace, level=level),
             self._on_sample_scale(rows),
             y,
-            level,
+            curve=self._curve,
+            transform=self._transform,
         )

@@ -58,7 +58,9 @@ def test_the_hazards_variance_is_the_infinitesimal_jackknifes(
     members = influence.unit == np.arange(len(influence.copies))[:, None]
     nudged = np.array([weighted_hazard(mass * (1 + 1e-7 * unit)) for unit in members])
     effects = (nudged - weighted_hazard(mass)) / 1e-7
-    variance, covariance = error.of_sums(np.r_[after], np.r_[until], np.r_[2.0], drop)
+    variance, covariance = error.of_sums(
+        after=np.r_[after], until=np.r_[until], height=np.r_[2.0], drop=drop
+    )
     assert_allclose(variance, effects @ effects, rtol=tolerance)
     assert_allclose(covariance[0], effects @ influence.effects, atol=tolerance * variance[0] ** 0.5)
 
