@@ -12,7 +12,11 @@ from typing import Any, Self, SupportsIndex
 
 
 class PickledByPublicName:
-    """A base for the public classes. It leaves their pickled state as it would be without it."""
+    """A base for the public classes. It leaves their pickled state as it would be without it.
+
+    A class's public module is taken to be the part of its module's name before the first private
+    part, such as ``censel`` for ``censel._results.fit``.
+    """
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         cls = type(self)

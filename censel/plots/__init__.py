@@ -4,8 +4,10 @@ Results such as a `Comparison` or a `ProfileCurve` are drawn by their own ``plot
 matplotlib is imported when the first plot is drawn.
 """
 
-# This docstring is part of the manual. Each function has a file of its own name, and draws with
-# the parts in censel._results.drawing.
+# What each file is for. Both draw with the parts in censel._results.drawing.
+#
+# _forest     forest(), the coefficients of one or more fits with their intervals.
+# _survival   survival(), predicted survival curves with their bands.
 
 from censel.plots._forest import forest
 from censel.plots._survival import survival

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from censel._frontend.arguments import as_count, as_finite, as_fraction
+from censel._pickling import PickledByPublicName
 from censel._types import Flags, Floats
 from censel.simulate._recording import FitArrays, Recording
 
@@ -47,7 +48,7 @@ refused. Centred errors exceed this with a probability below one in a million.""
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(PickledByPublicName):
     """A model from which to simulate: ``log(time) = intercept + x @ coef + error``, with censoring.
 
     The three functions must draw every random number from the ``rng`` that they are given, which

@@ -14,6 +14,7 @@ from numpy.random import Generator
 from censel._frontend.arguments import as_count
 from censel._frontend.choices import choose
 from censel._methods.base import DESIGNS
+from censel._pickling import PickledByPublicName
 from censel.simulate._design import as_slopes
 from censel.simulate._recording import FitArrays, Recording
 
@@ -22,7 +23,7 @@ _ALLOWED_ARRAYS = (*_REQUIRED_ARRAYS, "counts", *DESIGNS)
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Scenario(PickledByPublicName):
     """A whole study to simulate, with its censoring and any weights, strata, clusters or entry.
 
     Unlike a `Design`, a scenario sets its own rate of censoring, and has no intercept to study.

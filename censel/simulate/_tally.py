@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from censel._optional import require
+from censel._pickling import PickledByPublicName
 from censel._types import Floats
 from censel.simulate._analysis import SampleResult
 
@@ -32,7 +33,7 @@ _TABLE_COLUMNS = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study:
+class Study(PickledByPublicName):
     """The coverage, width and power that `study` found. Print it for a table of them.
 
     Below, k is the number of entries in ``names``, and p is the number of covariates.

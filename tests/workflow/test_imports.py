@@ -1,9 +1,9 @@
+import dataclasses
 import importlib
 import inspect
+import re
 import shutil
 from pathlib import Path
-
-import pytest
 
 import censel
 
@@ -79,12 +79,34 @@ def test_the_public_names():
     assert censel.fit.__module__ == "censel"
 
 
-@pytest.mark.parametrize("module", ["censel", "censel.datasets", "censel.plots", "censel.sklearn"])
-def test_the_source_of_every_public_class_and_function_can_be_found(module):
-    module = importlib.import_module(module)
-    for name in module.__all__:
-        public = getattr(module, name)
-        if inspect.isclass(public):
-            assert f"class {name}" in inspect.getsource(public)
-        elif callable(public):
-            assert f"def {name}(" in inspect.getsource(public)
+def public_classes_and_functions():
+    for submodule in ("", ".datasets", ".plots", ".simulate", ".sklearn"):
+        module = importlib.import_module(f"censel{submodule}")
+        for name in module.__all__:
+            if callable(getattr(module, name)):
+                yield name, getattr(module, name)
+
+
+def test_the_source_of_every_public_class_and_function_can_be_found():
+    for name, public in public_classes_and_functions():
+        keyword = "class" if inspect.isclass(public) else "def"
+        assert f"{keyword} {name}" in inspect.getsource(public)
+
+
+def test_every_public_attribute_and_argument_is_in_a_docstring():
+    def check(public, names):
+        words = re.findall(r"\w+", public.__doc__)
+        assert not [name for name in names if name not in words and name[0] != "_"], public
+
+    def arguments(function):
+        return set(inspect.signature(function).parameters) - {"self"}
+
+    for _, public in public_classes_and_functions():
+        if inspect.isfunction(public):
+            check(public, arguments(public))
+            continue
+        if dataclasses.is_dataclass(public):
+            check(public, [field.name for field in dataclasses.fields(public)])
+        for name, method in inspect.getmembers(public, inspect.isfunction):
+            if name[0] != "_" and method.__module__.startswith("censel"):
+                check(method, arguments(method))

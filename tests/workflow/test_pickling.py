@@ -141,6 +141,14 @@ def test_results_can_be_pickled_too_and_name_their_public_place(results, protoco
         assert repr(again) == repr(result)
 
 
+def test_simulation_designs_name_their_public_place_too():
+    for collection in (censel.simulate.DESIGNS, censel.simulate.SCENARIOS):
+        design = next(iter(collection.values()))
+        saved = pickle.dumps(design)
+        assert f"censel.simulate:{type(design).__name__}".encode() in saved
+        assert repr(pickle.loads(saved)) == repr(design)
+
+
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
 def test_results_can_be_copied(results, duplicate):
     for result in results:
