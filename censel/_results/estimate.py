@@ -1,4 +1,4 @@
-"""The result of `Fit.estimate`: predictions with their intervals, and how they print."""
+"""Predictions with their confidence intervals, and how they print."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Predictions under strata, weights and delayed entry, and for those who have lasted so far."""
+"""Predictions under strata, weights and delayed entry, and conditional on survival so far."""
 
 import matplotlib
 import numpy as np
@@ -40,7 +40,7 @@ def product_limit(study, slope, x, site):
 
 
 @pytest.mark.parametrize("given", [0.0, 0.7])
-def test_each_stratum_has_its_weighted_product_limit_law(study, fit, given):
+def test_each_stratum_has_its_weighted_product_limit_curve(study, fit, given):
     times = [0.2, 0.9, 1.7]
     curves, medians = fit.predict_survival(NEW, times, given=given), fit.predict(NEW, given=given)
     for row, curve, median in zip(NEW.itertuples(), curves, medians, strict=True):
@@ -82,7 +82,7 @@ def test_given_beyond_the_data_is_nan(fit):
         assert_array_equal(fit.predict_survival(NEW, [5, 2e3], given=1e3), [[1, np.nan]] * 3)
 
 
-def test_a_risk_set_that_empties_early_leaves_a_conditional_law():
+def test_a_risk_set_that_empties_early_leaves_a_conditional_distribution():
     rng = np.random.default_rng(0)
     x = rng.normal(size=80)
     entry = rng.uniform(5, 6, 80)

@@ -47,19 +47,21 @@ def test_an_event_among_a_handful_does_not_ruin_the_predictions(name, method):
 
 
 @every_cohort
-@pytest.mark.parametrize("unit", [1, 365.25, 1e-3])
-def test_the_given_that_the_warning_names_avoids_it(name, unit):
+@pytest.mark.parametrize("per_year", [1, 365.25, 1e-3])
+def test_the_given_that_the_warning_names_avoids_it(name, per_year):
     data = COHORTS[name]
-    fit = censel.fit(FORMULA, data=data.assign(start=unit * data.start, stop=unit * data.stop))
+    fit = censel.fit(
+        FORMULA, data=data.assign(start=per_year * data.start, stop=per_year * data.stop)
+    )
     with pytest.warns(censel.PredictionWarning) as caught:
         fit.predict({"x": 0})
     given = float(re.search(r"given=(\S+)", str(caught[0].message))[1])
-    assert 40 < given / unit < 58
+    assert 40 < given / per_year < 58
     assert fit.estimate({"x": 0}, given=given).flag[0] == ""
 
 
 @every_cohort
-def test_nor_the_plot_of_the_residuals(name):
+def test_an_event_among_a_handful_does_not_ruin_the_plot_of_the_residuals(name):
     data = COHORTS[name]
     fit = censel.fit(FORMULA, data=data)
     ax = fit.residuals().plot(by=data.x > 0, ax=Figure().subplots())
@@ -81,7 +83,7 @@ def test_a_gap_between_two_cohorts_is_warned_of_only_by_predictions_that_cross_i
 
 
 @pytest.mark.parametrize("cut", [0.0, -0.5])
-def test_an_entry_at_zero_counts_on_the_plain_scale(cut):
+def test_an_entry_at_zero_counts_on_the_identity_scale(cut):
     rng = np.random.default_rng(0)
     x = rng.normal(size=3000)
     y = x + rng.normal(size=3000)
