@@ -137,8 +137,8 @@ def _read_formula(
         time=outcome["time"],
         event=outcome.get("event"),
         design=design,
-        inputs=formula.columns(variables.values()),
-        part_inputs=formula.columns(part for part in parts if isinstance(part, Expression)),
+        inputs=formula.finder.columns(variables.values()),
+        part_inputs=formula.finder.columns(part for part in parts if isinstance(part, Expression)),
         terms=formula.terms,
         expressions=[each for each in variables.values() if isinstance(each, Expression)],
         interacting_strata=formula.interacting_strata,
@@ -149,7 +149,7 @@ def _read_formula(
 def _read_grouping(formula: Formula, variable: str | Expression) -> Part:
     if isinstance(variable, Expression):
         return variable
-    return as_labels(formula.raw_column(variable))
+    return as_labels(formula.finder.raw_columns[variable])
 
 
 def _read_surv_argument(
@@ -159,11 +159,11 @@ def _read_surv_argument(
     if isinstance(argument, Expression):
         return argument
     if role != "event":
-        return as_numbers(formula.raw_column(argument))
+        return as_numbers(formula.finder.raw_columns[argument])
 
     typed = {name: _as_typed(given) for name, given in arguments.items()}
     typed["event"] += " == {}"
-    column = interpret(formula.raw_column(argument), is_factor=True)
+    column = interpret(formula.finder.raw_columns[argument], is_factor=True)
     return _as_event(column, name=argument, comparison=f"Surv({', '.join(typed.values())})")
 
 

@@ -6,9 +6,9 @@ mistake. And it has no limit on the number of terms, so a long product would nev
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from censel._frontend.limits import MAX_COLUMNS
 from censel._optional import require
@@ -34,27 +34,14 @@ Operation = Callable[..., Any]
 """A function from sets of formulaic's terms to such a set."""
 
 
-class Subtraction(NamedTuple):
-    """A term that was subtracted from others that did not include it."""
-
-    term: str
-    others: list[str]
-
-
-class Power(NamedTuple):
-    """A single term that was raised to a power."""
-
-    term: str
-    exponent: str
-
-
 @dataclass
 class Notes:
     """The operations in an expansion that changed nothing."""
 
-    subtractions: list[Subtraction] = field(default_factory=list)
-    self_products: list[str] = field(default_factory=list)
-    powers: list[Power] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    subtractions: list[tuple[str, list[str]]] = field(default_factory=list)
+    """Each term that was subtracted from others that did not include it, and those others."""
 
 
 def expand(source: str) -> tuple[Any, Notes]:
@@ -74,23 +61,20 @@ def _parser() -> Any:
         def operators(self) -> list[Any]:
             defaults = super().operators
             interact = next(operator for operator in defaults if operator.symbol == ":")
-            power = functools.partial(_power, interact.to_terms)
-
-            wrappers: dict[str, Operation] = {"-": _subtract, "**": power, "^": power}
-            wrappers |= dict.fromkeys(("*", ":", "/", "in"), _multiply)
-            return [_wrapped(operator, wrappers.get(operator.symbol)) for operator in defaults]
+            return [_wrapped(operator, interact.to_terms) for operator in defaults]
 
     return DefaultFormulaParser(operator_resolver=Resolver())
 
 
-def _wrapped(operator: Any, wrapper: Operation | None) -> Any:
-    """Return an operator that calls ``wrapper(default_operation, notes, *operands)``."""
-    if wrapper is None:
+def _wrapped(operator: Any, interact: Operation) -> Any:
+    if operator.symbol == "-":
+        wrapper = functools.partial(_subtract, operator.to_terms)
+    elif operator.symbol in ("*", ":", "/", "in"):
+        wrapper = functools.partial(_multiply, operator.to_terms)
+    elif operator.symbol in ("**", "^"):
+        wrapper = functools.partial(_power, operator.to_terms, interact)
+    else:
         return operator
-
-    def to_terms(*operands: Any, context: Mapping[str, Any]) -> Any:
-        default = functools.partial(operator.to_terms, context=context)
-        return wrapper(default, context[_NOTES], *operands)
 
     return type(operator)(
         operator.symbol,
@@ -98,7 +82,7 @@ def _wrapped(operator: Any, wrapper: Operation | None) -> Any:
         precedence=operator.precedence,
         associativity=operator.associativity,
         fixity=operator.fixity,
-        to_terms=to_terms,
+        to_terms=lambda *operands, context: wrapper(context[_NOTES], *operands),
     )
 
 
@@ -112,13 +96,17 @@ def _subtract(default: Operation, notes: Notes, *operands: Any) -> Any:
     present = () if is_unary else operands[0]
     for term in operands[-1]:
         if term not in present and str(term) != INTERCEPT:
-            notes.subtractions.append(Subtraction(str(term), _labels(present)))
+            notes.subtractions.append((str(term), _labels(present)))
     return default(*operands)
 
 
 def _multiply(default: Operation, notes: Notes, left: Any, right: Any) -> Any:
     if len(left) == len(right) == 1 and _labels(left) == _labels(right):
-        notes.self_products += _labels(left)
+        notes.warnings += [
+            f"In a formula, a term crossed with itself is just {name}. For its square, write "
+            f"I({name} ** 2)."
+            for name in _labels(left)
+        ]
 
     if len(left) * len(right) <= _MOST_PRODUCTS:
         terms = default(left, right)
@@ -130,12 +118,15 @@ def _multiply(default: Operation, notes: Notes, left: Any, right: Any) -> Any:
     )
 
 
-def _power(interact: Operation, default: Operation, notes: Notes, base: Any, power: Any) -> Any:
+def _power(default: Operation, interact: Operation, notes: Notes, base: Any, power: Any) -> Any:
     """Multiply by the base once at a time. formulaic lists every product before merging any."""
     exponent = " + ".join(map(str, power))
     labels = _labels(base)
     if len(labels) == 1 and exponent != "1":
-        notes.powers.append(Power(labels[0], exponent))
+        notes.errors.append(
+            f"In a formula, a power crosses a term with itself, which leaves just {labels[0]}. "
+            f"Write I({labels[0]} ** {exponent}), with any arithmetic inside the I()."
+        )
         return base
     if not exponent.isdecimal():
         return default(base, power)  # formulaic says what is wrong.

@@ -18,7 +18,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +37,7 @@ from censel._frontend.formula.operands import (
     widened,
 )
 from censel._frontend.formula.series import to_series
-from censel._frontend.formula.steps import CALL, OPERATE, OPERATOR_NAMES, WIDEN
+from censel._frontend.formula.steps import CALL, OPERATORS, WIDEN
 from censel._frontend.formula.vocabulary import Categorical, is_stateful, vocabulary
 
 _LOGICAL_OPERATORS = ("invert", "and_", "or_", "xor")
@@ -46,15 +46,6 @@ _EQUALITIES = ("eq", "ne", "isin")
 _ORDERINGS = ("lt", "le", "gt", "ge", "between")
 _NUMERIC_METHODS = ("min", "max", "sum", "cumsum", "rank", "round")
 _FILLING_METHODS = ("fillna", "where", "mask", "replace")
-
-
-class _NumberLike(NamedTuple):
-    """A series of digits or durations."""
-
-    series: Any
-    """It is held so that no other object can be given its id."""
-    spellings: tuple[Level, ...]
-    """The distinct texts, if it is a column of digits as the user gave it."""
 
 
 class Evaluation:
@@ -97,17 +88,20 @@ class Evaluation:
         self._calls_made: set[int] = set()
         self.is_row_wise = True
 
-        # A series cannot be hashed, so what is known about one is kept under its id.
+        # A series cannot be hashed, so what is known about one is kept under its id. A number-like
+        # series is itself held, so that no other object can be given that id.
         self._series: dict[str, Any] = {}
         self._declared_levels: dict[int, tuple[Level, ...]] = {}
-        self._number_like: dict[int, _NumberLike] = {}
+        self._number_like: dict[int, Any] = {}
+        self._spellings: dict[int, tuple[Level, ...]] = {}
         for identifier, column in columns.items():
             series = to_series(column, dtypes.get(identifier))
             self._series[identifier] = series
             if identifier in orders:
                 self._declared_levels[id(series)] = orders[identifier]
             if column.form in ("digits", "duration"):
-                self._number_like[id(series)] = _NumberLike(series, spellings=column.levels)
+                self._number_like[id(series)] = series
+                self._spellings[id(series)] = column.levels
 
         # In (wait / 7).dt.days or start + wait * 2, arithmetic must give a duration again.
         has_dates = any(column.kind == "date" for column in columns.values())
@@ -116,13 +110,12 @@ class Evaluation:
 
     def run(self, code: CodeType, scope: Mapping[str, Any]) -> Any:
         """Return the value of the code. `scope` has the names in it that are not columns."""
-        steps = {CALL: self._call, OPERATE: self._operate, WIDEN: widened}
-        value = eval(code, {**scope, **self._series, **steps})
+        steps = {f"__{name}": functools.partial(self._operate, name) for name in OPERATORS.values()}
+        value = eval(code, {**scope, **self._series, **steps, CALL: self._call, WIDEN: widened})
         return self._as_number(value)
 
-    def _operate(self, position: int, *operands: Any) -> Any:
+    def _operate(self, name: str, *operands: Any) -> Any:
         """Take the step for an operator."""
-        name = OPERATOR_NAMES[position]
         function = getattr(operator, name)
         if name in _LOGICAL_OPERATORS:
             _check_logical(name, operands)
@@ -212,7 +205,7 @@ class Evaluation:
         # After code.replace("1", "2") digits are still digits, but not after code.map(function).
         keeps_type = id(series) in self._number_like and dtype_kind(result) == dtype_kind(series)
         if keeps_type and not any(map(_may_bring_words, given)):
-            self._number_like[id(result)] = _NumberLike(result, spellings=())
+            self._number_like[id(result)] = result
         return result
 
     def _apply(
@@ -252,9 +245,7 @@ class Evaluation:
 
     def _comparable(self, value: Any, column: Any) -> Any:
         """Convert text so that "2" equals the number 2 in `column`, or a code written "02"."""
-        spellings: tuple[Level, ...] = ()
-        if id(column) in self._number_like:
-            spellings = self._number_like[id(column)].spellings
+        spellings = self._spellings.get(id(column), ())
         if not spellings and dtype_kind(column) not in ("b", "i", "u", "f"):
             return value
 

@@ -16,11 +16,11 @@ from censel._frontend.columns.plain import to_plain
 from censel._frontend.columns.reading import read_column
 from censel._frontend.columns.spelling import respellings, warn_of_respellings
 from censel._frontend.formula.evaluation import Evaluation
-from censel._frontend.formula.missing import find_handling
+from censel._frontend.formula.missing import Handling, words_in
 from censel._frontend.formula.probes import Probe, agrees, choose_probes
 from censel._frontend.formula.scope import Binding, resolve, save
 from censel._frontend.formula.series import dtype_name
-from censel._frontend.formula.steps import compile_part, compile_source
+from censel._frontend.formula.steps import compile_parts, compile_source
 from censel._frontend.formula.terms import Variable
 from censel._frontend.formula.values import read_single_column, read_variable, split_columns
 from censel._frontend.formula.vocabulary import Categorical, vocabulary
@@ -92,7 +92,7 @@ class Expression:
 
         with self._explained_errors():
             root = ast.parse(self.source, mode="eval").body
-            handling = find_handling(root, columns, self._resolved_scope())
+            handling = Handling(root, columns, self._resolved_scope())
         gaps = find_gaps(column for key, column in columns.items() if key in handling.required)
         if len(gaps) == len(all_gaps):
             return gaps
@@ -105,33 +105,27 @@ class Expression:
             return gaps
 
         remaining = self._take(inputs, rows)
-        for check in handling.checks:
-            still_missing = self._missing_results(remaining, compile_part(root, check))
-            if still_missing is None:
-                continue
+        for check, code in zip(handling.checks, compile_parts(root, handling.checks), strict=True):
             gets_through = np.zeros(n_rows, dtype=bool)
-            gets_through[rows] = still_missing
+            for gap in find_gaps(self._columns_of_part(remaining, code)):
+                gets_through[rows] |= gap.rows
 
-            names = [node.id for node in ast.walk(check) if isinstance(node, ast.Name)]
-            used = {self.columns[name] for name in names if name in self.columns}
+            used = {self.columns.get(word) for word in words_in(check)}
             for column, is_missing in all_gaps:
                 if column.name in used:
                     gaps.append(Gap(column, is_missing & gets_through))
         return [gap for gap in gaps if gap.rows.any()]
 
-    def _missing_results(self, inputs: Inputs, part: CodeType) -> np.ndarray | None:
-        """Mark the rows in which a part of the expression is missing, or return None if none is."""
+    def _columns_of_part(self, inputs: Inputs, part: CodeType) -> list[Column]:
+        """Evaluate a part of the expression, which may give missing values, or no column at all."""
         value = self._run(inputs, part=part).value
         if isinstance(value, Categorical):
             value = value.values
-
-        n_rows = len(self._first_column(inputs))
-        columns = [
+        return [
             read_column(values, self.label)
             for values in split_columns(value).values()
-            if np.shape(values) == (n_rows,)
+            if np.shape(values) == (len(self._first_column(inputs)),)
         ]
-        return incomplete_rows(find_gaps(columns))
 
     def learn(
         self, inputs: Inputs, counts: np.ndarray | None = None

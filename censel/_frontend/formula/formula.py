@@ -1,12 +1,16 @@
-"""Parse a formula into its outcome, its terms, and its strata and clusters."""
+"""Parse a formula into its outcome, its terms, and its strata and clusters.
+
+formulaic expands the right side. It has no notion of ``strata()`` or ``cluster()``, which are
+taken out of its terms here.
+"""
 
 import ast
 import re
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from itertools import chain
+from typing import Any
 
 from censel._frontend.choices import suggestion
-from censel._frontend.columns.column import Column
 from censel._frontend.columns.tables import InputTable
 from censel._frontend.formula.algebra import INTERCEPT, Notes, expand
 from censel._frontend.formula.names import (
@@ -22,14 +26,10 @@ from censel._frontend.limits import check_shape
 from censel._optional import require
 from censel._warnings import CenselWarning, warn
 
+Term = tuple[str, ...]
+"""The code of each variable in a term."""
+
 _SIGN_IN_NAME = re.compile(r"\w[-+/]\w")
-
-
-class _Grouping(NamedTuple):
-    """A call of ``strata`` or ``cluster``, with its arguments by label."""
-
-    function: str
-    variables: dict[str, NameOrExpression]
 
 
 class Formula:
@@ -59,6 +59,8 @@ class Formula:
         For "strata" and "cluster", if the formula has them, their variables by label.
     interacting_strata : dict
         For each ``strata()`` in an interaction, the labels of the factors that make it up.
+    finder : VariableFinder
+        It has the columns behind all these variables.
     """
 
     def __init__(
@@ -68,13 +70,12 @@ class Formula:
         context: Mapping[str, Any],
         outcome_names: Collection[str],
     ) -> None:
-        self._formulaic = require("formulaic", "formula")
         self._text = text
         self._data = data
         self._context = context
         self._outcome_names = outcome_names
         self._aliases = Aliases(data.names)
-        self._finder = VariableFinder(text, data=data, context=context, aliases=self._aliases)
+        self.finder = VariableFinder(text, data=data, context=context, aliases=self._aliases)
 
         self.outcome: dict[str, NameOrExpression] | None = None
         self.terms: list[tuple[str, ...]] = []
@@ -86,21 +87,10 @@ class Formula:
         if left.strip():
             self.outcome = {}
             for role, code in surv_arguments(left, formula=text).items():
-                _, self.outcome[role] = self._finder.find(code)
+                _, self.outcome[role] = self.finder.find(code)
 
         for term in self._terms(right):
-            self._add_term([factor.expr for factor in term.factors])
-
-    def columns(self, variables: Iterable[NameOrExpression]) -> dict[str, Column]:
-        """Return the columns behind some variables.
-
-        Text that stands alone is read as numbers or as a factor. An expression sees it as text.
-        """
-        return self._finder.columns(variables)
-
-    def raw_column(self, name: str) -> Column:
-        """Return a column that the formula uses, without interpreting its text."""
-        return self._finder.raw_columns[name]
+            self._add_term(term)
 
     def _sides(self) -> tuple[str, str]:
         """Split the formula at its tilde, with awkward column names replaced by identifiers."""
@@ -110,19 +100,23 @@ class Formula:
             raise malformed(self._text, "its brackets do not match, or it has no ~ outside them")
         return protected[: tilde.start()], protected[tilde.end() :]
 
-    def _terms(self, right: str) -> list[Any]:
-        """Expand and check the right side, and return formulaic's terms without the intercept."""
+    def _terms(self, right: str) -> list[Term]:
+        """Expand and check the right side, and return its terms without the intercept."""
         terms, notes = self._expand(self._without_dots(right))
-        covariate_terms = [term for term in terms if str(term) != INTERCEPT]
-        if len(covariate_terms) == len(terms):
+        if (INTERCEPT,) not in terms:
             raise ValueError(
                 f"Remove '- 1' or '+ 0' from the formula {self._text!r}. The errors have an "
                 "unknown location, so the model cannot do without its intercept, and each factor "
                 "needs a baseline."
             )
-        check_shape(0, len(covariate_terms), "The formula")
+        terms.remove((INTERCEPT,))
+        check_shape(0, len(terms), "The formula")
 
-        self._check_powers(notes)
+        if notes.errors:
+            raise ValueError(self._aliases.as_typed(notes.errors[0]))
+        for message in notes.warnings:
+            warn(self._aliases.as_typed(message), CenselWarning)
+
         # A name such as A2M-AS1 also looks like a subtraction, and one warning is enough.
         unquoted = self._unquoted_name_with_sign()
         if unquoted is None:
@@ -133,25 +127,26 @@ class Formula:
                 f"that name. For the column, write it in backticks: `{unquoted}`.",
                 CenselWarning,
             )
-        return covariate_terms
+        return terms
 
-    def _expand(self, right: str) -> tuple[Any, Notes]:
+    def _expand(self, right: str) -> tuple[list[Term], Notes]:
+        formulaic = require("formulaic", "formula")
         try:
             terms, notes = expand(right.strip())
-        except (self._formulaic.errors.FormulaicError, SyntaxError) as error:
+        except (formulaic.errors.FormulaicError, SyntaxError) as error:
             first_line = str(error).splitlines()[0].rstrip(".")
             raise malformed(self._text, self._aliases.as_typed(first_line)) from None
 
-        if not isinstance(terms, self._formulaic.SimpleFormula):
+        if not isinstance(terms, formulaic.SimpleFormula):
             raise malformed(self._text, "it must have one ~ and no |")
-        return terms, notes
+        return [tuple(factor.expr for factor in term.factors) for term in terms], notes
 
     def _is_reserved(self, name: str) -> bool:
         """Say whether a column belongs to the outcome or to the study's design.
 
         This holds until the terms are added, since their columns are then read too.
         """
-        return name in self._finder.raw_columns or name in self._outcome_names
+        return name in self.finder.raw_columns or name in self._outcome_names
 
     def _without_dots(self, right: str) -> str:
         """Replace each dot by the sum of the columns that are not reserved."""
@@ -161,32 +156,13 @@ class Formula:
         # The columns in strata() and cluster() are reserved, so they must be found first.
         if "strata" in right or "cluster" in right:
             terms, _ = self._expand(replace_dot(right, "_"))
-            for term in terms:
-                for factor in term.factors:
-                    self._grouping(factor.expr)
+            for source in filter(self._is_grouping, chain.from_iterable(terms)):
+                self._grouping_variables(source)
 
         names = [name for name in self._data.names if not self._is_reserved(name)]
         check_shape(self._data.n_rows, len(names), "data")
         identifiers = [self._aliases.identifier(name, typed_as=f"`{name}`") for name in names]
         return replace_dot(right, f"({' + '.join(identifiers) or INTERCEPT})")
-
-    def _check_powers(self, notes: Notes) -> None:
-        """Refuse ``x ** 2`` and warn of ``x:x``, both of which give just ``x``."""
-        if notes.powers:
-            term, exponent = notes.powers[0]
-            name = self._aliases.as_typed(term)
-            raise ValueError(
-                f"In a formula, a power crosses a term with itself, which leaves just {name}. "
-                f"Write I({name} ** {exponent}), with any arithmetic inside the I()."
-            )
-
-        for term in notes.self_products:
-            name = self._aliases.as_typed(term)
-            warn(
-                f"In a formula, a term crossed with itself is just {name}. For its square, write "
-                f"I({name} ** 2).",
-                CenselWarning,
-            )
 
     def _unquoted_name_with_sign(self) -> str | None:
         """Find a column such as CD4/CD8 whose name is among the terms without backticks."""
@@ -214,77 +190,57 @@ class Formula:
                 CenselWarning,
             )
 
-    def _add_term(self, sources: list[str]) -> None:
-        """Record a term, given the code of each of its variables."""
-        groupings = {}
-        for source in sources:
-            grouping = self._grouping(source)
-            if grouping is not None:
-                groupings[source] = grouping
+    def _add_term(self, term: Term) -> None:
+        """Record a term, and any strata or clusters in it."""
+        has_covariates = not all(map(self._is_grouping, term))
+        for source in filter(self._is_grouping, term):
+            self._add_grouping(source, in_interaction=has_covariates)
+        if has_covariates:
+            self.terms.append(tuple(map(self._add_variable, term)))
 
-        has_covariates = len(groupings) < len(sources)
-        for grouping in groupings.values():
-            self._add_grouping(grouping, in_interaction=has_covariates)
-        if not has_covariates:
-            return
-
-        labels = []
-        for source in sources:
-            if source in groupings:
-                labels.append(self._add_interacting_strata(source))
-            else:
-                labels.append(self._add_variable(source))
-        self.terms.append(tuple(labels))
-
-    def _grouping(self, source: str) -> _Grouping | None:
-        """Read a call of ``strata`` or ``cluster``, or return None for any other code."""
-        if not source.startswith(("strata(", "cluster(")):
-            return None
+    def _is_grouping(self, source: str) -> bool:
+        """Say whether some code calls ``strata`` or ``cluster``, and not the caller's namesake."""
         function = source.partition("(")[0]
-        if callable(self._context.get(function)):  # The caller has a function of that name.
-            return None
+        is_call = source.startswith(("strata(", "cluster("))
+        return is_call and not callable(self._context.get(function))
 
+    def _grouping_arguments(self, source: str) -> list[str]:
         call = ast.parse(source, mode="eval").body
         if not isinstance(call, ast.Call) or not call.args or call.keywords:
+            function = source.partition("(")[0]
             raise malformed(self._text, f"{function}() takes one or more columns, and no options")
-        return _Grouping(function, dict(map(self._finder.find, call.args)))
+        return [ast.unparse(argument) for argument in call.args]
 
-    def _add_grouping(self, grouping: _Grouping, *, in_interaction: bool) -> None:
-        if grouping.function == "cluster" and in_interaction:
+    def _grouping_variables(self, source: str) -> dict[str, NameOrExpression]:
+        return dict(map(self.finder.find, self._grouping_arguments(source)))
+
+    def _add_grouping(self, source: str, *, in_interaction: bool) -> None:
+        function = source.partition("(")[0]
+        variables = self._grouping_variables(source)
+        if function == "cluster" and in_interaction:
             raise malformed(
                 self._text,
                 "cluster() cannot be in an interaction (make it a term of its own, and for a slope "
                 "in each group write x:C(group))",
             )
-        if grouping.function == "cluster" and "cluster" in self.groupings:
+        if function == "cluster" and "cluster" in self.groupings:
             raise malformed(
                 self._text,
                 "it can have only one cluster() (if the groups are nested, keep the larger; for "
                 "their combinations, write cluster(a, b))",
             )
-        self.groupings.setdefault(grouping.function, {}).update(grouping.variables)
+        self.groupings.setdefault(function, {}).update(variables)
 
     def _add_variable(self, source: str) -> str:
         """Record one variable of a term, and return its label."""
-        try:
-            code = ast.parse(source, mode="eval").body
-        except SyntaxError:
-            raise self._data.absent(self._aliases.as_typed(source)) from None
-
-        label, variable = self._finder.find(code)
-        self.variables[label] = variable
-        return label
-
-    def _add_interacting_strata(self, source: str) -> str:
-        """Record a ``strata()`` that is in an interaction, and return its label."""
-        call = ast.parse(source, mode="eval").body
-        assert isinstance(call, ast.Call)
-
-        factors = []
-        for argument in map(ast.unparse, call.args):
-            factor = argument if argument.startswith("C(") else f"C({argument})"
-            factors.append(self._add_variable(factor))
-
-        label = self._aliases.as_typed(ast.unparse(call))
-        self.interacting_strata[label] = tuple(factors)
+        if self._is_grouping(source):
+            # It is a strata() in an interaction, which is the combination of some factors.
+            label = self._aliases.as_typed(source)
+            self.interacting_strata[label] = tuple(
+                self._add_variable(argument if argument.startswith("C(") else f"C({argument})")
+                for argument in self._grouping_arguments(source)
+            )
+        else:
+            label, variable = self.finder.find(source)
+            self.variables[label] = variable
         return label

@@ -6,10 +6,8 @@ its row incomplete, unless the expression tests for it, fills it in, or picks an
 """
 
 import ast
-import enum
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -21,114 +19,89 @@ _PICKS_BY_CONDITION = {"where", "mask", "select"}
 _PICKS_BY_VALUE = {"fmin", "fmax"}
 _MISSING_VALUES = {"nan", "NaN", "NA", "NaT", "None"}
 
+_SHOWS_MISSING = (ast.BinOp, ast.UnaryOp, ast.List, ast.Tuple, ast.keyword)
+"""The nodes in whose result a missing operand shows, unless the operator is a logical one."""
 
-@dataclass
+_LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor)
+
+
 class Handling:
-    """What an expression does with the missing values in its columns."""
-
-    required: set[str]
-    """The identifiers of the columns in which a missing value makes the row incomplete."""
-    checks: list[ast.expr]
-    """The parts to evaluate. A row is incomplete too if one of them is missing in it."""
-
-
-class _Action(enum.Enum):
-    TEST = enum.auto()  # It says which values are missing, as x.isna() does.
-    FILL = enum.auto()  # It replaces them, as x.fillna(y) does.
-    PICK = enum.auto()  # It chooses among values, as np.where(c, x, y) does.
-    NONE = enum.auto()  # It does not deal with them.
-
-
-class _Role(NamedTuple):
-    """What one node of the code does with the missing values in its operands."""
-
-    action: _Action
-    passed: Sequence[ast.AST] = ()
-    """The operands whose missing values show in the result, if they are used, as in a sum."""
-    hidden: Sequence[ast.AST] = ()
-    """The operands whose missing values may vanish, as in a comparison."""
-
-
-def find_handling(root: ast.expr, columns: Collection[str], scope: Mapping[str, Any]) -> Handling:
-    """Find what the expression `root` does with missing values.
+    """What the expression `root` does with the missing values in its columns.
 
     `columns` are the identifiers of its columns, and `scope` has the values of its other names.
+
+    Attributes
+    ----------
+    required : set of str
+        The identifiers of the columns in which a missing value makes the row incomplete.
+    checks : list of ast.expr
+        The parts to evaluate. A row is incomplete too if one of them is missing in it.
     """
-    handling = Handling(required=set(), checks=[])
-    tested: set[str] = set()
 
-    def visit(node: Any, *, is_checked: bool) -> None:
-        """Visit a node. `is_checked` says that a missing value in it would show in a check."""
-        if isinstance(node, ast.Name) and node.id in columns and not is_checked:
-            handling.required.add(node.id)
+    def __init__(self, root: ast.expr, columns: Collection[str], scope: Mapping[str, Any]) -> None:
+        self._columns = columns
+        self._scope = scope
+        self._tested: set[str] = set()
+        self.required: set[str] = set()
+        self.checks: list[ast.expr] = []
+        self._visit([root], is_checked=False)
 
-        role = _role(node, scope)
-        if role.action is _Action.TEST:
-            tested.update(_words(node).intersection(columns))
-            return
-        if role.action is not _Action.NONE and not is_checked:
-            handling.checks.append(node)
-            is_checked = True
+        # In x.notna() & (x > 1), the test guards the other use, so only the whole is checked.
+        if self.required & self._tested:
+            self.required -= self._tested
+            self.checks.append(root)
 
-        required_before = set(handling.required)
-        for operand in role.passed:
-            visit(operand, is_checked=is_checked)
-        if role.action is _Action.FILL:
+    def _visit(self, nodes: Iterable[ast.AST], *, is_checked: bool) -> None:
+        """Visit some nodes. With `is_checked`, a missing value in them would show in a check."""
+        for node in nodes:
+            if isinstance(node, ast.Call):
+                self._visit_call(node, is_checked=is_checked)
+            elif isinstance(node, ast.Name) and node.id in self._columns and not is_checked:
+                self.required.add(node.id)
+            elif _compares_with_itself(node):
+                self._tested |= words_in(node)
+            else:
+                is_logical = isinstance(getattr(node, "op", None), _LOGICAL)
+                shows = isinstance(node, _SHOWS_MISSING) and not is_logical
+                self._visit(ast.iter_child_nodes(node), is_checked=is_checked and shows)
+
+    def _visit_call(self, call: ast.Call, *, is_checked: bool) -> None:
+        name = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
+        arguments: list[ast.AST] = [*call.args, *call.keywords]
+        # The x of x.where(...) is an operand, but the np of np.where(...) is not.
+        value = getattr(call.func, "value", None)
+        owner = [] if value is None or getattr(value, "id", None) in self._scope else [value]
+        is_fill = name in _FILLS or any(option.arg in _FILL_OPTIONS for option in call.keywords)
+
+        if name in _TESTS:
+            self._tested |= words_in(call)
+        elif name in _PICKS_BY_VALUE:
+            self._check(call, owner + arguments, is_checked=is_checked)
+        elif name in _PICKS_BY_CONDITION:
+            self._check(call, owner + arguments[1:], is_checked=is_checked)
+            self._visit(arguments[:1], is_checked=False)
+        elif is_fill:
             # In x.fillna(x.median()), the second x does not make x required.
-            handling.required -= _words(node.func) - required_before
+            filled = words_in(call.func) - self.required
+            self._check(call, arguments if owner else [], is_checked=is_checked)
+            self.required -= filled
+        elif _has_missing_key(name, call) or _runs_code_that_fills(name, call, self._scope):
+            self._check(call, [], is_checked=is_checked)
+        elif not owner and isinstance(getattr(np, name, None), np.ufunc):
+            self._visit(arguments, is_checked=is_checked)
+        else:
+            self._visit([call.func, *arguments], is_checked=False)
 
-        for operand in role.hidden:
-            visit(operand, is_checked=False)
-
-    visit(root, is_checked=False)
-
-    # In x.notna() & (x > 1), the test guards the other use, so only the whole is checked.
-    if handling.required & tested:
-        handling.required -= tested
-        handling.checks.append(root)
-    return handling
-
-
-def _role(node: ast.AST, scope: Mapping[str, Any]) -> _Role:
-    if isinstance(node, ast.Call):
-        return _role_of_call(node, scope)
-    if isinstance(node, ast.Compare) and ast.dump(node.left) == ast.dump(node.comparators[0]):
-        return _Role(_Action.TEST)  # x == x is false just where x is missing.
-
-    operands = list(ast.iter_child_nodes(node))
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor):
-        return _Role(_Action.NONE, hidden=operands)
-    if isinstance(node, ast.BinOp | ast.UnaryOp | ast.List | ast.Tuple | ast.keyword):
-        return _Role(_Action.NONE, passed=operands)
-    return _Role(_Action.NONE, hidden=operands)
+    def _check(self, call: ast.Call, choices: list[ast.AST], *, is_checked: bool) -> None:
+        """Record a call that fills in missing values, or picks among some `choices`."""
+        if not is_checked:
+            self.checks.append(call)
+        self._visit(choices, is_checked=True)
 
 
-def _role_of_call(call: ast.Call, scope: Mapping[str, Any]) -> _Role:
-    name = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
-    arguments: list[ast.AST] = [*call.args, *call.keywords]
-    # The x of x.where(...) is an operand, but the np of np.where(...) is not.
-    owner = getattr(call.func, "value", None)
-    if getattr(owner, "id", None) in scope:
-        owner = None
-
-    if name in _TESTS:
-        return _Role(_Action.TEST)
-    if name in _PICKS_BY_CONDITION or name in _PICKS_BY_VALUE:
-        return _role_of_pick(name, owner, arguments)
-    if name in _FILLS or any(option.arg in _FILL_OPTIONS for option in call.keywords):
-        return _Role(_Action.FILL, passed=() if owner is None else arguments)
-    if _has_missing_key(name, call) or _runs_code_that_fills(name, call, scope):
-        return _Role(_Action.FILL)
-    if owner is None and isinstance(getattr(np, name, None), np.ufunc):
-        return _Role(_Action.NONE, passed=arguments)
-    return _Role(_Action.NONE, hidden=[call.func, *arguments])
-
-
-def _role_of_pick(name: str, owner: ast.AST | None, arguments: list[ast.AST]) -> _Role:
-    choices = [] if owner is None else [owner]
-    if name in _PICKS_BY_VALUE:
-        return _Role(_Action.PICK, passed=choices + arguments)
-    return _Role(_Action.PICK, passed=choices + arguments[1:], hidden=arguments[:1])
+def _compares_with_itself(node: ast.AST) -> bool:
+    """Say whether a node is like ``x == x``, which is false just where x is missing."""
+    return isinstance(node, ast.Compare) and ast.dump(node.left) == ast.dump(node.comparators[0])
 
 
 def _has_missing_key(name: str, call: ast.Call) -> bool:
@@ -140,14 +113,14 @@ def _has_missing_key(name: str, call: ast.Call) -> bool:
     if isinstance(first, ast.Lambda):
         return False
     keys = first.keys if isinstance(first, ast.Dict) else [first]
-    return any(key is not None and _words(key) & _MISSING_VALUES for key in keys)
+    return any(key is not None and words_in(key) & _MISSING_VALUES for key in keys)
 
 
 def _runs_code_that_fills(name: str, call: ast.Call, scope: Mapping[str, Any]) -> bool:
     """Say whether a call runs the user's own code, and that code tests or fills missing values."""
     words = {name}
     if name in ("apply", "map", "pipe"):
-        words = _words(call.args[0] if call.args else call.func)
+        words = words_in(call.args[0] if call.args else call.func)
 
     for word in list(words):
         code = getattr(scope.get(word), "__code__", None)
@@ -156,7 +129,7 @@ def _runs_code_that_fills(name: str, call: ast.Call, scope: Mapping[str, Any]) -
     return not words.isdisjoint(_TESTS | _FILLS)
 
 
-def _words(root: ast.AST) -> set[str]:
+def words_in(root: ast.AST) -> set[str]:
     """Return the names, attributes and constants in a piece of code, as text."""
     words = set()
     for node in ast.walk(root):

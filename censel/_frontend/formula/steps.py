@@ -2,31 +2,24 @@
 
 For example, ``log(x) + y`` is compiled as::
 
-    __operate(0, __call(1, log, __widen(x)), __widen(y))
+    __add(__call(1, log, __widen(x)), __widen(y))
 
 The code does not depend on the types of the columns. Each step looks at those when it runs.
 """
 
 import ast
-import copy
 import functools
+import itertools
 from types import CodeType
 from typing import Any
 
 CALL = "__call"
 """It takes the call's number, the function, and the function's arguments."""
 
-OPERATE = "__operate"
-"""It takes a position in `OPERATOR_NAMES`, and the operands.
-
-The operator's name would be simpler, but text among the constants of a lambda is taken as a sign
-that the lambda works on text.
-"""
-
 WIDEN = "__widen"
 """It takes a value that may safely be converted to double precision."""
 
-_OPERATORS: dict[type, str] = {
+OPERATORS: dict[type, str] = {
     ast.Add: "add",
     ast.Sub: "sub",
     ast.Mult: "mul",
@@ -46,9 +39,10 @@ _OPERATORS: dict[type, str] = {
     ast.Gt: "gt",
     ast.GtE: "ge",
 }
+"""The operators that become steps, with their names in the standard module `operator`.
 
-OPERATOR_NAMES = tuple(_OPERATORS.values())
-"""The operators that become steps, by their names in the standard module `operator`."""
+The step for each has that name after two underscores.
+"""
 
 _CONTINUOUS_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
 _CONTINUOUS_FUNCTIONS = (
@@ -61,25 +55,15 @@ _CONTINUOUS_FUNCTIONS = (
 def compile_source(source: str) -> CodeType:
     """Compile a whole expression."""
     root = ast.parse(source, mode="eval").body
-    return compile_part(root, root)
+    return compile_parts(root, [root])[0]
 
 
-def compile_part(root: ast.expr, part: ast.expr) -> CodeType:
-    """Compile a part of the expression `root`, with the steps that it has within the whole."""
-    root, part = copy.deepcopy((root, part))  # The rewriting changes the nodes in place.
-    tree = ast.Expression(_StepWriter(root).visit(part))
-    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-
-
-def _calls(node: ast.AST) -> list[ast.Call]:
-    """List the calls in some code, with each after those inside it.
-
-    Saved fits keep what a call has learnt under its position in this list, counted from 1.
-    """
-    calls = [call for child in ast.iter_child_nodes(node) for call in _calls(child)]
-    if isinstance(node, ast.Call):
-        calls.append(node)
-    return calls
+def compile_parts(root: ast.expr, parts: list[ast.expr]) -> list[CodeType]:
+    """Rewrite `root` in place, and compile some of its parts with their steps."""
+    writer = _StepWriter(root)
+    writer.visit(root)
+    trees = [ast.fix_missing_locations(ast.Expression(writer.steps[part])) for part in parts]
+    return [compile(tree, "<formula>", "eval") for tree in trees]
 
 
 def _continuous_operands(node: ast.expr) -> list[ast.expr]:
@@ -107,38 +91,34 @@ class _StepWriter(ast.NodeTransformer):
     """Rewrites the calls and operators of the expression `root` as steps."""
 
     def __init__(self, root: ast.expr) -> None:
-        self._call_numbers = {call: number for number, call in enumerate(_calls(root), start=1)}
+        # Saved fits keep what a call has learnt under its number, so the order must not change.
+        self._call_numbers = itertools.count(1)
         self._to_widen = set(_continuous_operands(root))
+        self.steps: dict[ast.AST, Any] = {}  # What each node has become.
 
     def visit(self, node: Any) -> Any:
         self.generic_visit(node)
         step = self._as_step(node)
-        if node in self._to_widen:
-            return _call_of(WIDEN, [step])
-        return step
+        self.steps[node] = _call_of(WIDEN, [step]) if node in self._to_widen else step
+        return self.steps[node]
 
     def _as_step(self, node: Any) -> Any:
-        if isinstance(node, ast.Call):
-            number = ast.Constant(self._call_numbers[node])
-            return _call_of(CALL, [number, node.func, *node.args], keywords=node.keywords)
+        match node:
+            case ast.Call(func=function, args=args, keywords=keywords):
+                number = ast.Constant(next(self._call_numbers))
+                return _call_of(CALL, [number, function, *args], keywords=keywords)
+            case ast.BinOp(op=op) if type(op) in OPERATORS:
+                return _operation(op, [node.left, node.right])
+            case ast.Compare(ops=[op]) if type(op) in OPERATORS:
+                return _operation(op, [node.left, *node.comparators])
+            case ast.UnaryOp(op=op) if type(op) in OPERATORS:
+                is_literal = isinstance(node.operand, ast.Constant)  # It is a number such as -1.
+                return node if is_literal else _operation(op, [node.operand])
+        return node
 
-        symbol: ast.AST
-        if isinstance(node, ast.BinOp):
-            symbol = node.op
-            operands = [node.left, node.right]
-        elif isinstance(node, ast.UnaryOp) and not isinstance(node.operand, ast.Constant):
-            symbol = node.op
-            operands = [node.operand]
-        elif isinstance(node, ast.Compare) and len(node.ops) == 1:
-            symbol = node.ops[0]
-            operands = [node.left, *node.comparators]
-        else:
-            return node
 
-        if type(symbol) not in _OPERATORS:
-            return node
-        position = OPERATOR_NAMES.index(_OPERATORS[type(symbol)])
-        return _call_of(OPERATE, [ast.Constant(position), *operands])
+def _operation(op: ast.AST, operands: list[ast.expr]) -> ast.Call:
+    return _call_of(f"__{OPERATORS[type(op)]}", operands)
 
 
 def _call_of(name: str, args: list[Any], keywords: list[ast.keyword] | None = None) -> ast.Call:

@@ -19,7 +19,7 @@ _UNSUPPORTED = (
 )
 
 
-def surv_arguments(source: str, formula: str) -> dict[str, ast.expr]:
+def surv_arguments(source: str, formula: str) -> dict[str, str]:
     """Return the code of the time and, if given, of the entry and the event.
 
     `source` is the left side, and `formula` is the whole text, for messages.
@@ -47,4 +47,4 @@ def surv_arguments(source: str, formula: str) -> dict[str, ast.expr]:
     # As in R, the arguments without names take the roles that the named ones leave.
     open_roles = [role for role in roles if role not in keywords]
     arguments = dict(zip(open_roles, call.args, strict=True)) | keywords
-    return {role: arguments[role] for role in roles}
+    return {role: ast.unparse(arguments[role]) for role in roles}

@@ -1,4 +1,8 @@
-"""Find what each name in a formula stands for, and read the columns among them."""
+"""Find what each name in a formula stands for, and read the columns among them.
+
+formulaic's list of required variables cannot serve: it misses both columns of ``(x + y).abs()``,
+and takes the ``v`` of ``x.map(lambda v: v + 1)`` for one.
+"""
 
 import ast
 import re
@@ -55,8 +59,13 @@ class VariableFinder:
         self._declared_factors: set[str] = set()  # The columns that appear as C(column).
         self.raw_columns: dict[str, Column] = {}
 
-    def find(self, node: ast.expr) -> tuple[str, NameOrExpression]:
+    def find(self, source: str) -> tuple[str, NameOrExpression]:
         """Return the label of a piece of code, and the variable that it stands for."""
+        try:
+            node = ast.parse(source, mode="eval").body
+        except SyntaxError:
+            raise self._data.absent(self._aliases.as_typed(source)) from None
+
         if isinstance(node, ast.Name):
             name = self._aliases.column_name(node.id)
             if not self._find_column(name):
