@@ -28,7 +28,11 @@ def pytest_collection_modifyitems(items):
     """The papers' own data sets break the least-squares methods' assumptions, and are fitted all
     over. That warning has its own tests, and the docs must not raise it unasked."""
     for item in items:
-        if item.path.name not in ("test_assumptions.py", "test_docs.py", "test_one_story.py"):
+        if item.path.name not in (
+            "test_assumptions.py",
+            "test_docs.py",
+            "test_consistent_results.py",
+        ):
             item.add_marker(pytest.mark.filterwarnings("ignore::censel.AssumptionWarning"))
 
 

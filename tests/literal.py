@@ -148,7 +148,7 @@ def synthetic_rows(z, y, d, beta, kind, stratum=None, simultaneous=False, weight
 
 
 def synthetic_variance(z, y, d, beta, kind, stratum=None, simultaneous=False):
-    """The rows' mean square, less Li and Wang's correction for estimating the censoring law."""
+    """The rows' mean square, less Li and Wang's correction for the estimated censoring curve."""
     stratum = np.zeros(len(y)) if stratum is None else stratum
     made = synthetic(y, d, kind, stratum, simultaneous)
     rows = synthetic_rows(z, y, d, beta, kind, stratum, simultaneous)

@@ -68,7 +68,7 @@ def read_request(
             raise TypeError(f"The formula gives {name} already, so leave out {name}=.")
     request = replace(
         request,
-        design=DesignOptions(**from_formula | options),
+        design=DesignOptions(**from_formula, **options),
         strata_named="strata" not in options or bool(column_names["strata"]),
     )
     _warn_if_interval(request, time_name=_name_of(time))

@@ -80,7 +80,7 @@ def _gaps_in_parts(request: Request, parts: Iterable[Part]) -> list[Gap]:
 
 def _weightless_rows(request: Request) -> Flags | None:
     """Flag the rows with a weight or a count of zero, or return None if there are none."""
-    parts = (request.design.counts or []) + (request.design.weights or [])
+    parts = [*(request.design.counts or []), *(request.design.weights or [])]
     columns = request.evaluate_all(parts, rows=None)
     zeros = [Gap(column, column.values == 0) for column in columns if not column.values.all()]
     weightless = incomplete_rows(zeros)

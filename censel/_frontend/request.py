@@ -14,7 +14,7 @@ from censel._study_design import DesignOptions
 Part = Column | Expression
 """A time, an event or a column of the design. In a formula it can be computed from other columns,
 and is then evaluated only once the incomplete rows are gone."""
-DesignParts = DesignOptions[list[Part], list[Part]]
+DesignParts = DesignOptions[Sequence[Part], Sequence[Part]]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from censel._core.equations.base import Equations
-from censel._core.order.few_at_risk import steadied_mean
+from censel._core.order.few_at_risk import shrunk_mean
 from censel._inference.effort import Differences, plan_differences
 from censel._inference.linear import Linear, invert, mean_at
 from censel._inference.statistics import Form, TestStatistic, censored_variance
@@ -144,7 +144,7 @@ class Method(ABC):
         ordering = sample.ordering()
         ordering.sort(point)
         if sample.design.entry is not None and not sample.earlier_rules:
-            return steadied_mean(ordering, ENOUGH_AT_RISK)
+            return shrunk_mean(ordering, ENOUGH_AT_RISK)
         return ordering.mean()
 
     def influence(self, solution: Solution) -> Floats:

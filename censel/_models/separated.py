@@ -178,7 +178,8 @@ class SeparatedModel(Model):
             f"The coefficient of {infinite} is not finite: there are no events among the "
             f"{beyond.n_counted:.0f} rows on one side, as when a level has no "
             "events. One end of its interval is infinite. Merge that level with another, or "
-            "report the finite end."
+            "report the finite end. That end and the p-value come from counting the longest-lived "
+            "of those rows as an event."
         )
 
 

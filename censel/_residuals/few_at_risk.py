@@ -3,7 +3,7 @@
 The earliest residuals belong to a few subjects with extreme covariates. One event among two of them
 would halve the Kaplan-Meier curve, and with it every prediction that passes that residual. Lai and
 Ying (1991) leave out the factors whose risk set is small. Here their hazard is shrunk gradually
-instead, so that the curve does not jump as the slopes move. `steadied_risk` has the rule.
+instead, so that the curve does not jump as the slopes move. `risk_for_shrinking` has the rule.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._core.order.few_at_risk import risk_after_gap, steadied_risk
+from censel._core.order.few_at_risk import risk_after_gap, risk_for_shrinking
 from censel._core.order.ordering import Ordering
 from censel._core.order.steps import locate, running_sums
 from censel._frontend.transforms import inverse_transform
@@ -49,7 +49,7 @@ def effective_at_risk(sample: Sample, ordering: Ordering, roundoff: float) -> Fl
         return None
     if sample.earlier_rules:
         return risk_after_gap(ordering, roundoff, negligible_mass(sample))
-    return steadied_risk(ordering, ENOUGH_AT_RISK)
+    return risk_for_shrinking(ordering, ENOUGH_AT_RISK)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +79,7 @@ class SparsePeriods:
         starts_empty = at_risk[first_groups] <= negligible_mass(sample)
         earliest_entry = np.where(starts_empty, residuals[first_groups], -np.inf)
 
-        is_sparse = steadied_risk(ordering, ENOUGH_AT_RISK) > at_risk
+        is_sparse = risk_for_shrinking(ordering, ENOUGH_AT_RISK) > at_risk
         if sample.earlier_rules:
             is_sparse |= np.isinf(risk_after_gap(ordering, roundoff, negligible_mass(sample)))
 

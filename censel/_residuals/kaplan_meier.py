@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from censel._core.order.few_at_risk import steadied_risk
+from censel._core.order.few_at_risk import risk_for_shrinking
 from censel._core.order.ordering import Ordering
-from censel._core.order.steps import law_steps, locate
+from censel._core.order.steps import locate, survival_steps
 from censel._residuals.few_at_risk import effective_at_risk, negligible_mass
 from censel._sample.sample import ENOUGH_AT_RISK, Sample
 from censel._types import Flags, Floats
@@ -70,8 +70,8 @@ class KaplanMeier:
 
         at_risk = None
         if np.isfinite(entry).any():
-            at_risk = steadied_risk(ordering, ENOUGH_AT_RISK)
-        values, survival, first = law_steps(ordering, 0.0, at_risk)
+            at_risk = risk_for_shrinking(ordering, ENOUGH_AT_RISK)
+        values, survival, first = survival_steps(ordering, 0.0, at_risk)
         return cls(values=values, survival=survival, first=first, roundoff=roundoff)
 
     @classmethod
@@ -89,7 +89,7 @@ class KaplanMeier:
         residual_roundoff = float(sample.roundoff @ np.abs(np.r_[slopes, 1.0]))
         roundoff = _ROUNDOFF_MARGIN * (sample.slack + residual_roundoff)
         at_risk = effective_at_risk(sample, ordering, roundoff)
-        values, survival, first = law_steps(ordering, negligible_mass(sample), at_risk)
+        values, survival, first = survival_steps(ordering, negligible_mass(sample), at_risk)
         return cls(values=values - intercept, survival=survival, first=first, roundoff=roundoff)
 
     def first_event(self, stratum: Any) -> Steps:

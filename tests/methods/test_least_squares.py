@@ -22,7 +22,7 @@ def test_without_censoring_it_is_least_squares(method, p):
     fit, z = data.fit(method), literal.with_ones(data.x)
     beta = least_squares(z, data.y)
     assert_allclose(parameters(fit), beta, rtol=1e-10)
-    if method != "buckley-james":  # whose variance assumes one law for all errors
+    if method != "buckley-james":  # whose variance assumes one distribution for all errors
         effects = np.linalg.solve(z.T @ z, z.T * (data.y - z @ beta))
         assert_allclose(fit.cov, (effects @ effects.T)[1:, 1:], rtol=1e-9)
 
@@ -75,7 +75,7 @@ def test_leurgans_two_sample_wald_test():
 
 
 def test_leurgans_two_sample_variance_tends_to_her_limit():
-    """For equal laws the limit in Leurgans (1987, section 3.2) is v (1 / p1 + 1 / p2).
+    """For equal distributions the limit in Leurgans (1987, section 3.2) is v (1 / p1 + 1 / p2).
 
     With unit exponential times and censoring at rate c, v is the integral of
     (1 + c) exp(-(1 - c) t), which is (1 + c) / (1 - c).

@@ -44,7 +44,7 @@ def test_a_factors_baseline_leaves_the_contrast_of_the_other_levels_finite(metho
     assert_allclose(fit.coef[0], rest.coef[0], atol=0.25 * rest.std_err[0])
     found = fit.conf_int(contrast=[0, -1, 1], **ASYMPTOTIC)
     expected = rest.conf_int(terms="x1", **ASYMPTOTIC)
-    # The median's weights, and so its answers, depend on which level is the baseline.
+    # The median's weights, and so its results, depend on which level is the baseline.
     assert_allclose(found, expected, atol=(0.25 if method == "median" else 0.02) * np.ptp(expected))
     with pytest.warns(censel.IntervalWarning):
         ends = fit.conf_int(terms=["x1", "x2"], **ASYMPTOTIC)

@@ -1,4 +1,4 @@
-"""One study gives one answer, however its rows are cut."""
+"""One study gives one result, however its rows are cut."""
 
 import numpy as np
 import pandas as pd

@@ -93,7 +93,7 @@ def test_counts_row_order_and_units_change_nothing():
     assert_allclose(checked(repeated, resolution=0).statistic, expected.statistic, rtol=1e-4)
 
 
-def test_a_sample_of_the_units_gives_nearly_the_same_answer(monkeypatch):
+def test_a_sample_of_the_units_gives_nearly_the_same_result(monkeypatch):
     data = study(12_000)
     data["arm"] = np.arange(12_000) < 60
     exact = checked(data)

@@ -1,4 +1,4 @@
-"""Small samples under random combinations of designs, from the fit to its answers."""
+"""Small samples under random combinations of designs, from the fit to its results."""
 
 import traceback
 import warnings
@@ -45,7 +45,7 @@ def unless_refused(call, *arguments, **options):
 @pytest.mark.parametrize("first", [*range(0, 250, 50), 600, 1000])
 def test_no_foreign_error_or_warning_and_no_interval_without_width(first):
     warnings.simplefilter("ignore", censel.CenselWarning)
-    answered = 0
+    resulted = 0
     for seed in range(first, first + 50):
         data, options = hard_design(seed)
         if (fit := unless_refused(censel.fit, *data, **options)) is None:
@@ -57,8 +57,8 @@ def test_no_foreign_error_or_warning_and_no_interval_without_width(first):
             if found := unless_refused(fit.estimate, data[0][:3], **question, **strata):
                 lower, upper = found.conf_int[found.flag == ""].T
                 assert (lower < upper).all(), seed
-                answered += len(lower)
-    assert answered > 50
+                resulted += len(lower)
+    assert resulted > 50
 
 
 def test_a_covariate_that_varies_only_in_strata_without_events():

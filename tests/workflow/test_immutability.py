@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import censel
 
 
-def answers(fit):
+def results(fit):
     statistic = fit.test([0.8, -0.3], calibration="asymptotic").statistic
     parts = fit.coef, fit.predict([0.1, 1]), fit.residuals(), fit.influence(), statistic
     return np.concatenate([np.ravel(part) for part in parts])
@@ -33,7 +33,7 @@ def test_later_edits_to_the_inputs_change_nothing(draw, method, transform):
         fits.append(censel.fit(*data, method=method, transform=transform, **options))
     for array in (*data, *options.values()):
         array[:] = 0
-    assert_array_equal(answers(fits[1]), answers(fits[0]))
+    assert_array_equal(results(fits[1]), results(fits[0]))
 
 
 def test_later_edits_to_a_frame_or_a_formulas_variable_change_nothing(marrow):
@@ -48,7 +48,7 @@ def test_a_fit_cannot_be_changed(draw):
     x, time, event = draw(60)
     x[0] = np.nan
     fit = censel.fit(x, time, event, missing="drop")
-    before = answers(fit)
+    before = results(fit)
     with pytest.raises(AttributeError):
         fit.coef = np.zeros(2)
     for array in (fit.coef, fit.std_err, fit.cov, copy.deepcopy(fit).coef):
@@ -57,13 +57,13 @@ def test_a_fit_cannot_be_changed(draw):
     residuals = fit.residuals()
     for array in (residuals.values, residuals.event, residuals.rows, fit.influence()):
         array[:] = 0
-    assert_array_equal(answers(fit), before)
+    assert_array_equal(results(fit), before)
     assert fit.residuals().rows[0] == 1
 
 
 def test_threads_can_share_a_fit(draw, method):
     def work(fit):
-        return np.append(answers(fit), fit.conf_int(terms=0, n_resamples=59))
+        return np.append(results(fit), fit.conf_int(terms=0, n_resamples=59))
 
     expected = work(censel.fit(*draw(80), method=method))
     with ThreadPoolExecutor(4) as pool:

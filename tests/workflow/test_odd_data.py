@@ -1,4 +1,4 @@
-"""Odd but legitimate data get an answer, or censel's own word on why they do not."""
+"""Odd but legitimate data get a result, or censel's own message on why they do not."""
 
 import pickle
 import warnings

@@ -44,14 +44,14 @@ def test_a_round_trip_changes_nothing(samples, name):
     fit, new = samples[name]
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
     value = EXPECTED[name]["value"]
-    assert_equal(MAKER["answers"](again, new, value), MAKER["answers"](fit, new, value))
+    assert_equal(MAKER["results"](again, new, value), MAKER["results"](fit, new, value))
     assert_array_equal(again.residuals().rows, fit.residuals().rows)
     assert_array_equal(again.influence(), fit.influence())
     assert again.test(terms=0, n_resamples=49) == fit.test(terms=0, n_resamples=49)
     assert (repr(again), again.message) == (repr(fit), fit.message)
     assert not again.coef.flags.writeable
     assert MAKER["description"](again) == MAKER["description"](fit)
-    assert_equal(MAKER["later_answers"](again), MAKER["later_answers"](fit))
+    assert_equal(MAKER["later_results"](again), MAKER["later_results"](fit))
 
 
 @pytest.mark.parametrize("name", ["rounded", "counts", "weights", "clusters", "entry", "episodes"])
@@ -66,7 +66,7 @@ def opened(version, name):
     fit = pickle.loads((FOLDERS[version] / f"{name}.pickle").read_bytes())
     case = STORED[version][name]
     assert list(fit.names) == case["names"]
-    for what, found in MAKER["answers"](fit, case["new"], case["value"]).items():
+    for what, found in MAKER["results"](fit, case["new"], case["value"]).items():
         assert_allclose(found, case["answers"][what], rtol=1e-6, err_msg=what)
     return fit
 
@@ -85,7 +85,7 @@ def test_fits_saved_as_later_versions_still_open(version, name):
     fit, case = opened(version, name), STORED[version][name]
     assert fit.censored_at == case.get("censored_at")
     assert MAKER["description"](fit) == case["description"]
-    for what, found in MAKER["later_answers"](fit).items():
+    for what, found in MAKER["later_results"](fit).items():
         assert_allclose(found, case["answers"][what], rtol=1e-6, atol=1e-12, err_msg=what)
 
 

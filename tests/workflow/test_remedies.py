@@ -75,8 +75,8 @@ def test_a_status_with_three_codes(frame, method):
     data = frame.assign(status=np.where(frame["event"], 2, np.arange(69) % 2))
     with pytest.raises(ValueError, match=r"values 0, 1, 2.*`Surv\(days, status == 2\)`"):
         fit(data, "Surv(days, status) ~ age", method=method)
-    mended = fit(data, "Surv(days, status == 2) ~ age", method=method)
-    assert_array_equal(mended.coef, fit(frame, "Surv(days, event) ~ age", method=method).coef)
+    corrected = fit(data, "Surv(days, status == 2) ~ age", method=method)
+    assert_array_equal(corrected.coef, fit(frame, "Surv(days, event) ~ age", method=method).coef)
 
 
 def test_each_choice_for_a_time_of_zero(frame):

@@ -20,7 +20,7 @@ from censel._core.order.ordering cimport SMALLEST_STRATUM_WEIGHT, Ordering
 import numpy as np
 
 
-def steadied_risk(Ordering ordering, double plenty):
+def risk_for_shrinking(Ordering ordering, double always_enough):
     """Return each tie group's mass at risk, raised where it is small beside a later one."""
     ordering.require_sorted()
     result = np.empty(ordering.n_groups)
@@ -37,16 +37,16 @@ def steadied_risk(Ordering ordering, double plenty):
                 risk = at_risk(&groups, g)
                 if risk > largest_later:
                     largest_later = risk
-                    enough = min(sqrt(largest_later), largest_later, plenty)
+                    enough = min(sqrt(largest_later), largest_later, always_enough)
                 if risk < enough:
                     risk = enough * enough / risk
                 out[ordering.first_group[s] + g] = risk
     return result
 
 
-def steadied_mean(Ordering ordering, double plenty):
+def shrunk_mean(Ordering ordering, double always_enough):
     """Return `Ordering.mean` with the hazards shrunk where few are at risk."""
-    cdef const double[::1] risk = steadied_risk(ordering, plenty)
+    cdef const double[::1] risk = risk_for_shrinking(ordering, always_enough)
     cdef const double *residual = &ordering.residual[0]
     cdef Py_ssize_t s, g
     cdef double total = 0.0, total_weight = 0.0, mean, survival, events, weight
@@ -69,7 +69,7 @@ def steadied_mean(Ordering ordering, double plenty):
 
 
 cdef Py_ssize_t end_of_gap(const Groups *groups, const double *residual, double roundoff,
-                           double nobody) noexcept nogil:
+                           double negligible) noexcept nogil:
     """Return the tie group at which the last early gap ends, or 0 if there is none."""
     cdef Py_ssize_t g, end = 0
     cdef double all_events = 0.0, events_so_far = 0.0, events
@@ -80,14 +80,14 @@ cdef Py_ssize_t end_of_gap(const Groups *groups, const double *residual, double 
         events_so_far += events
         if 2 * events_so_far > all_events:
             break
-        if events_so_far > 0 and at_risk(groups, g) <= nobody:
+        if events_so_far > 0 and at_risk(groups, g) <= negligible:
             # The instant between two episodes of one subject is no gap.
             if events > 0 or residual[groups.start[g]] - residual[groups.start[g - 1]] > roundoff:
                 end = g
     return end
 
 
-def risk_after_gap(Ordering ordering, double roundoff, double nobody):
+def risk_after_gap(Ordering ordering, double roundoff, double negligible):
     """Return each tie group's mass at risk, or infinity up to its stratum's last early gap."""
     _residuals, risk, _events = ordering.risk_table()
     cdef double[::1] out = risk
@@ -97,6 +97,6 @@ def risk_after_gap(Ordering ordering, double roundoff, double nobody):
     with nogil:
         for s in range(ordering.n_strata):
             groups = ordering.groups(s)
-            for g in range(end_of_gap(&groups, residual, roundoff, nobody)):
+            for g in range(end_of_gap(&groups, residual, roundoff, negligible)):
                 out[ordering.first_group[s] + g] = INFINITY
     return risk

@@ -11,14 +11,14 @@ from censel._types import Floats
 
 _Positions = NDArray[np.intp]
 
-def law_steps(
-    ordering: Ordering, nobody: float, counted: Floats | None = None
+def survival_steps(
+    ordering: Ordering, negligible: float, divisors: Floats | None = None
 ) -> tuple[Floats, Floats, _Positions]:
     """Return the steps' residuals, the survival beyond each, and `first`, for a sorted ordering.
 
     A stratum has a step at minus infinity, one at each event, and one at its largest residual.
-    Survival falls to zero at an event that leaves a mass of no more than `nobody`.
-    If given, `counted` replaces each tie group's mass at risk, and a group's events are left
+    Survival falls to zero at an event that leaves a mass of no more than `negligible`.
+    If given, `divisors` replaces each tie group's mass at risk, and a group's events are left
     out where it is infinite.
     """
 

@@ -19,13 +19,12 @@ from censel._core.order.ordering cimport Ordering
 import numpy as np
 
 
-def law_steps(Ordering ordering, double nobody,
-              const double[::1] counted=None):
+def survival_steps(Ordering ordering, double negligible, const double[::1] divisors=None):
     """Return the steps' residuals, the survival beyond each, and each stratum's first step."""
     ordering.require_sorted()
-    cdef bint adjusted = counted is not None
-    if adjusted and counted.shape[0] != ordering.n_groups:
-        raise ValueError("counted needs one entry for each tie group")
+    cdef bint adjusted = divisors is not None
+    if adjusted and divisors.shape[0] != ordering.n_groups:
+        raise ValueError("divisors needs one entry for each tie group")
     cdef Py_ssize_t n_strata = ordering.n_strata, n_steps = 0, s, g
     table = np.empty((2, ordering.n_groups + n_strata))
     first_steps = np.zeros(n_strata + 1, np.intp)
@@ -43,12 +42,12 @@ def law_steps(Ordering ordering, double nobody,
             n_steps += 1
             for g in range(groups.count):
                 if adjusted:
-                    risk = counted[ordering.first_group[s] + g]
+                    risk = divisors[ordering.first_group[s] + g]
                 else:
                     risk = at_risk(&groups, g)
                 events = events_in(&groups, g) if risk < INFINITY else 0.0
                 if events > 0:
-                    if risk - events > nobody:
+                    if risk - events > negligible:
                         survival *= (risk - events) / risk
                     else:
                         survival = 0.0

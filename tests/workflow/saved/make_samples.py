@@ -1,4 +1,4 @@
-"""Write the stored fits of version 3, and beside them the answers that they must keep giving.
+"""Write the stored fits of version 3, and beside them the results that they must keep giving.
 
     python tests/workflow/saved/make_samples.py
 
@@ -98,7 +98,7 @@ def _study_designs():
     yield "periods", fit, {"fab": [0, 1], "group": [1, 3]}
 
 
-def answers(fit, new, value):
+def results(fit, new, value):
     return {
         "coef": fit.coef.tolist(),
         "std_err": fit.std_err.tolist(),
@@ -110,7 +110,7 @@ def answers(fit, new, value):
     }
 
 
-def later_answers(fit):
+def later_results(fit):
     """Those that version 2 added."""
     residuals = fit.residuals()
     return {
@@ -134,7 +134,7 @@ def main():
         (FOLDER / f"{name}.pickle").write_bytes(pickle.dumps(fit, protocol=4))
         value = np.where(np.isfinite(fit.coef), fit.coef + 0.37 * fit.std_err, 0.7).tolist()
         expected[name] = {"names": fit.names, "new": new, "value": value}
-        expected[name]["answers"] = answers(fit, new, value) | later_answers(fit)
+        expected[name]["answers"] = results(fit, new, value) | later_results(fit)
         expected[name]["description"] = description(fit)
         expected[name]["censored_at"] = fit.censored_at
     lines = (f"{json.dumps(name)}: {json.dumps(case)}" for name, case in expected.items())

@@ -127,11 +127,11 @@ def test_residuals_join_back_to_their_frame(change):
     assert_array_equal(residuals.rows, np.flatnonzero(frame[names].notna().all(axis=1)))
 
 
-@pytest.mark.parametrize("law", ["standard_cauchy", "lognormal"])
-def test_the_median_on_a_heavy_tailed_covariate_raises_no_foreign_warning(law):
+@pytest.mark.parametrize("distribution", ["standard_cauchy", "lognormal"])
+def test_the_median_on_a_heavy_tailed_covariate_raises_no_foreign_warning(distribution):
     for seed in range(15):
         rng = np.random.default_rng(seed)
-        x = getattr(rng, law)(size=(20, 2)) ** 3
+        x = getattr(rng, distribution)(size=(20, 2)) ** 3
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             censel.fit(x, rng.exponential(size=20), rng.random(20) < 0.7, method="median").summary()
