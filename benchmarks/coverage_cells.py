@@ -13,7 +13,7 @@ import numpy as np
 from coverage_analysis import Interval, interval_coverage, published_coverage
 from numpy.random import Generator
 from result_tables import Row, grouped, read
-from speed_tools import Data
+from speed_tools import METHODS, Data
 
 from censel.simulate import DESIGNS
 
@@ -54,20 +54,12 @@ def published_entries() -> list[Row]:
     ]
 
 
-def paper_settings(*, largest: bool = True) -> list[Row]:
-    """List each design's smallest n, at its lightest and at its heaviest censoring.
-
-    With ``largest``, list its largest n at the heaviest censoring too.
-    """
-    settings = []
-    for (design,), entries in grouped(published_entries(), "design").items():
-        sizes = {entry["n"] for entry in entries}
-        shares = {entry["censoring"] for entry in entries}
-        settings.append(setting(design, min(sizes), min(shares)))
-        settings.append(setting(design, min(sizes), max(shares)))
-        if largest:
-            settings.append(setting(design, max(sizes), max(shares)))
-    return settings
+def paper_settings() -> list[Row]:
+    """List each of the papers' designs at its smallest n and its heaviest censoring."""
+    return [
+        setting(design, min(row["n"] for row in rows), max(row["censoring"] for row in rows))
+        for (design,), rows in grouped(published_entries(), "design").items()
+    ]
 
 
 def _measure(rng: Generator, samples: int, intervals: list[Interval], chosen: Row) -> list[Row]:
@@ -78,7 +70,7 @@ def _measure(rng: Generator, samples: int, intervals: list[Interval], chosen: Ro
 
 def default_intervals(rng: Generator, samples: int, **chosen: object) -> list[Row]:
     """Measure the default and the asymptotic intervals of the methods that suit the design."""
-    methods = ["gehan", "kendall", "buckley-james"]
+    methods = ["gehan", "logrank", "buckley-james", "kendall"]
     if is_median_design(str(chosen["design"])):
         methods = ["median"]
     intervals = [
@@ -96,6 +88,11 @@ def published_regions(
     entries = grouped(published_entries(), "design", "n", "censoring")[design, n, censoring]
     draw = partial(DESIGNS[design].sample, n, censoring=censoring, rng=rng)
     return published_coverage(draw, entries, design=DESIGNS[design], samples=samples)
+
+
+def each_method(rng: Generator, samples: int, **chosen: object) -> list[Row]:
+    """Measure the default interval of every method."""
+    return _measure(rng, samples, [Interval(method) for method in METHODS], chosen)
 
 
 def each_statistic(rng: Generator, samples: int, **chosen: object) -> list[Row]:

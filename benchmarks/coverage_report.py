@@ -7,9 +7,6 @@ from statistics import mean
 from coverage_cells import is_median_design
 from result_tables import Row, grouped, show
 
-FEW_EVENTS = 25
-"""The designs are grouped by whether they expect fewer events than this."""
-
 AGREEMENT = 0.025
 """A repeated entry agrees with the published one if they are this close."""
 
@@ -18,48 +15,44 @@ def _coverage_and_width(row: Row) -> str:
     return f"{row['coverage']:.3f} ({row['width']:.3g})"
 
 
-def _mean_and_range(rows: list[Row]) -> str:
-    coverages = [row["coverage"] for row in rows]
-    return f"{mean(coverages):.3f} ({min(coverages):.3f}–{max(coverages):.3f})"
-
-
-def _largest_share(rows: list[Row], count: str) -> str:
-    return f"{max(row[count] / row['samples'] for row in rows):.1%}"
-
-
 def _setting_name(row: Row) -> str:
     return f"`{row['design']}`, n = {row['n']:,}, {row['censoring']:.0%} censored"
 
 
-def _family(row: Row) -> str:
-    if is_median_design(row["design"]):
-        return "Zhao and Yang's"
-    if row["design"] == "fang-E":
-        return "Unequal variances"
-    events = round(row["n"] * (1 - row["censoring"]))
-    if events < FEW_EVENTS:
-        return f"Under {FEW_EVENTS} events"
-    return f"{FEW_EVENTS} or more events"
+def _default_and_asymptotic(rows: list[Row]) -> str:
+    """Give the mean coverage under the two calibrations."""
+    by_calibration = grouped(rows, "calibration")
+    default = mean(row["coverage"] for row in by_calibration["auto",])
+    asymptotic = mean(row["coverage"] for row in by_calibration["asymptotic",])
+    return f"{default:.3f} ({asymptotic:.3f})"
+
+
+def _by_method(rows: list[Row]) -> Row:
+    groups = grouped(rows, "method")
+    return {method: _default_and_asymptotic(group) for (method,), group in groups.items()}
+
+
+def _largest_share(rows: list[Row], count: str) -> str:
+    """Find the largest share of a method's default intervals that are failed, or infinite."""
+    shares = [row[count] / row["samples"] for row in rows if row["calibration"] == "auto"]
+    return f"{max(shares):.1%}"
+
+
+def _show_designs(rows: list[Row]) -> None:
+    if not rows:
+        return
+    table = []
+    for (design, n, censoring), cell in grouped(rows, "design", "n", "censoring").items():
+        line = {"design": f"`{design}`", "n": n, "censored": f"{censoring:.0%}"}
+        troubles = {count: _largest_share(cell, count) for count in ("failed", "infinite")}
+        table.append(line | _by_method(cell) | troubles)
+    table.append(dict.fromkeys(table[0], "") | {"design": "Mean"} | _by_method(rows))
+    show("Coverage of the default 95% interval (and of the asymptotic one)", table)
 
 
 def show_papers(rows: list[Row]) -> None:
-    labelled = [row | {"family": _family(row)} for row in rows]
-    table = []
-    for (family, method), group in grouped(labelled, "family", "method").items():
-        default = [row for row in group if row["calibration"] == "auto"]
-        asymptotic = [row for row in group if row["calibration"] == "asymptotic"]
-        table.append(
-            {
-                "designs": family,
-                "settings": len(default),
-                "method": method,
-                "default": _mean_and_range(default),
-                "asymptotic": _mean_and_range(asymptotic),
-                "most failed": _largest_share(default, "failed"),
-                "most infinite": _largest_share(default, "infinite"),
-            }
-        )
-    show("Coverage of the 95% interval: the mean over the settings (and its range)", table)
+    _show_designs([row for row in rows if not is_median_design(row["design"])])
+    _show_designs([row for row in rows if is_median_design(row["design"])])
 
 
 def _by_setting(rows: list[Row]) -> list[Row]:
@@ -69,6 +62,14 @@ def _by_setting(rows: list[Row]) -> list[Row]:
         line = {"method": method, "statistic": statistic}
         table.append(line | {_setting_name(row): _coverage_and_width(row) for row in group})
     return table
+
+
+def show_methods(rows: list[Row]) -> None:
+    table = [
+        {"method": method} | {_setting_name(row): _coverage_and_width(row) for row in group}
+        for (method,), group in grouped(rows, "method").items()
+    ]
+    show("Each method: coverage of the default 95% interval (median width)", table)
 
 
 def show_statistics(rows: list[Row]) -> None:

@@ -1,6 +1,6 @@
 """Measure the coverage of the slopes' intervals, and repeat the source papers' simulations.
 
-    python benchmarks/run_coverage.py [--parts papers statistics ...] [--scale 0.1]
+    python benchmarks/run_coverage.py [--parts methods papers ...] [--scale 0.1]
 
 It saves benchmarks/results/coverage_*.csv and prints their summaries.
 """
@@ -12,16 +12,15 @@ import coverage_report as report
 from cell_runner import Cell, Simulation, run_study
 from coverage_cells import setting
 
-SAMPLES = 1_000
-"""The samples in a cell, which give a coverage of 0.95 a standard error of 0.007."""
+SAMPLES = 500
+"""The samples in a cell, which give a coverage of 0.95 a standard error of 0.010."""
 
-FEWER_SAMPLES = 500
-"""The samples where each fit is slow: a standard error of 0.010."""
-
-STATISTIC_SETTINGS = [
+METHOD_SETTINGS = [
     setting("fang-A", 50, 0.3),
+    setting("fang-A", 50, 0.75),
     setting("bouadoumou-1", 75, 0.3),
 ]
+STATISTIC_SETTINGS = [setting("fang-A", 50, 0.3)]
 FEW_EVENT_SETTINGS = [setting(design, 50, 0.75) for design in ("fang-A", "fang-B", "fang-E")]
 LARGE_SETTINGS = [
     setting("fang-A", 800, 0.3),
@@ -37,6 +36,10 @@ COVARIATE_SETTINGS = [
 ]
 
 PARTS = {
+    "methods": Simulation(
+        [Cell(chosen, cells.each_method, SAMPLES) for chosen in METHOD_SETTINGS],
+        report.show_methods,
+    ),
     "papers": Simulation(
         [Cell(chosen, cells.default_intervals, SAMPLES) for chosen in cells.paper_settings()],
         report.show_papers,
@@ -55,14 +58,11 @@ PARTS = {
     ),
     "skewed": Simulation([Cell({"n": 200}, cells.skewed_covariate, SAMPLES)], report.show_skewed),
     "covariates": Simulation(
-        [Cell(chosen, cells.many_covariates, FEWER_SAMPLES) for chosen in COVARIATE_SETTINGS],
+        [Cell(chosen, cells.many_covariates, SAMPLES) for chosen in COVARIATE_SETTINGS],
         report.show_covariates,
     ),
     "published": Simulation(
-        [
-            Cell(chosen, cells.published_regions, SAMPLES)
-            for chosen in cells.paper_settings(largest=False)
-        ],
+        [Cell(chosen, cells.published_regions, SAMPLES) for chosen in cells.paper_settings()],
         report.show_published,
     ),
 }

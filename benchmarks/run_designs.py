@@ -19,11 +19,11 @@ from study_designs import BIASED_DESIGNS, DESIGNS
 
 import censel
 
-COVERAGE_SAMPLES = dict.fromkeys(DESIGNS, 1_000) | {
-    "entry in months": 2_000,
-    "entry between months": 500,
+COVERAGE_SAMPLES = dict.fromkeys(DESIGNS, 250) | {
+    "entry in months": 200,
+    "entry between months": 200,
 }
-BIAS_SAMPLES = 40
+BIAS_SAMPLES = 20
 
 
 def coverage(rng: Generator, samples: int, design: str) -> list[Row]:

@@ -24,10 +24,10 @@ import censel
 from censel.simulate import DESIGNS
 
 OUTCOMES = ("solved", "refused", "infinite", "hidden", "unsolved")
-FAILURE_SAMPLES = 250
+FAILURE_SAMPLES = 100
 
 COUNTS = ("fits", "refused", "coefficients", "outside, warned", "disagrees, warned")
-CONSISTENCY_BLOCKS = 10
+CONSISTENCY_BLOCKS = 4
 FITS_IN_BLOCK = 500
 
 WEIGHTING_METHODS = ("koul", "leurgans", "stute")
@@ -37,15 +37,7 @@ ASSUMPTIONS = {
     "bouadoumou-1": "short follow-up",
     "fang-D": "censoring depends on x",
 }
-ASSUMPTION_SAMPLES = 500
-
-
-def hardest_settings() -> list[Row]:
-    """List each of the papers' designs at its smallest n and its heaviest censoring."""
-    return [
-        setting(design, min(row["n"] for row in rows), max(row["censoring"] for row in rows))
-        for (design,), rows in grouped(paper_settings(), "design").items()
-    ]
+ASSUMPTION_SAMPLES = 250
 
 
 def outcome(data: Data, method: str) -> str:
@@ -154,7 +146,7 @@ ASSUMPTION_SETTINGS = [
 
 PARTS = {
     "failures": Simulation(
-        [Cell(chosen, failures, FAILURE_SAMPLES) for chosen in hardest_settings()], show_failures
+        [Cell(chosen, failures, FAILURE_SAMPLES) for chosen in paper_settings()], show_failures
     ),
     "consistency": Simulation(
         [

@@ -29,8 +29,9 @@ from result_tables import Row, grouped, show
 
 import censel
 
-SAMPLES = 1_000
-POWER_SAMPLES = 500
+COVERAGE_SAMPLES = 250
+SIZE_SAMPLES = 500
+POWER_SAMPLES = 250
 PARAMETRIC_SAMPLES = 40
 """The samples that get a parametric fit too. Its widths hardly vary."""
 
@@ -145,10 +146,10 @@ SIZE_SETTINGS = [*_plain_settings((100, 1_000)), *OTHER_SETTINGS]
 
 PARTS = {
     "coverage": Simulation(
-        [Cell(setting, coverage, SAMPLES) for setting in COVERAGE_SETTINGS], show_coverage
+        [Cell(setting, coverage, COVERAGE_SAMPLES) for setting in COVERAGE_SETTINGS], show_coverage
     ),
     "size": Simulation(
-        [Cell(setting, size, SAMPLES) for setting in SIZE_SETTINGS],
+        [Cell(setting, size, SIZE_SAMPLES) for setting in SIZE_SETTINGS],
         partial(show_rejections, names=SETTING),
     ),
     "power": Simulation(

@@ -100,7 +100,7 @@ MATCHES = (
         peer="SurPyval `RankAFT`",
         run=partial(surpyval_fit, "RankAFT"),
         method="gehan",
-        n=5_000,
+        n=2_000,
     ),
     Match(
         peer="SurPyval `BuckleyJames`",

@@ -43,7 +43,7 @@ _POWERLESS_TAIL = 2.0
 _LIGHT_KURTOSIS = 4
 _HEAVY_KURTOSIS = 12
 """Resampling moves away from the estimate as a covariate's kurtosis grows between these. With
-light tails that only widens intervals. ``benchmarks/run_rounded.py --parts skewed`` measures the
+light tails that only widens intervals. ``benchmarks/run_coverage.py --parts skewed`` measures the
 coverage with heavy ones."""
 _MEAN_ERROR = 0.8
 """It moves at most so many standard errors, which is the mean size of a normal error."""
