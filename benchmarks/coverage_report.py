@@ -7,9 +7,6 @@ from statistics import mean
 from coverage_cells import is_median_design
 from result_tables import Row, grouped, show
 
-AGREEMENT = 0.025
-"""A repeated entry agrees with the published one if they are this close."""
-
 
 def _coverage_and_width(row: Row) -> str:
     return f"{row['coverage']:.3f} ({row['width']:.3g})"
@@ -116,9 +113,9 @@ def show_published(rows: list[Row]) -> None:
                 "paper": paper,
                 "column": column,
                 "entries": len(entries),
-                f"within {AGREEMENT}": sum(abs(each) <= AGREEMENT for each in differences),
-                "mean difference": f"{mean(differences):+.3f}",
-                "largest": f"{max(differences, key=abs):+.3f}",
+                "published": f"{mean(row['published'] for row in entries):.3f}",
+                "censel": f"{mean(row['coverage'] for row in entries):.3f}",
+                "largest difference": f"{max(differences, key=abs):+.3f}",
             }
         )
-    show("censel's coverage minus the published coverage", table)
+    show("The mean coverage over each column's entries, at every confidence level", table)

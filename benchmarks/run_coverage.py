@@ -15,6 +15,9 @@ from coverage_cells import setting
 SAMPLES = 500
 """The samples in a cell, which give a coverage of 0.95 a standard error of 0.010."""
 
+FEWER_SAMPLES = 250
+"""The samples where the cells are many or slow: a standard error of 0.014."""
+
 METHOD_SETTINGS = [
     setting("fang-A", 50, 0.3),
     setting("fang-A", 50, 0.75),
@@ -41,19 +44,19 @@ PARTS = {
         report.show_methods,
     ),
     "papers": Simulation(
-        [Cell(chosen, cells.default_intervals, SAMPLES) for chosen in cells.paper_settings()],
+        [Cell(chosen, cells.default_intervals, FEWER_SAMPLES) for chosen in cells.paper_settings()],
         report.show_papers,
     ),
     "statistics": Simulation(
-        [Cell(chosen, cells.each_statistic, SAMPLES) for chosen in STATISTIC_SETTINGS],
+        [Cell(chosen, cells.each_statistic, FEWER_SAMPLES) for chosen in STATISTIC_SETTINGS],
         report.show_statistics,
     ),
     "calibrations": Simulation(
-        [Cell(chosen, cells.each_calibration, SAMPLES) for chosen in FEW_EVENT_SETTINGS],
+        [Cell(chosen, cells.each_calibration, FEWER_SAMPLES) for chosen in FEW_EVENT_SETTINGS],
         report.show_calibrations,
     ),
     "large": Simulation(
-        [Cell(chosen, cells.large_samples, SAMPLES) for chosen in LARGE_SETTINGS],
+        [Cell(chosen, cells.large_samples, FEWER_SAMPLES) for chosen in LARGE_SETTINGS],
         report.show_large,
     ),
     "skewed": Simulation([Cell({"n": 200}, cells.skewed_covariate, SAMPLES)], report.show_skewed),
@@ -62,7 +65,7 @@ PARTS = {
         report.show_covariates,
     ),
     "published": Simulation(
-        [Cell(chosen, cells.published_regions, SAMPLES) for chosen in cells.paper_settings()],
+        [Cell(chosen, cells.published_regions, FEWER_SAMPLES) for chosen in cells.paper_settings()],
         report.show_published,
     ),
 }

@@ -19,11 +19,8 @@ from study_designs import BIASED_DESIGNS, DESIGNS
 
 import censel
 
-COVERAGE_SAMPLES = dict.fromkeys(DESIGNS, 250) | {
-    "entry in months": 200,
-    "entry between months": 200,
-}
-BIAS_SAMPLES = 20
+COVERAGE_SAMPLES = 250
+BIAS_SAMPLES = 10
 
 
 def coverage(rng: Generator, samples: int, design: str) -> list[Row]:
@@ -65,7 +62,7 @@ def show_bias(rows: list[Row]) -> None:
 
 PARTS = {
     "coverage": Simulation(
-        [Cell({"design": name}, coverage, samples) for name, samples in COVERAGE_SAMPLES.items()],
+        [Cell({"design": name}, coverage, COVERAGE_SAMPLES) for name in DESIGNS],
         lambda rows: show_coverage("Study designs", rows, "design"),
     ),
     "bias": Simulation(

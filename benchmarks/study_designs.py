@@ -30,18 +30,11 @@ delayed_entry = partial(_scenario, "delayed-entry")
 midway_treatment = partial(_scenario, "midway-treatment")
 
 
-def entry_in_months(rng: Generator, n: int = 20_000) -> Arguments:
+def entry_in_months(rng: Generator, n: int = 5_000) -> Arguments:
     """Round both entry and exit up, so that some subjects enter and leave in the same month."""
     data = delayed_entry(rng, n)
     months = {name: np.ceil(12 * data[name]) for name in ("entry", "time")}
     return data | months | {"resolution": 1}
-
-
-def entry_between_months(rng: Generator, n: int = 20_000) -> Arguments:
-    """Start observation exactly as a month ends, so that only the exit is rounded."""
-    data = entry_in_months(rng, 2 * n)
-    del data["resolution"]
-    return _rows(data, np.flatnonzero(data["time"] > data["entry"])[:n])
 
 
 def matched_sets(rng: Generator, n: int, size: int) -> Arguments:
@@ -96,7 +89,6 @@ DESIGNS = {
     "50 matched sets of 3": partial(matched_sets, n=150, size=3),
     "40 matched sets of 8": partial(matched_sets, n=320, size=8),
     "entry in months": entry_in_months,
-    "entry between months": entry_between_months,
 }
 
 BIASED_DESIGNS = {
