@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
-from censel._inference import convex, effort, roots
+from censel._inference import convex, effort, interval_effort, roots
 
 Change = dict[str, Any]
 
@@ -79,12 +79,12 @@ FIT_CHANGES: dict[str, Change] = {
 
 THOROUGH_INTERVAL: Change = {
     "effort.SPARE_WORK": 100 * effort.SPARE_WORK,
-    "effort._rough_evaluations": _thorough_scan,
-    "effort._direct_distance": lambda roughness: 3.0,
-    "effort._NUISANCE_STEPS": 24,
-    "effort._NUISANCE_TOLERANCE": 0.01,
-    "effort.INVISIBLE_ERROR": 0.002,
-    "effort._LEAST_MARGIN": 0.5,
+    "interval_effort._rough_evaluations": _thorough_scan,
+    "interval_effort._direct_distance": lambda roughness: 3.0,
+    "interval_effort._NUISANCE_STEPS": 24,
+    "interval_effort._NUISANCE_TOLERANCE": 0.01,
+    "interval_effort.INVISIBLE_ERROR": 0.002,
+    "interval_effort._LEAST_MARGIN": 0.5,
     "intervals._SPACING": 1 / 32,
     "intervals._LOOK_AHEAD": 32,
     "intervals._CLOSE_LOOKS": NEVER,
@@ -93,26 +93,28 @@ THOROUGH_INTERVAL: Change = {
 INTERVAL_CHANGES: dict[str, Change] = {
     "as it is": {},
     "no spare evaluations": {"effort.SPARE_WORK": 0},
-    "no nuisance steps": {"effort._NUISANCE_STEPS": 0},
-    "no stops on the way": {"effort._LEAST_DIRECT_DISTANCE": math.inf},
-    "stops beyond 6 at any roughness": {"effort._DIRECT_DISTANCE_SCALE": 0},
-    "no smooth search": {"effort._smooth_evaluations": lambda *_, **__: 0},
-    "no scans": {"effort._MOST_SCANS": 0},
-    "at most 24 scans": {"effort._MOST_SCANS": 24},
-    "at most 96 scans": {"effort._MOST_SCANS": 96},
-    "250 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 250},
-    "1000 scans per roughness": {"effort._SCANS_PER_ROUGHNESS": 1000},
-    "12 scans for each direction": {"effort._rough_evaluations": _scan_of_every_direction},
-    "no exact smooth ends": {"effort._SPARE_FOR_EXACT_END": NEVER},
-    "secant tolerance always 0.02": {"effort._COARSEST_END": effort.INVISIBLE_ERROR},
-    "no cap on the secant tolerance": {"effort._COARSEST_END": math.inf},
+    "no nuisance steps": {"interval_effort._NUISANCE_STEPS": 0},
+    "no stops on the way": {"interval_effort._LEAST_DIRECT_DISTANCE": math.inf},
+    "stops beyond 6 at any roughness": {"interval_effort._DIRECT_DISTANCE_SCALE": 0},
+    "no smooth search": {"interval_effort._smooth_evaluations": lambda *_, **__: 0},
+    "no scans": {"interval_effort._MOST_SCANS": 0},
+    "at most 24 scans": {"interval_effort._MOST_SCANS": 24},
+    "at most 96 scans": {"interval_effort._MOST_SCANS": 96},
+    "250 scans per roughness": {"interval_effort._SCANS_PER_ROUGHNESS": 250},
+    "1000 scans per roughness": {"interval_effort._SCANS_PER_ROUGHNESS": 1000},
+    "12 scans for each direction": {"interval_effort._rough_evaluations": _scan_of_every_direction},
+    "no exact smooth ends": {"interval_effort._SPARE_FOR_EXACT_END": NEVER},
+    "secant tolerance always 0.02": {
+        "interval_effort._COARSEST_END": interval_effort.INVISIBLE_ERROR
+    },
+    "no cap on the secant tolerance": {"interval_effort._COARSEST_END": math.inf},
     "no forced bisection": {"intervals._PURE_SECANT_STEPS": NEVER},
     "no limit on leaps": {"intervals._LONGEST_LEAP": 1000.0},
     "no check of the deviate": {"intervals._DEVIATE_TOLERANCE": math.inf},
-    "no lattice": {"effort._MOST_REFINEMENTS": 0},
+    "no lattice": {"interval_effort._MOST_REFINEMENTS": 0},
     "no half spacing": {"intervals._REFINEMENTS_FOR_HALF_SPACING": NEVER},
-    "no margin": {"effort._MOST_MARGIN": 0.0},
-    "no least margin": {"effort._LEAST_MARGIN": 0.0},
+    "no margin": {"interval_effort._MOST_MARGIN": 0.0},
+    "no least margin": {"interval_effort._LEAST_MARGIN": 0.0},
     "every point ahead": {"intervals._CLOSE_LOOKS": NEVER},
     "no early acceptance": {"intervals._CLEARLY_ACCEPTED": 0.0},
     "few starting distances": {"intervals._MANY_DISTANCES": tuple(2.0**k for k in range(-4, 3))},

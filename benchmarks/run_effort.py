@@ -10,7 +10,8 @@ Every change is tried on the same samples, so compare its row with the row "as i
 - *Work* is the mean number of evaluations of the estimating function, which does not depend on the
   machine.
 - An *error* is the mean distance from the result of a far more thorough search, in standard errors.
-  Each distance is capped at 1, so that one wild sample cannot decide the mean.
+  Each distance is capped at 1, so that one wild sample cannot decide the mean. That search follows
+  much the same path as the engine, so a change that finds another, equally good root has an error.
 - *Moved* counts the samples whose result differs by over 0.001 standard errors from that of the
   engine as it is. The *largest move* is capped at 1 too.
 """

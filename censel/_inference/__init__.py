@@ -21,6 +21,7 @@ Tests and intervals:
 
 For all of them:
 
-- ``effort`` decides how much work each search gets.
+- ``effort`` decides how much work each search gets, and ``interval_effort`` continues it for tests
+  and intervals.
 - ``tasks`` runs long work on threads, with a progress bar.
 """

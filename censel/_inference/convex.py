@@ -5,6 +5,8 @@ all those planes, within a box around the best point so far. Only values and sub
 for, so memory does not grow with the number of pieces.
 
 The function must be scaled to rise by about half the squared distance from its minimum.
+
+The measurements below are those of ``benchmarks/run_effort.py``. See `effort` for how to read them.
 """
 
 from __future__ import annotations
@@ -31,7 +33,8 @@ _PLANE_SLACK = 0.1
 _GOOD_AGREEMENT = 0.4
 """The box doubles after a step to its edge that gains this share of what the planes promised."""
 _SHRINKAGE = 1.5
-"""It shrinks by this factor after one that loses more than they promised to gain."""
+"""It shrinks by this factor after one that loses more than they promised to gain. That changes no
+result, and saves a few evaluations in wide and large samples ("box never shrinks")."""
 _PROVING_RADIUS = 0.5
 _PROVING_GROWTH = 16
 """In a tiny box, even a real slope promises no more than rounding. So while the box binds, it grows
@@ -140,7 +143,9 @@ def _next_radius(radius: float, agreement: float) -> float:
 def minimise_convex(loss: Loss, *, size: int, radius: float, budget: CuttingBudget) -> Minimum:
     """Find the minimum, which is expected about ``radius`` from zero.
 
-    Where the minimum is a flat stretch, the result is the mean of its extremes along the axes.
+    Where the minimum is a flat stretch, the result is the mean of its extremes along the axes. It
+    then does not depend on the search's path, which would move it by up to 0.3 standard errors in
+    hard samples ("flat minimum not centred").
     """
     search = _Search(loss, size, budget)
     found = search.minimise(np.zeros(size), height=0.0, radius=radius, tilt=np.zeros(size))

@@ -4,6 +4,8 @@ The search works with the statistic's square root, called its *deviate*, as a fu
 distance from the estimate in standard errors. That function is nearly the identity, so secant steps
 find a crossing quickly. A step function can cross several times, and a search on a lattice then
 looks for the outermost crossing nearby.
+
+The measurements below are those of ``benchmarks/run_effort.py``. See `effort` for how to read them.
 """
 
 from __future__ import annotations
@@ -16,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from censel._core.searches.descent import Descent
-from censel._inference.effort import FAR, ProfileEffort
+from censel._inference.effort import FAR
+from censel._inference.interval_effort import ProfileEffort
 from censel._inference.profile import Profile
 from censel._inference.tasks import checkpoint
 
@@ -24,7 +27,8 @@ _ENDLESS = 1e5
 """An interval that reaches so many standard errors from the estimate has no end."""
 _BEYOND_A_FAR_END = (1.5, 2, 3, 10, 100)
 """A far end may only be where the nuisance parameters were lost. It is taken as infinite if a value
-at one of these multiples of its distance is accepted."""
+at one of these multiples of its distance is accepted. That happened in 2 of 195 hard samples ("no
+look beyond a far end")."""
 
 # Finding an accepted value to start from.
 _NEGLIGIBLE_AT_ESTIMATE = 0.1
@@ -49,7 +53,8 @@ _PURE_SECANT_STEPS = 4
 """Secants crawl on a staircase, so after so many every second step bisects the bracket."""
 _LONGEST_LEAP = 0.5
 """Until a rejected value is seen, a step may double the distance and add this. A longer one could
-pass over the crossing, to where a statistic that is not monotone has fallen again."""
+pass over the crossing, to where a statistic that is not monotone has fallen again. The limit
+changed 4 of 195 hard samples' intervals ("no limit on leaps")."""
 _DEVIATE_TOLERANCE = 5
 """A short step ends the search only if the deviate is within so many tolerances of its target.
 Beside a jump the secant is steep, and its steps are short however far off it is."""
@@ -65,11 +70,14 @@ _REFINEMENTS_FOR_HALF_SPACING = 3
 """With no nuisance parameters a point costs little, so from this many refinements on the spacing is
 halved."""
 _CLEARLY_ACCEPTED = 0.9
-"""The search over nuisance parameters stops once the deviate is under this share of the target."""
+"""The search over nuisance parameters stops once the deviate is under this share of the target.
+That saves about 1% of the evaluations in hard samples, and changes no end ("no early
+acceptance")."""
 _LOOK_AHEAD = 16
 """The most lattice points by which to look past the last accepted one."""
 _CLOSE_LOOKS = 6
-"""The gaps between those looks grow by one point for every so many."""
+"""The gaps between those looks grow by one point for every so many. That saves 7% of the
+evaluations, and changed no end ("every point ahead")."""
 _POINTS_PER_STRIDE = 64
 """After so many accepted points, strides become four times longer. Without that, one small fit in
 ten thousand crawls along the lattice for a minute."""

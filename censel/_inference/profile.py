@@ -7,7 +7,7 @@ import numpy as np
 from censel._cached import cached_property
 from censel._core.equations.base import Equations
 from censel._core.searches.descent import Descent
-from censel._inference.effort import profile_effort
+from censel._inference.interval_effort import profile_effort
 from censel._inference.linear import invert
 from censel._inference.statistics import TestStatistic
 from censel._inference.tasks import checkpoint

@@ -5,6 +5,8 @@ Such a function seldom equals zero. A point counts as a root if U is near zero t
 
 Newton's method comes first. If it stalls, one parameter is found by bisection, and several by
 sliding along U's jumps. If that fails too, the search starts again from elsewhere.
+
+The measurements below are those of ``benchmarks/run_effort.py``. See `effort` for how to read them.
 """
 
 from __future__ import annotations
@@ -29,10 +31,13 @@ _NEWTON_STEPS = 20
 
 # Starting again.
 _FRESH_SLOPES = 3
-"""How often to measure the slope again at the best point, each time over twice the width."""
+"""How often to measure the slope again at the best point, each time over twice the width. That
+solves 3 more of 400 hard samples, and 2 more of 15 wide ones ("no fresh slopes")."""
 _OTHER_START_DISTANCES = (1.0, 2.5)
 _MOST_DIRECTIONS = 20
-"""Then the search starts from so many standard errors away, in at most so many directions."""
+"""Then the search starts from so many standard errors away, in at most so many directions. This
+last resort buys little: it changed the result of 1 of 400 hard samples, and left as many unsolved
+("no other starts")."""
 _REAL_IMPROVEMENT = 0.9
 """A failed attempt replaces the best point only if it cuts the misfit to this share."""
 
@@ -44,7 +49,9 @@ _MORE_STEPS_PER_PARAMETER = 4
 _TRANSIENT_PART = 4
 """The first quarter of a stage is ignored, since it is spent on reaching the jumps."""
 _LONGEST_SLIDE = 2
-"""A Newton step is cut to so many standard errors, since the slope holds only nearby."""
+"""A Newton step is cut to so many standard errors, since the slope holds only nearby. The limit
+changes which root is found in one hard sample in twenty, but hardly whether one is found ("no limit
+on a slide's steps")."""
 _DAMPING_DIVISOR = 3
 """Once a stage's values surround zero, the next one takes steps so many times shorter."""
 _JUMP_RADIUS = 0.25
@@ -63,8 +70,9 @@ _BESIDE = 1e-6
 """A distance that leaves a jump behind, and is too short to reach the next."""
 _ONE_JUMP = 1e-7
 _ONE_LARGE_JUMP = 0.03
-"""A bracket of the first width holds a single jump. So does one of the second, if U changes over
-it by more than a standard deviation, as it does with heavy ties."""
+"""A bracket of the first width holds a single jump. So does one of the second, if U changes over it
+by more than a standard deviation, as it does with heavy ties. Stopping where the residuals tie
+changes the results of one hard sample in forty, by up to 0.3 ("no stop at tied residuals")."""
 
 
 class Root(NamedTuple):
@@ -165,6 +173,9 @@ def _slide(equations: Equations, linear: Linear, start: Floats) -> _Attempt:
     The steps come in stages. If a stage's values of U surround zero, a root is among its points,
     and the next stage takes shorter steps from their centre. If not, the next one starts with a
     push in the direction that they share, which doubles for as long as that goes on.
+
+    Without this, 104 of 400 hard samples are left unsolved in place of 17, and 22 of 150 small ones
+    in place of none ("no sliding").
     """
     size = len(start)
     to_step = -invert(linear.whitened_slope)

@@ -6,6 +6,8 @@ guess at them, and correcting it until the two agree.
 
 A *gain* is the change in U, in standard deviations, over one guessed standard error. It is 1 in
 every direction if the guess is right.
+
+The measurements below are those of ``benchmarks/run_effort.py``. See `effort` for how to read them.
 """
 
 from __future__ import annotations
@@ -52,7 +54,9 @@ _LEAST_GAIN = 0.5
 _MOST_GAIN = 2
 """The guess is accepted if all gains lie between these: it is then right to a factor of two."""
 _MOST_CORRECTIONS = 11
-"""A bound on the loop. So many can widen a guess four million times."""
+"""A bound on the loop. So many can widen a guess four million times. Correcting the guess changes
+the results of many hard samples, but leaves their standard errors no better on average ("guess
+never corrected")."""
 _SLOWEST_GAIN = 0.25
 _FASTEST_GAIN = 50
 """One correction divides the guess by its gain, kept within these bounds. Widening is the more
@@ -65,7 +69,8 @@ _FLAT_GAIN = 0.02
 """With a smaller gain the differences may all lie on one step, so widening goes on regardless."""
 _GAIN_FROM_WIDENING = 1.5
 """Otherwise widening must multiply the least gain by this. If not, U is bounded in that direction,
-and wider differences would only flatten the slope."""
+and wider differences would only flatten the slope. Giving up saves 7% of the evaluations in hard
+and wide samples ("widening never undone")."""
 _GAIN_OF_NO_INFORMATION = 1e-3
 """A direction in which U does not move gets this gain, and so an enormous standard error."""
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from censel._inference import effort
+from censel._inference import effort, interval_effort
 
 
 def profile(*, rows=100, n_nuisance=1, roughness=0.2):
-    return effort.profile_effort(
+    return interval_effort.profile_effort(
         rows=rows, size=n_nuisance + 1, n_nuisance=n_nuisance, roughness=roughness
     )
 
@@ -20,7 +20,7 @@ def test_a_large_sample_buys_no_exactness(roughness):
 
     found = profile(rows=rows, roughness=roughness)
     assert found.search.n_evaluations == found.n_refinements == 0
-    assert found.end_tolerance >= effort.INVISIBLE_ERROR
+    assert found.end_tolerance >= interval_effort.INVISIBLE_ERROR
 
 
 def test_a_step_function_is_scanned_along_one_or_two_directions():
