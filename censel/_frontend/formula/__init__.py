@@ -6,7 +6,7 @@ and works when formulaic is not installed.
 formulaic supplies the algebra of terms, the transforms and splines, and the contrasts. Its model
 matrices are not used. They code an unseen level as the baseline, take ``x > 1`` to be false where
 ``x`` is missing, let integers overflow, and recompute ``x.mean()`` on the new rows. Nor can they be
-saved as plain data.
+saved as plain data. Each file that does one of formulaic's jobs says why.
 
 Parsing
     formula       `Formula`: the outcome, the terms, and the strata and clusters.

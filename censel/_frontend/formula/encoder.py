@@ -1,4 +1,8 @@
-"""How the user's columns became the model's, so that new rows can be coded in the same way."""
+"""How the user's columns became the model's, so that new rows can be coded in the same way.
+
+formulaic's ``ModelSpec`` cannot serve, since it codes an unseen level as the baseline, and a fit
+that held one could not be opened without formulaic.
+"""
 
 import functools
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""One piece of Python from a formula, evaluated at the fit and again for new rows."""
+"""One piece of Python from a formula, evaluated at the fit and again for new rows.
+
+formulaic remembers only what its own transforms learn, so it makes ``x - x.mean()`` zero for any
+single new row.
+"""
 
 import ast
 import copy

@@ -2,7 +2,8 @@
 
 formulaic accepts a name in backticks, but inside a call it reads ``ph.ecog`` as an attribute of
 ``ph``, and fails on a keyword such as ``lambda`` even in backticks. So each such name is replaced
-by an identifier before anything is parsed, and put back in labels and messages.
+by an identifier before anything is parsed, and put back in labels and messages. formulaic's own
+identifiers would not do, since they get a random suffix when two names are alike.
 """
 
 import keyword

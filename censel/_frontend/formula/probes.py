@@ -1,8 +1,9 @@
 """Keep a few rows of a fit, to check later that an expression can be applied to new rows.
 
 An expression such as ``x.rank()`` depends on the other rows, and a function of the user's may have
-changed since the fit. Either would give wrong predictions silently. So before it predicts, an
-expression is run on each of these rows alone, and must give what it gave in the fit.
+changed since the fit. Either would give wrong predictions silently, and formulaic has no check for
+them. So before it predicts, an expression is run on each of these rows alone, and must give what it
+gave in the fit.
 """
 
 from collections.abc import Sequence

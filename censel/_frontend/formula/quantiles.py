@@ -1,4 +1,7 @@
-"""The quantiles of a numeric input, from which `Fit.effect` takes its default values."""
+"""The quantiles of a numeric input, from which `Fit.effect` takes its default values.
+
+NumPy's ``quantile`` takes weights only from version 2.0, and then sorts all the rows.
+"""
 
 from dataclasses import dataclass
 

@@ -5,6 +5,9 @@ For example, ``log(x) + y`` is compiled as::
     __add(__call(1, log, __widen(x)), __widen(y))
 
 The code does not depend on the types of the columns. Each step looks at those when it runs.
+
+formulaic's own rewriting reaches only the calls of its transforms, and files what they learn under
+their text, whereas saved fits have it under the call's number.
 """
 
 import ast

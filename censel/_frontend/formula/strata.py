@@ -133,10 +133,8 @@ class Strata:
         """Say whether any pair of rows has different labels of one variable, neither missing."""
         position = self.variables.index(variable)
         different = self._as_fitted(first, position) != self._as_fitted(second, position)
-        for column in (first, second):
-            is_missing = column.incomplete()
-            if is_missing is not None:
-                different &= ~is_missing
+        for gap in find_gaps([first, second]):
+            different &= ~gap.rows
         return bool(different.any())
 
     def codes(self, columns: Sequence[Column]) -> np.ndarray:

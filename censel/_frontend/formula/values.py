@@ -1,4 +1,8 @@
-"""Turn the value of an expression into checked columns."""
+"""Turn the value of an expression into checked columns.
+
+formulaic cannot do this, since it codes a value outside ``levels=`` as the baseline, and does not
+find the baseline "3" among numbers.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,13 +11,11 @@ import numpy as np
 
 from censel._frontend.choices import listing
 from censel._frontend.columns.column import Column, plain_level
-from censel._frontend.columns.reading import is_pandas, read_column
+from censel._frontend.columns.reading import MATRIX_NDIM, is_pandas, read_column
 from censel._frontend.columns.text import as_factor, as_numbers, match_levels, parse_number
 from censel._frontend.formula.terms import Variable
 from censel._frontend.formula.vocabulary import Categorical, unwrap, vocabulary
 from censel._frontend.limits import check_shape
-
-_MATRIX_DIMENSIONS = 2
 
 _SUM_TOLERANCE = 1e-10
 """How far from one the columns of a basis may sum, through rounding error, and still count."""
@@ -55,7 +57,7 @@ def read_single_column(value: Any, label: str, like: Column) -> Column:
 def split_columns(value: Any) -> dict[Any, Any]:
     """Return the columns of a value by name. A single column has the name None."""
     values, names = unwrap(value)
-    if isinstance(values, np.ndarray) and values.ndim == _MATRIX_DIMENSIONS:
+    if isinstance(values, np.ndarray) and values.ndim == MATRIX_NDIM:
         return dict(zip(names or range(values.shape[1]), values.T, strict=True))
     if isinstance(values, dict) or is_pandas(values, "DataFrame"):
         return dict(values.items())
@@ -120,7 +122,7 @@ def _contrasts(given: Any, column: Column) -> Any:
 
     if given is None or hasattr(given, "get_coding_matrix"):
         return given
-    if isinstance(given, dict) or np.ndim(given) == _MATRIX_DIMENSIONS:
+    if isinstance(given, dict) or np.ndim(given) == MATRIX_NDIM:
         return vocabulary()["contr"].custom(given)
     raise ValueError(
         f"The second argument in {column.name!r} must be contrasts. "

@@ -15,9 +15,11 @@ from censel._optional import require
 
 _STATEFUL_MARKER = "__is_stateful_transform__"
 
-_TRANSFORMS = ("I", "center", "scale", "standardize", "log", "log2", "log10", "exp", "exp2")
-_BASES = ("bs", "cc", "cr", "cs", "poly")
-_CONTRASTS = ("contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")
+_FROM_FORMULAIC = (
+    *("I", "center", "scale", "standardize", "log", "log2", "log10", "exp", "exp2"),
+    *("bs", "cc", "cr", "cs", "poly"),
+    *("contr", "Treatment", "Sum", "Helmert", "Diff", "Poly"),
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Unwrapped(NamedTuple):
 def vocabulary() -> Mapping[str, Any]:
     """Return the names that every formula knows, with their meanings."""
     available = require("formulaic.transforms", "formula").TRANSFORMS
-    known = {name: available[name] for name in (*_TRANSFORMS, *_BASES, *_CONTRASTS)}
+    known = {name: available[name] for name in _FROM_FORMULAIC}
     return known | {"C": Categorical, "np": np, "sqrt": np.sqrt}
 
 

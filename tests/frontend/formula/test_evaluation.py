@@ -189,3 +189,42 @@ def test_a_design_of_version_1_still_sees_floats_and_utc():
     data = own("stage.astype(str) + start.dt.hour", plain)
     state = data.encoder.to_state() | {"version": 1, "inputs": {"stage": "number", "start": "date"}}
     assert_array_equal(Encoder.from_state(state).encode(OWN), data.x)
+
+
+def test_a_mark_for_missing_values_passes_only_if_the_expression_names_it():
+    frame = {"time": [1, 2, 3, 4], "dose": ["3", "NA", "7", "9"]}
+    assert own("I(dose.replace('NA', '0').astype(int))", frame).x[:, 0].tolist() == [3, 0, 7, 9]
+    with pytest.raises(ValueError, match="usually marks a missing value"):
+        own("dose.str[0]", frame)
+
+
+def test_the_dates_of_strata_may_be_given_as_text_but_not_as_numbers():
+    frame = OWN.assign(day=np.datetime64("2020-01-01") + K % 2)
+    encoder = own("stage + strata(day)", frame).encoder
+    assert encoder.strata_of({"stage": [8, 9]}, ["2020-01-02", "2020-01-01"]).tolist() == [1, 0]
+    with pytest.raises(TypeError, match="held dates in the fit"):
+        encoder.strata_of({"stage": 8}, 1)
+
+
+def test_a_column_of_dates_in_the_fit_must_be_dates_in_new_rows():
+    encoder = own("start.dt.hour").encoder
+    with pytest.raises(TypeError, match="held dates in the fit"):
+        encoder.encode({"start": 5})
+    with pytest.raises(ValueError, match="missing or infinite"):
+        encoder.encode({"start": None})
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("as.factor(stage)", r"Use C\(x\)"),
+        ("I(2)", "uses no column of the data"),
+        ("stage + strata(site, shortlabel=True)", "one or more columns, and no options"),
+        ("stage + strata(poly(small, 2))", "gives several columns"),
+        ("I(stage[:3])", "gives 3 values for 24 rows"),
+        ("C(site, [[1, 0], [0, 1], [0, np.nan]])", "must be finite numbers"),
+    ],
+)
+def test_a_term_that_cannot_be_coded_says_why(term, message):
+    with pytest.raises(ValueError, match=message):
+        own(term)

@@ -1,4 +1,4 @@
-"""Blanks that an expression deals with itself, and those that it would only hide."""
+"""Missing values that an expression deals with itself, and those that it would only hide."""
 
 import pickle
 
@@ -49,7 +49,7 @@ def model(formula, data=HEART, **options):
         "np.fmin(died, last), one.replace(np.nan, 0)",
     ],
 )
-def test_an_outcome_that_handles_blanks_keeps_every_row(left, table, missing):
+def test_an_outcome_that_handles_missing_values_keeps_every_row(left, table, missing):
     data = model(f"Surv({left}) ~ age", table(HEART), missing=missing)
     assert_array_equal(data.time, HEART.days)
     assert_array_equal(data.event, HEART.event)
@@ -67,11 +67,11 @@ def test_an_outcome_that_handles_blanks_keeps_every_row(left, table, missing):
         "t5.apply(lambda v: 0 if np.isnan(v) else v)",
     ],
 )
-def test_a_term_that_handles_blanks_fits_and_predicts(code):
+def test_a_term_that_handles_missing_values_fits_and_predicts(code):
     data = model(f"Surv(days, event) ~ I({code})")
     assert_allclose(data.x[:, 0], eval(code, NAMES | dict(HEART)))
-    blank = HEART.t5.isna().argmax()
-    assert_allclose(pickle.loads(pickle.dumps(data.encoder)).encode({"t5": None}), data.x[[blank]])
+    row = HEART.t5.isna().argmax()
+    assert_allclose(pickle.loads(pickle.dumps(data.encoder)).encode({"t5": None}), data.x[[row]])
 
 
 def test_a_categorical_may_be_filled_with_a_new_level():
@@ -94,7 +94,7 @@ def test_a_categorical_may_be_filled_with_a_new_level():
         "t5 + t5.fillna(0)",
     ],
 )
-def test_a_blank_that_is_only_hidden_stays_missing(right):
+def test_a_missing_value_that_is_only_hidden_stays_missing(right):
     formula = f"Surv(days, event) ~ {right}"
     with pytest.raises(ValueError, match="missing or infinite in 27 of 184 rows"):
         model(formula)
