@@ -32,8 +32,10 @@ _FEW_EVENTS_PER_COVARIATE = 50
 
 AUTO_CEILING = 4.5
 """A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
-tail is much heavier than the data's, and often infinite. So "auto" keeps each cut-off within this
-multiple of the asymptotic one. Fewer intervals are then infinite, at about the same coverage."""
+tail can be much heavier than the data's, and even infinite. So "auto" keeps each cut-off within
+this multiple of the asymptotic one. In ``benchmarks/run_effort.py`` that shortens 13 of 600
+intervals with few events or a skewed covariate, makes 3 of them finite, and costs no coverage ("no
+ceiling")."""
 
 _TAIL_LEVEL = 0.99
 _TAIL_SHARE = 0.01
@@ -42,9 +44,10 @@ _POWERLESS_TAIL = 2.0
 
 _LIGHT_KURTOSIS = 4
 _HEAVY_KURTOSIS = 12
-"""Resampling moves away from the estimate as a covariate's kurtosis grows between these. With
-light tails that only widens intervals. ``benchmarks/run_coverage.py --parts skewed`` measures the
-coverage with heavy ones."""
+"""Resampling moves away from the estimate as a covariate's kurtosis grows between these. With light
+tails that only widens intervals. With a log-normal covariate in 60 rows, it widens them by 12%, and
+288 of 300 cover in place of 286, a gain within chance (``benchmarks/run_effort.py``, "resampled at
+the estimate"). ``benchmarks/run_coverage.py --parts skewed`` measures the coverage in 200 rows."""
 _MEAN_ERROR = 0.8
 """It moves at most so many standard errors, which is the mean size of a normal error."""
 
