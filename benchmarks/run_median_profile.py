@@ -24,7 +24,7 @@ import censel
 
 MODELS = (["karno"], ["trt", "karno"])
 
-SHORTFALLS = np.linspace(0.3, 0.01, 30)
+SHORTFALLS = np.linspace(0.24, 0.02, 12)
 """How far beyond each end the grid is tried, as shares of the width, from the outside in."""
 
 NUISANCE_STEPS = np.linspace(-2.5, 2.5, 41)

@@ -29,10 +29,10 @@ from result_tables import Row, grouped, show
 
 import censel
 
-COVERAGE_SAMPLES = 250
+COVERAGE_SAMPLES = 200
 SIZE_SAMPLES = 500
 POWER_SAMPLES = 250
-PARAMETRIC_SAMPLES = 40
+PARAMETRIC_SAMPLES = 20
 """The samples that get a parametric fit too. Its widths hardly vary."""
 
 CHECK_RESAMPLES = 199
