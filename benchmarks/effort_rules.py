@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
-from censel._inference import convex, effort, interval_effort, roots
+from censel._inference import effort, interval_effort, roots
 
 Change = dict[str, Any]
 
@@ -72,9 +72,7 @@ FIT_CHANGES: dict[str, Change] = {
     "any budget of cuts is used": {"effort._LEAST_CUTS": 0},
     "cuts regardless of rows": {"effort._ROWS_WITH_CLOSE_VERTICES": NEVER},
     "box never shrinks": {"convex._SHRINKAGE": 1},
-    "no proving radius": {"convex._PROVING_RADIUS": 0.0},
-    "flat minimum not centred": {"convex._TILTS": ()},
-    "one tilt": {"convex._TILTS": convex._TILTS[:1]},
+    "flat minimum not centred": {"convex._centre_of_flat": lambda search, found, **_: found.point},
 }
 
 THOROUGH_INTERVAL: Change = {
@@ -84,7 +82,7 @@ THOROUGH_INTERVAL: Change = {
     "interval_effort._NUISANCE_STEPS": 24,
     "interval_effort._NUISANCE_TOLERANCE": 0.01,
     "interval_effort.INVISIBLE_ERROR": 0.002,
-    "interval_effort._LEAST_MARGIN": 0.5,
+    "interval_effort._MARGIN_PER_ROUGHNESS": NEVER,
     "intervals._SPACING": 1 / 32,
     "intervals._LOOK_AHEAD": 32,
     "intervals._CLOSE_LOOKS": NEVER,
@@ -114,7 +112,6 @@ INTERVAL_CHANGES: dict[str, Change] = {
     "no lattice": {"interval_effort._MOST_REFINEMENTS": 0},
     "no half spacing": {"intervals._REFINEMENTS_FOR_HALF_SPACING": NEVER},
     "no margin": {"interval_effort._MOST_MARGIN": 0.0},
-    "no least margin": {"interval_effort._LEAST_MARGIN": 0.0},
     "every point ahead": {"intervals._CLOSE_LOOKS": NEVER},
     "no early acceptance": {"intervals._CLEARLY_ACCEPTED": 0.0},
     "few starting distances": {"intervals._MANY_DISTANCES": tuple(2.0**k for k in range(-4, 3))},

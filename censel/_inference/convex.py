@@ -35,14 +35,10 @@ _GOOD_AGREEMENT = 0.4
 _SHRINKAGE = 1.5
 """It shrinks by this factor after one that loses more than they promised to gain. That changes no
 result, and saves a few evaluations in wide and large samples ("box never shrinks")."""
-_PROVING_RADIUS = 0.5
-_PROVING_GROWTH = 16
-"""In a tiny box, even a real slope promises no more than rounding. So while the box binds, it grows
-by the second number until it has the first radius, before a minimum counts as proved."""
 
-_TILTS = (1e-5, 1e-7)
-"""The slopes added to find the edge of a flat minimum. One that is too steep slides off the flat,
-and the next is tried."""
+_TILT = 1e-5
+"""The slope that is added to find the edge of a flat minimum. It must be gentler than the slopes
+around the flat, and steep enough to show through the rounding."""
 _LEAST_FLAT_RADIUS = 0.1
 """The first box in which that edge is sought, since the last box of the search may be tiny."""
 _FLAT_SLACK = 10
@@ -102,10 +98,7 @@ class _Search:
             if is_spent and not box_binds and promised <= self._tolerance**2 / 2:
                 return _Outcome(centre, height, proved=True, is_unique=True)
             if promised <= self._rounding:
-                if not box_binds or radius >= _PROVING_RADIUS:
-                    return _Outcome(centre, height, proved=True, is_unique=is_unique)
-                radius *= _PROVING_GROWTH
-                continue
+                return _Outcome(centre, height, proved=True, is_unique=is_unique)
 
             value, gradient = self._loss(point)
             new_height = value - self._at_origin
@@ -122,13 +115,11 @@ class _Search:
 
     def edge_of_flat(self, minimum: _Outcome, direction: Floats, *, radius: float) -> Floats:
         """Find the point of a flat minimum that lies farthest against a direction."""
-        for steepness in _TILTS:
-            tilt = steepness * direction
-            self._planes.set_tilt(tilt)
-            edge = self.minimise(minimum.point, height=minimum.height, radius=radius, tilt=tilt)
-            if edge.height <= minimum.height + _FLAT_SLACK * self._rounding:
-                return edge.point
-        return minimum.point
+        tilt = _TILT * direction
+        self._planes.set_tilt(tilt)
+        edge = self.minimise(minimum.point, height=minimum.height, radius=radius, tilt=tilt)
+        is_on_flat = edge.height <= minimum.height + _FLAT_SLACK * self._rounding
+        return edge.point if is_on_flat else minimum.point
 
 
 def _next_radius(radius: float, agreement: float) -> float:
@@ -151,8 +142,12 @@ def minimise_convex(loss: Loss, *, size: int, radius: float, budget: CuttingBudg
     found = search.minimise(np.zeros(size), height=0.0, radius=radius, tilt=np.zeros(size))
     if found.is_unique or not found.proved:
         return Minimum(found.point, found.proved)
+    return Minimum(_centre_of_flat(search, found, radius=radius), proved=True)
 
+
+def _centre_of_flat(search: _Search, minimum: _Outcome, *, radius: float) -> Floats:
+    size = len(minimum.point)
     radius = max(radius, _LEAST_FLAT_RADIUS)
     directions = np.concatenate([np.eye(size), -np.eye(size)])
-    edges = [search.edge_of_flat(found, direction, radius=radius) for direction in directions]
-    return Minimum(np.mean(edges, axis=0), proved=True)
+    edges = [search.edge_of_flat(minimum, direction, radius=radius) for direction in directions]
+    return np.mean(edges, axis=0)

@@ -21,7 +21,8 @@ polishing", names its rows in ``benchmarks/results/effort_*.csv``. *Hard* sample
 rows and awkward covariates, *small* ones 40 to 160 rows, *medium* ones 400 or 1,200, and *large*
 ones 5,000 or 20,000. *Wide* ones have 12 or 24 covariates. An *error* is the mean distance from the
 result of a far more thorough search. A number with no measurement is a round one that suits its
-reason, and a neighbouring value may do as well.
+reason, and a neighbouring value may do as well. Figures on *further* samples, or on unequal weights
+or counts, come from separate trials of the same changes, which are not in the saved tables.
 """
 
 from __future__ import annotations
@@ -160,7 +161,9 @@ def root_misfit(size: int) -> float:
     """Return the largest misfit that counts as a root, and so as convergence.
 
     U's steps add up over its equations, while each coefficient feels only its own share. So with
-    many equations the limit grows, until it allows `ROOT_MISFIT` for each of them.
+    many equations the limit grows, until it allows `ROOT_MISFIT` for each of them. That seldom
+    matters: it changed nothing in wide samples ("one root misfit for any size"), and one of eight
+    further fits with 40 covariates.
     """
     growth = min(size / _EQUATIONS_AT_ROOT_MISFIT, size**0.5)
     return ROOT_MISFIT * max(1.0, growth)

@@ -135,11 +135,10 @@ _MOST_REFINEMENTS = 5
 _LATTICE_OVERHEAD = 16
 """What a point of the lattice costs before any scan of the nuisance parameters, in evaluations."""
 
-_LEAST_MARGIN = 0.1
+_MARGIN_PER_ROUGHNESS = 2
 _MOST_MARGIN = 0.5
-"""The bounds on `ProfileEffort.margin`, which is otherwise twice the roughness. The margin finds a
-farther crossing in 7% of small samples, for 45% more evaluations ("no margin"). Its lower bound
-changed no interval in the benchmark ("no least margin")."""
+"""`ProfileEffort.margin` grows with the roughness at this rate, up to this cap. It finds a farther
+crossing in 7% of small samples, for 45% more evaluations ("no margin")."""
 
 
 class ProfileEffort(NamedTuple):
@@ -198,5 +197,5 @@ def profile_effort(*, rows: int, size: int, n_nuisance: int, roughness: float) -
         search=search,
         end_tolerance=_end_tolerance(rows, size, roughness),
         n_refinements=_refinements(rows, size, roughness, search.n_evaluations),
-        margin=min(max(2 * roughness, _LEAST_MARGIN), _MOST_MARGIN),
+        margin=min(_MARGIN_PER_ROUGHNESS * roughness, _MOST_MARGIN),
     )

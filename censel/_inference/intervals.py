@@ -36,7 +36,8 @@ _NEGLIGIBLE_AT_ESTIMATE = 0.1
 _FEW_DISTANCES = tuple(2.0**k for k in range(-4, 3))
 _MANY_DISTANCES = (*np.arange(1, 32) / 8, *np.arange(8, 32) / 2, *range(16, 64, 2))
 """Where to look if the estimate itself is rejected. The many are for samples that can afford a
-lattice, whose accepted stretches can be short."""
+lattice, whose accepted stretches can be short. They changed 2 intervals in a further 2,090 hard
+samples, one of which would have been empty ("few starting distances")."""
 
 # Agreeing with the test of zero.
 _NEAR_AN_END = 0.1
@@ -50,14 +51,17 @@ _SHORTEST_FIRST_STEP = 0.01
 _MOST_SECANT_STEPS = 200
 """A bound on the loop. Doubling reaches `_ENDLESS` in 20 steps, and halving a bracket takes 60."""
 _PURE_SECANT_STEPS = 4
-"""Secants crawl on a staircase, so after so many every second step bisects the bracket."""
+"""Secants crawl on a staircase, so after so many every second step bisects the bracket. That saved
+no evaluations on average, but changed 17 intervals in a further 2,090 hard samples ("no forced
+bisection")."""
 _LONGEST_LEAP = 0.5
 """Until a rejected value is seen, a step may double the distance and add this. A longer one could
 pass over the crossing, to where a statistic that is not monotone has fallen again. The limit
 changed 4 of 195 hard samples' intervals ("no limit on leaps")."""
 _DEVIATE_TOLERANCE = 5
 """A short step ends the search only if the deviate is within so many tolerances of its target.
-Beside a jump the secant is steep, and its steps are short however far off it is."""
+Beside a jump the secant is steep, and its steps are short however far off it is. A lattice nearly
+always corrects that anyway ("no check of the deviate"). Without one, the check moves an end in 13 of 269 further hard samples, by up to 0.1."""
 _BRACKET_TOLERANCE = 0.5
 _LEAST_DISTANCE = 1e-6
 """A bracket is narrow enough at this share of the tolerance. Nearer the origin than half a standard
@@ -68,7 +72,7 @@ _SPACING = 1 / 16
 """The lattice's spacing in standard errors. An accepted stretch that is shorter can be missed."""
 _REFINEMENTS_FOR_HALF_SPACING = 3
 """With no nuisance parameters a point costs little, so from this many refinements on the spacing is
-halved."""
+halved. That buys only a last digit: no end moved by 0.001 ("no half spacing")."""
 _CLEARLY_ACCEPTED = 0.9
 """The search over nuisance parameters stops once the deviate is under this share of the target.
 That saves about 1% of the evaluations in hard samples, and changes no end ("no early

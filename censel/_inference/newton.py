@@ -32,7 +32,7 @@ correction changes where the search ends in some samples, but was not measured t
 ("no Broyden update")."""
 _LEAST_COSINE = 0.1
 """Broyden's update divides by the cosine between the step and its effect, so a small one is
-skipped."""
+skipped. This only guards the division, and changed no result ("no check of Broyden's cosine")."""
 
 _OVERSHOT = -0.3
 _UNDERSHOT = 0.6

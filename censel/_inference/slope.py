@@ -64,7 +64,9 @@ cautious, since far from the point U is flat and says nothing of its slope."""
 _MOST_SHORTENINGS = 2
 """Across a jump U changes as much however short the difference is, so shortening has to stop."""
 _GAIN_BEYOND_ANY_JUMP = 30
-"""A gain this large suggests a wrong guess and not a jump, and earns one more shortening."""
+"""A gain this large suggests a wrong guess and not a jump, and earns one more shortening. That
+changes nothing in the benchmark's samples ("no extra shortening"). Once hard samples are given very
+unequal weights or counts, it changes the results of about one in forty."""
 _FLAT_GAIN = 0.02
 """With a smaller gain the differences may all lie on one step, so widening goes on regardless."""
 _GAIN_FROM_WIDENING = 1.5
