@@ -61,7 +61,8 @@ changed 4 of 195 hard samples' intervals ("no limit on leaps")."""
 _DEVIATE_TOLERANCE = 5
 """A short step ends the search only if the deviate is within so many tolerances of its target.
 Beside a jump the secant is steep, and its steps are short however far off it is. A lattice nearly
-always corrects that anyway ("no check of the deviate"). Without one, the check moves an end in 13 of 269 further hard samples, by up to 0.1."""
+always corrects that anyway ("no check of the deviate"). Without one, the check moves an end in 13
+of 269 further hard samples, by up to 0.1."""
 _BRACKET_TOLERANCE = 0.5
 _LEAST_DISTANCE = 1e-6
 """A bracket is narrow enough at this share of the tolerance. Nearer the origin than half a standard
