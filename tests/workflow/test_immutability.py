@@ -67,8 +67,8 @@ def test_threads_can_share_a_fit(draw, method):
 
     expected = work(censel.fit(*draw(80), method=method))
     with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(work, [censel.fit(*draw(80), method=method)] * 4))
-    assert_array_equal(results, [expected] * 4)
+        in_threads = list(pool.map(work, [censel.fit(*draw(80), method=method)] * 4))
+    assert_array_equal(in_threads, [expected] * 4)
 
 
 def test_a_dropped_fit_frees_its_rows_at_once(draw, method):

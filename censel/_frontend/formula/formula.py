@@ -70,6 +70,7 @@ class Formula:
         context: Mapping[str, Any],
         outcome_names: Collection[str],
     ) -> None:
+        require("formulaic", "formula")  # before any error about the formula itself
         self._text = text
         self._data = data
         self._context = context
