@@ -11,7 +11,6 @@ so each shortfall is a lower bound. It saves benchmarks/results/median_profile_v
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -22,17 +21,17 @@ from sksurv.datasets import load_veterans_lung_cancer
 
 import censel
 
-MODELS = (["karno"], ["trt", "karno"])
+MODELS = (["trt"], ["karno"], ["age"], ["trt", "karno"], ["karno", "age"], ["trt", "karno", "age"])
 
-SHORTFALLS = np.linspace(0.24, 0.02, 12)
+SHORTFALLS = np.linspace(0.3, 0.02, 15)
 """How far beyond each end the grid is tried, as shares of the width, from the outside in."""
 
-NUISANCE_STEPS = np.linspace(-2.5, 2.5, 41)
+NUISANCE_STEPS = np.linspace(-2.5, 2.5, 31)
 """The values of another slope, in standard errors from its estimate."""
 
-INTERCEPT_QUANTILES = (0.35, 0.65)
-"""The intercept is tried on every step between these quantiles of the events' residuals. With
-137 subjects, a median outside them is far beyond the cut-off."""
+TESTED_POINTS = 15
+"""A test at every point of the grid would take hours. So the points are ranked by a quadratic
+approximation to the statistic, and only this many of the best are tested."""
 
 
 def veteran() -> pd.DataFrame:
@@ -42,43 +41,59 @@ def veteran() -> pd.DataFrame:
         {
             "trt": np.where(covariates["Treatment"] == "test", 2.0, 1.0),
             "karno": covariates["Karnofsky_score"],
+            "age": covariates["Age_in_years"],
             "time": outcome["Survival_in_days"],
             "event": outcome["Status"],
         }
     )
 
 
-@dataclass(frozen=True)
 class GridProfile:
-    """The profile of one slope, found by trying every point of a grid."""
+    """The profile of one slope, found by searching a grid of the other coefficients."""
 
-    fit: censel.Fit
-    events: pd.DataFrame
-    term: str
-    cutoff: float
+    def __init__(self, fit: censel.Fit, data: pd.DataFrame, term: str) -> None:
+        self.fit = fit
+        self.term = term
+        self.cutoff = fit.profile(term, calibration="asymptotic").cutoff
+        self.X = data[list(fit.names)].to_numpy()
+        self.log_time = np.log(data["time"].to_numpy())
+        self.event = data["event"].to_numpy()
+        self.weights = np.column_stack([np.ones(len(data)), self.X - self.X.min(axis=0)])
 
-    def _intercepts(self, slopes: tuple[float, ...]) -> np.ndarray:
-        """List one intercept on each step. The steps are at the events' residuals."""
-        fitted = self.events[list(self.fit.names)].to_numpy() @ slopes
-        residuals = np.log(self.events["time"].to_numpy()) - fitted
-        low, high = np.quantile(residuals, INTERCEPT_QUANTILES)
-        steps = np.unique(residuals[(low <= residuals) & (residuals <= high)])
-        return (steps[1:] + steps[:-1]) / 2
+        residuals, jumps = self._hazard_jumps(fit.coef)
+        below_median = jumps[residuals <= fit.intercept]
+        self.precision = np.linalg.inv(below_median.T @ below_median)
+
+    def _hazard_jumps(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sorted residuals, and the jump of each weighted hazard at each of them."""
+        residuals = self.log_time - self.X @ slopes
+        order = np.argsort(residuals)
+        weights = self.weights[order]
+        at_risk = np.cumsum(weights[::-1], axis=0)[::-1]
+        jumps = np.divide(weights, at_risk, out=np.zeros_like(weights), where=at_risk > 0)
+        return residuals[order], jumps * self.event[order, None]
+
+    def _best_intercept(self, slopes: np.ndarray) -> tuple[float, list[float]]:
+        """Try an intercept on every step. Return the least approximate statistic, and its point."""
+        residuals, jumps = self._hazard_jumps(slopes)
+        equations = np.cumsum(jumps[:-1], axis=0) - np.log(2)
+        approximate = np.sum(equations @ self.precision * equations, axis=1)
+        best = approximate.argmin()
+        return approximate[best], [(residuals[best] + residuals[best + 1]) / 2, *slopes]
 
     def accepts(self, value: float) -> bool:
-        """Tell whether any point of the grid with this slope is within the cut-off."""
+        """Tell whether censel's own statistic is within the cut-off at a point with this slope."""
         fit = self.fit
         axes = [
             [value] if name == self.term else estimate + std_err * NUISANCE_STEPS
             for name, estimate, std_err in zip(fit.names, fit.coef, fit.std_err, strict=True)
         ]
+        ranked = sorted(self._best_intercept(np.array(slopes)) for slopes in product(*axes))
         terms = ["Intercept", *fit.names]
-        for slopes in product(*axes):
-            for intercept in self._intercepts(slopes):
-                test = fit.test([intercept, *slopes], terms=terms, calibration="asymptotic")
-                if test.statistic <= self.cutoff:
-                    return True
-        return False
+        return any(
+            fit.test(point, terms=terms, calibration="asymptotic").statistic <= self.cutoff
+            for _, point in ranked[:TESTED_POINTS]
+        )
 
     def shortfall(self, end: float, signed_width: float) -> float:
         """Find how far past an end the furthest accepted slope lies, as a share of the width."""
@@ -97,8 +112,7 @@ def shortfalls() -> Iterator[Row]:
         )
         intervals = fit.conf_int(calibration="asymptotic")
         for term, (low, high) in zip(covariates, intervals, strict=True):
-            cutoff = fit.profile(term, calibration="asymptotic").cutoff
-            grid = GridProfile(fit=fit, events=data[data["event"]], term=term, cutoff=cutoff)
+            grid = GridProfile(fit, data, term)
             yield {
                 "model": " + ".join(covariates),
                 "term": term,
