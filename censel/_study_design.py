@@ -1,8 +1,9 @@
 """The one record of how a study's rows were collected.
 
 `DesignOptions` declares each option of `censel.fit` that has a value for every row. The front end
-reads and checks them by their declared kind, and builds one `StudyDesign`. That record then travels
-with the rows, under the same names, as far as the kernels.
+reads each by its declared kind, checks it in `design_checks.py`, and builds one `StudyDesign`. That
+record then travels with the rows, under the same names, until `Layout` translates it for the
+kernels.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ from censel._frontend.columns.text import as_numbers
 from censel._frontend.single_precision import aligned_starts
 from censel._frontend.subject_checks import check_subjects
 from censel._numbers import EXACT_INTEGERS
-from censel._study_design import DesignOptions, StudyDesign
+from censel._study_design import KINDS, DesignOptions, Kind, StudyDesign
 from censel._types import Codes, Floats
 
 _FEWEST_CLUSTERS = 3
@@ -33,7 +33,8 @@ def checked_design(
     """Check complete columns, alone and against the exit times, and convert them to arrays.
 
     With ``rounded``, an entry may have been recorded as the same time as its exit. The strata are
-    not numbered here but by the encoder, since new rows need the same numbers.
+    not numbered here but by the encoder, since new rows need the same numbers. An option that has
+    no check of its own is converted as its kind says.
     """
     design = StudyDesign()
     if given.counts:
@@ -53,11 +54,25 @@ def checked_design(
     if given.censoring_strata:
         for column in given.censoring_strata:
             warn_of_respellings(column, respellings(column))
-        design = replace(design, censoring_strata=_codes(given.censoring_strata))
-    if given.auxiliary:
-        auxiliary = np.column_stack([as_float64(column.values) for column in given.auxiliary])
-        design = replace(design, auxiliary=auxiliary)
+    return _with_remaining_options(design, given)
+
+
+def _with_remaining_options(
+    design: StudyDesign, given: DesignOptions[list[Column], list[Column]]
+) -> StudyDesign:
+    """Add each option that the design does not have yet, so that none is lost."""
+    for name, columns in given.given().items():
+        if columns and getattr(design, name) is None:
+            design = replace(design, **{name: _converted(columns, KINDS[name])})
     return design
+
+
+def _converted(columns: Sequence[Column], kind: Kind) -> np.ndarray:
+    if kind is Kind.NUMBERS:
+        return as_float64(columns[0].values)
+    if kind is Kind.MATRIX:
+        return np.column_stack([as_float64(column.values) for column in columns])
+    return _codes(columns)
 
 
 def _not_negative(column: Column, *, option: str) -> Floats:

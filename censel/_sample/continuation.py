@@ -69,9 +69,8 @@ def _join_by_subject(rows: Records, successions: Successions) -> Records | None:
     stop = rows.y[successions.before]
     has_no_gap = np.abs(design.entry[successions.after] - stop) <= SAME_TIME * np.abs(stop)
     needless = successions.where(has_no_gap & (rows.event[successions.before] == 0))
-    for column in (design.counts, design.weights, design.strata, *rows.x.T):
-        if column is not None:
-            needless = needless.where(column[needless.before] == column[needless.after])
+    for column in _columns_that_can_change(rows):
+        needless = needless.where(column[needless.before] == column[needless.after])
     before, after = needless
     if not before.size:
         return None
@@ -84,6 +83,15 @@ def _join_by_subject(rows: Records, successions: Successions) -> Records | None:
     is_kept = np.ones(rows.n, bool)
     is_kept[before] = False
     return rows.with_design(entry=entry).take(np.flatnonzero(is_kept))
+
+
+def _columns_that_can_change(rows: Records) -> list[np.ndarray]:
+    """List the design's columns and the covariates, but for those that link a subject's rows."""
+    columns: list[np.ndarray] = []
+    for name, values in rows.design.given().items():
+        if name not in ("entry", "subject", "cluster"):
+            columns.extend(np.atleast_2d(values.T))  # an option has one column or several
+    return [*columns, *rows.x.T]
 
 
 def _join_by_counts(rows: Records) -> Records | None:
