@@ -37,18 +37,23 @@ def estimate(method: Method, dataset: Dataset, rounding: RoundingOptions) -> Fit
         pilot_slopes=lambda sample: gehan.approximate(sample).point,
     )
     sample, findings = prepare_sample(dataset, imputation)
-    names, periods, record_of_row = dataset.encoder.names, findings.periods, findings.record_of_row
+    names = dataset.encoder.names
+    periods = findings.periods  # the rows as they were given, if the sample has them joined
+    record_of_row = findings.record_of_row
 
+    # ``sample`` is rebound at each step, so that the rows in their earlier form can be freed.
     model: Model
     separation = find_separation(sample, names)
     if separation is None:
-        sample, pilot = method.warm_start(sample)  # this frees the rows in their earlier order
-        model = row_model = RegularModel(method, method.solve(sample, pilot))
-        if periods is not None:
+        sample, pilot = method.warm_start(sample)
+        model = RegularModel(method, method.solve(sample, pilot))
+        row_model = model
+        if periods is not None:  # residuals and influences are reported for each period
             sample, record_of_row = periods.as_sample(slopes=model.solution.slopes)
             row_model = model.on_periods(sample)
         return _state(dataset, findings, model, row_model=row_model, record_of_row=record_of_row)
 
+    # Some coefficient is infinite.
     if periods is None:
         model = SeparatedModel.fit(method, sample, separation, names)
     else:  # a separation is a set of rows, so it is found again among the rows as they were given

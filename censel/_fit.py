@@ -160,7 +160,7 @@ def fit(
         auxiliary=auxiliary,
     )
     _check_supported(type(estimator), design.given())
-    recording = read_rounding_options(
+    rounding_options = read_rounding_options(
         resolution=resolution, rounding=rounding, censored_at=censored_at
     )
     dataset = read_dataset(
@@ -171,15 +171,15 @@ def fit(
         design=design,
         transform=transform,
         missing=missing,
-        allow_zeros=recording.allows_zeros,
-        rounded=recording.says_rounded,
+        allow_zeros=rounding_options.allows_zeros,
+        rounded=rounding_options.says_rounded,
         context=_variables_of_caller() if isinstance(X, str) else {},
     )
     _check_supported(type(estimator), dataset.design.given())  # a formula can add options
     _check_auxiliary_is_alone(dataset.design)
 
     with progress(f"Fitting {method}"):
-        state = estimate(estimator, dataset, recording)
+        state = estimate(estimator, dataset, rounding_options)
     result = make_fit(state)
     warn_of_fit(state, result.coef, result.std_err)
     return result
@@ -201,7 +201,10 @@ def _choose_method(
 
 
 def _check_supported(method: type[Method], options: Iterable[str]) -> None:
-    """Refuse an option that only other methods list among those that they support."""
+    """Refuse an option that other methods list in ``supports``, and this one does not.
+
+    An option that no method lists, such as ``counts``, is open to them all.
+    """
     for option in options:
         able = [name for name, other in METHODS.items() if option in other.supports]
         if able and method.name not in able:
@@ -224,5 +227,5 @@ def _check_auxiliary_is_alone(design: StudyDesign) -> None:
 
 def _variables_of_caller() -> Mapping[str, Any]:
     """Return the variables of the code that called `fit`, which a formula may use."""
-    caller = sys._getframe(2)
+    caller = sys._getframe(2)  # frame 0 is this function's, and frame 1 is that of `fit`
     return ChainMap(caller.f_locals, caller.f_globals)

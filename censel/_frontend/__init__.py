@@ -4,13 +4,13 @@ The steps of reading a fit's data, in order:
 
 =======================  =====================================================================
 ``dataset.py``           `read_dataset` runs the steps below and returns a `Dataset`. Start here
-``call.py``              Finds the columns that the arguments name or hold
-``request.py``           `Request`: those columns, read but not yet checked
+``call.py``              Finds the columns that the arguments name or hold, and checks their types
+``request.py``           `Request`: those columns, each of a usable type, with all their rows
 ``dropping.py``          Chooses the rows: refuses or drops those with missing values
 ``outcome.py``           Checks the times and the event indicator
 ``design_checks.py``     Checks counts, weights, entry times and groups, and builds the design
 ``subject_checks.py``    Checks that a subject's rows can be episodes of one follow-up
-``single_precision.py``  Makes a start equal to a stop from which only rounding separates it
+``single_precision.py``  Makes a start equal to a stop from which only roundoff separates it
 =======================  =====================================================================
 
 What those steps use, as do the results when they are given new rows or options:

@@ -44,7 +44,7 @@ def read_request(
     given = design.given()
     options = {name: _read_option(value, name, table) for name, value in given.items()}
     column_names = {
-        name: _named_columns(given[name], columns, name, table)
+        name: _named_columns(given[name], columns, option=name, table=table)
         for name, columns in options.items()
         if KINDS[name] in (Kind.NUMBERS, Kind.LABELS)
     }
@@ -56,9 +56,8 @@ def read_request(
         taken = [_name_of(time), _name_of(event)]
         for names in column_names.values():
             taken += names
-        request = _read_formula(
-            Formula(X, table, context, taken), X, time, event, table=table, data=data
-        )
+        formula = Formula(X, table, context, taken)
+        request = _read_formula(formula, text=X, time=time, event=event, table=table, data=data)
     else:
         request = _read_covariates(X, time, event, table=table, data=data)
 
@@ -113,7 +112,7 @@ def _read_covariates(
 
 
 def _read_formula(
-    formula: Formula, text: str, time: Any, event: Any, *, table: InputTable, data: Any
+    formula: Formula, *, text: str, time: Any, event: Any, table: InputTable, data: Any
 ) -> Request:
     outcome: dict[str, Part] = {}
     if formula.outcome is None:
@@ -203,9 +202,9 @@ def _comparison_for(event: Any, data: Any) -> str:
 
 
 def _as_event(column: Column, *, name: str, comparison: str) -> Column:
-    seems_to_flag_censoring = names_censoring(name)
-    indicator = as_indicator(column, comparison, flag=seems_to_flag_censoring)
-    if seems_to_flag_censoring:
+    named_as_censoring = names_censoring(name)
+    indicator = as_indicator(column, comparison, named_as_censoring=named_as_censoring)
+    if named_as_censoring:
         warn_of_censoring_flag(name, column, comparison)
     return indicator
 
@@ -253,7 +252,7 @@ def _read_option(value: Any, name: str, table: InputTable | None) -> list[Column
 
 
 def _named_columns(
-    value: Any, columns: Sequence[Column], option: str, table: InputTable | None
+    value: Any, columns: Sequence[Column], *, option: str, table: InputTable | None
 ) -> list[str]:
     """List the names of the user's columns that an option is, or none if it is only values."""
     names = [column.name for column in columns]

@@ -99,7 +99,7 @@ def read_dataset(
 
     # Check the outcome and the design.
     times = as_numbers(request.evaluate(request.time, kept))
-    times = replace(times, values=checked_times(times, transform, allow_zeros))
+    times = replace(times, values=checked_times(times, transform, allow_zeros=allow_zeros))
     events = _checked_events(request, kept, times)
     study_design = checked_design(
         _design_columns(request, kept), times, transform=transform, rounded=rounded
@@ -123,7 +123,9 @@ def read_dataset(
     if is_array and kept is None:
         x = as_float64(X).reshape(len(times), -1)
     else:
-        x = model_matrix(encoder, request.terms, variables, len(times), study_design.strata)
+        x = model_matrix(
+            encoder, request.terms, variables, n_rows=len(times), strata=study_design.strata
+        )
 
     return Dataset(
         x=x,
@@ -205,20 +207,27 @@ def _transformed_inputs(encoder: Encoder, inputs: Mapping[str, Column]) -> dict[
 def _from_clean_arrays(
     X: Any, time: Any, event: Any, *, transform: str, allow_zeros: bool
 ) -> Dataset | None:
-    """Accept faultless NumPy arrays quickly. On None, the general path words what is amiss."""
+    """Accept faultless NumPy arrays quickly. On None, the general path words what is amiss.
+
+    This repeats the general path's checks of times and events, so a new check belongs here too.
+    """
     if not (_is_numeric_array(X) and _is_numeric_array(time) and _is_numeric_array(event)):
         return None
-    if X.ndim not in (1, 2) or X.size == 0 or not X.shape[:1] == time.shape == event.shape:
+    if X.ndim not in (1, 2) or X.size == 0:
         return None
-    n_rows, n_columns = len(X), X.size // len(X)
+    n_rows = len(X)
+    if time.shape != (n_rows,) or event.shape != (n_rows,):
+        return None
+    n_columns = X.size // n_rows
     check_shape(n_rows, n_columns, "X")
     _check_room(n_rows, n_columns=n_columns)
 
     x = as_float64(X).reshape(n_rows, n_columns)
     times = as_float64(time)
     events = np.asarray(event) == 1
-    is_indicator = 0 < np.count_nonzero(events) == np.count_nonzero(event)
-    if not (is_indicator and _is_finite(x) and _is_finite(times)):
+    n_events = np.count_nonzero(events)
+    has_other_codes = np.count_nonzero(event) != n_events
+    if n_events == 0 or has_other_codes or not _is_finite(x) or not _is_finite(times):
         return None
     if transform != "identity":
         earliest = times.min()

@@ -79,18 +79,18 @@ _UPPER_ENDS = {
 """Words for the upper end of a censoring interval, which may be the first positive test."""
 
 
-def checked_times(time: Column, transform: str, zeros: bool) -> np.ndarray:
+def checked_times(time: Column, transform: str, *, allow_zeros: bool) -> np.ndarray:
     """Check that complete times suit the transform, and return them as floats.
 
-    With ``zeros``, a time of zero is one that was rounded to it, and is valid under a logarithm.
+    With ``allow_zeros``, a time of zero is one that was rounded to it, and is valid under a log.
     """
     values = as_float64(time.values)
     if transform == "identity":
         return values
 
     shortest = values.min()
-    if shortest < 0 or (shortest == 0 and not zeros):
-        if zeros:
+    if shortest < 0 or (shortest == 0 and not allow_zeros):
+        if allow_zeros:
             problem = f"negative in {time.where(values < 0)}"
         else:
             problem = f"zero or negative in {time.where(values <= 0)}"
@@ -114,11 +114,11 @@ def checked_times(time: Column, transform: str, zeros: bool) -> np.ndarray:
     return values
 
 
-def as_indicator(column: Column, comparison: str, *, flag: bool = False) -> Column:
+def as_indicator(column: Column, comparison: str, *, named_as_censoring: bool = False) -> Column:
     """Convert the event column to zeros and ones, keeping its missing values.
 
-    With ``flag``, the column's name suggests that it marks censoring, so an error proposes 0 as
-    the code of an event.
+    With ``named_as_censoring``, the column's name suggests that it marks censoring, so an error
+    proposes 0 as the code of an event.
     """
     if column.kind == "date":
         raise TypeError(
@@ -139,7 +139,7 @@ def as_indicator(column: Column, comparison: str, *, flag: bool = False) -> Colu
         raise ValueError(
             f"The event indicator must be 0/1, true/false or yes/no, but {column.name!r} has the "
             f"values {listing(codes)}, with another code in {column.where(offending)}. "
-            + _how_to_recode(column, codes, comparison, flag=flag)
+            + _how_to_recode(column, codes, comparison, named_as_censoring=named_as_censoring)
         )
     return replace(column, values=values, kind="number", levels=())
 
@@ -159,13 +159,15 @@ def _distinct_codes(column: Column) -> list[Level]:
     return codes
 
 
-def _how_to_recode(column: Column, codes: list[Level], comparison: str, *, flag: bool) -> str:
+def _how_to_recode(
+    column: Column, codes: list[Level], comparison: str, *, named_as_censoring: bool
+) -> str:
     """Word the remedy for an event column with codes other than 0 and 1."""
     if len(codes) > _MOST_STATUS_CODES:
         return "Check that time and event are not swapped."
 
     zeros = [code for code in codes if _truth(code) == 0]
-    if flag and zeros:
+    if named_as_censoring and zeros:
         remedy = (
             "Its name suggests that it marks censored times, with 0 for an event: if so, pass "
             f"`{_compared_with(comparison, zeros[0])}`."

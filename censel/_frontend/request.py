@@ -1,4 +1,8 @@
-"""The columns that a call to `censel.fit` asks for, read but not yet checked."""
+"""The columns that a call to `censel.fit` asks for, before any row is dropped.
+
+Unusable text and event codes were refused as the columns were read. Their lengths, missing values
+and ranges are still to be checked.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,9 @@
 """Estimates, tests and intervals for any estimating function U. No file here names a method.
 
 Distances between parameter values are measured in standard errors, and values of U in its own
-standard deviations. A point's *misfit* is the length of U there, on that scale.
+standard deviations. U on that scale is *whitened*: its components are uncorrelated, and each has a
+variance of one. A point's *misfit* is the length of whitened U there. In this package a *slope* is
+U's derivative, and never a regression coefficient.
 
 Finding the estimate:
 

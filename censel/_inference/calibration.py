@@ -125,7 +125,8 @@ def bootstrap_distributions(
         points = _points_beside_estimate(test.linear, test.sample.kurtosis)
     else:
         points = np.array([at, at])  # two tasks, so that two threads can share the work
-    points = points[: len(seeds)]
+    if len(points) > len(seeds):  # each point needs at least one resample
+        points = points[: len(seeds)]
     n_points = len(points)
 
     n_equations = sum(profile.df for profile in profiles)
@@ -179,7 +180,7 @@ def _resample(task: _Task) -> Floats:
     equations = test.kernel(task.sample).projected(projection)
     equations.move(task.point)
     sizes = [profile.df for profile in task.profiles]
-    resampler = Resampler(equations, sizes, _keeps_terms(test.sample))
+    resampler = Resampler(equations, sizes, fixed=_keeps_terms(test.sample))
     adjusted = test.form is Form.ADJUSTED_RATIO
 
     # Each chunk takes a few milliseconds, after which Ctrl-C is noticed.
@@ -194,10 +195,10 @@ def _resample(task: _Task) -> Floats:
 
 def _allow_for_search(profile: Profile, statistics: Floats) -> Floats:
     """Lower the resamples' statistics as the search over nuisance parameters lowers the data's."""
-    if not profile.test.search_gain or not profile.effort.search.n_evaluations:
+    if not profile.test.search_allowance or not profile.effort.search.n_evaluations:
         return statistics
-    gain = profile.test.search_gain * _chi_square_weights(profile).mean() ** 0.5
-    return np.maximum(np.sqrt(statistics.clip(0)) - gain, 0) ** 2
+    allowance = profile.test.search_allowance * _chi_square_weights(profile).mean() ** 0.5
+    return np.maximum(np.sqrt(statistics.clip(0)) - allowance, 0) ** 2
 
 
 def _points_beside_estimate(linear: Linear, kurtosis: Floats) -> Floats:

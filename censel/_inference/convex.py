@@ -24,11 +24,11 @@ from censel._types import Floats
 Loss = Callable[[Floats], tuple[float, Floats]]
 """Returns the function's value and a subgradient at a point."""
 
-_RELATIVE_ROUNDING = 2e-14
-_ABSOLUTE_ROUNDING = 1e-15
-"""Two values of the function are equal if they differ by no more than its rounding errors."""
+_RELATIVE_ROUNDOFF = 2e-14
+_ABSOLUTE_ROUNDOFF = 1e-15
+"""Two values of the function are equal if they differ by no more than its roundoff."""
 _PLANE_SLACK = 0.1
-"""The linear programme may miss a plane by this share of that rounding."""
+"""The linear programme may miss a plane by this share of that roundoff."""
 
 _GOOD_AGREEMENT = 0.4
 """The box doubles after a step to its edge that gains this share of what the planes promised."""
@@ -38,11 +38,11 @@ result, and saves a few evaluations in wide and large samples ("box never shrink
 
 _TILT = 1e-5
 """The slope that is added to find the edge of a flat minimum. It must be gentler than the slopes
-around the flat, and steep enough to show through the rounding."""
+around the flat, and steep enough to show through the roundoff."""
 _LEAST_FLAT_RADIUS = 0.1
 """The first box in which that edge is sought, since the last box of the search may be tiny."""
 _FLAT_SLACK = 10
-"""A point is still on the flat if it is within so many rounding errors of the minimum."""
+"""A point is still on the flat if it is within so many times the roundoff of the minimum."""
 
 
 class Minimum(NamedTuple):
@@ -63,7 +63,7 @@ class _Outcome(NamedTuple):
 
 
 def _most_cuts(size: int) -> int:
-    """Bound the planes of one run, so that it ends even if rounding stops all progress."""
+    """Bound the planes of one run, so that it ends even if roundoff stops all progress."""
     return 200 + 100 * size + 10 * size**2
 
 
@@ -78,7 +78,7 @@ class _Search:
 
         origin = np.zeros(size)
         self._at_origin, gradient = loss(origin)
-        self._rounding = _RELATIVE_ROUNDING * self._at_origin + _ABSOLUTE_ROUNDING
+        self._roundoff = _RELATIVE_ROUNDOFF * self._at_origin + _ABSOLUTE_ROUNDOFF
         self._planes = Planes(size)
         self._planes.add(origin, 0.0, gradient)
 
@@ -86,7 +86,7 @@ class _Search:
         """Minimise the function plus ``tilt @ point``, from a centre whose height is known."""
         for _ in range(_most_cuts(self._size)):
             checkpoint()
-            lowest = self._planes.lowest(centre, radius, _PLANE_SLACK * self._rounding)
+            lowest = self._planes.lowest(centre, radius, _PLANE_SLACK * self._roundoff)
             if lowest is None:
                 break
             point, lower_bound, box_binds, is_unique = lowest
@@ -97,7 +97,7 @@ class _Search:
             is_spent = self._cuts_left < 0
             if is_spent and not box_binds and promised <= self._tolerance**2 / 2:
                 return _Outcome(centre, height, proved=True, is_unique=True)
-            if promised <= self._rounding:
+            if promised <= self._roundoff:
                 return _Outcome(centre, height, proved=True, is_unique=is_unique)
 
             value, gradient = self._loss(point)
@@ -118,7 +118,7 @@ class _Search:
         tilt = _TILT * direction
         self._planes.set_tilt(tilt)
         edge = self.minimise(minimum.point, height=minimum.height, radius=radius, tilt=tilt)
-        is_on_flat = edge.height <= minimum.height + _FLAT_SLACK * self._rounding
+        is_on_flat = edge.height <= minimum.height + _FLAT_SLACK * self._roundoff
         return edge.point if is_on_flat else minimum.point
 
 

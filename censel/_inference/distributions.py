@@ -15,11 +15,11 @@ from censel._numbers import TINY
 from censel._types import Floats
 
 _EQUAL_WEIGHTS = 1e-9
-"""Weights that differ by less than this share differ only by rounding."""
+"""Weights that differ by less than this share differ only by roundoff."""
 
 # The tail of a weighted sum of chi-squares, with the largest weight scaled to 1.
 _TAIL_IS_ONE = 1e-34
-"""Below this the lower tail, which is under its square root, is lost in rounding."""
+"""Below this the lower tail, which is under its square root, is lost in roundoff."""
 _TAIL_IS_ZERO = 1e4
 _TAIL_IS_ZERO_PER_DF = 100
 """Above the first number, plus the second for each weight, the upper tail underflows."""

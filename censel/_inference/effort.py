@@ -49,8 +49,9 @@ WORK_FOR_THREADS = 1e6
 """Tasks share threads only if they take so many nanoseconds in all. Starting one takes time too."""
 
 _SORT_COST = 12.0
+"""Rough nanoseconds to sort one residual. Each covariate adds about one more."""
 _CALL_COST = 400
-"""Rough nanoseconds to sort one residual and to call a kernel. A covariate adds one a row."""
+"""Rough nanoseconds to call a kernel, whatever the sample's size."""
 
 
 def evaluation_cost(rows: int, size: int) -> float:
@@ -84,10 +85,11 @@ _WIDEST_DIFFERENCE = 8.0
 """The bounds on a difference's width. By the upper one, U's steps have long been averaged out."""
 
 _EVENTS_FOR_ONE_SIDE = 20_000
+"""With so many events along every axis, U is differenced on one side only. At 120,000 rows that
+saves a sixth of a fit's evaluations, and moved a standard error by up to 8% ("differences always
+two-sided")."""
 _ONE_SIDED_WIDTH = 3.0
-"""With so many events along every axis, U is differenced on one side only, over this width. At
-120,000 rows that saves a sixth of a fit's evaluations, and moved a standard error by up to 8%
-("differences always two-sided")."""
+"""The width of such a difference."""
 
 _SPARE_TO_CHECK_STD_ERR = 16
 """The evaluations that checking one standard error takes: about eight to each side."""
@@ -152,7 +154,7 @@ _SPARE_TO_POLISH = 40
 """With more spare evaluations than this for each parameter, a root is improved further."""
 
 _FINEST_BISECTION = 1e-11
-"""Bisection stops at this width, below which rounding decides the order of the residuals."""
+"""Bisection stops at this width, below which roundoff decides the order of the residuals."""
 _SPARE_TO_BISECT = 4
 """Bracketing a sign change takes about so many evaluations, so fewer would gain nothing."""
 
@@ -176,6 +178,7 @@ def target_misfit(rows: int, size: int) -> float:
     evaluations on a better one, so that the estimate depends less on the path that led to it. That
     moves one small sample in twenty, by up to 0.4, for a tenth more evaluations ("no polishing").
     """
+    # This is below 1 once the sample can afford to polish, and falls as it can afford more.
     share = _SPARE_TO_POLISH * size / (spare_evaluations(rows, size) + 1)
     return max(root_misfit(size) * min(share, 1.0), NEGLIGIBLE_MISFIT)
 
@@ -233,7 +236,8 @@ def cutting_budget(rows: int, size: int) -> CuttingBudget:
     if n_cuts <= _LEAST_CUTS * size:
         n_cuts = 0
 
-    # Planes close in more slowly in more dimensions, so there they are asked for less.
+    # Planes close in more slowly in more dimensions, so there they are asked for less. The factor
+    # is a rule of thumb: 2 for one or two parameters, 4 for four, and 16 for ten.
     for_size = MINIMUM_TOLERANCE * max(2.0, size**1.5 / 2)
     # The loss grows with the rows, so the same number of its digits allows a longer distance.
     for_rows = min(MINIMUM_TOLERANCE * math.sqrt(relative_rows), NEGLIGIBLE_MISFIT)

@@ -30,10 +30,10 @@ Workspaces = Callable[[TestStatistic], Equations]
 """Gives one thread its own equations for a statistic, and makes each only once."""
 
 _TIED_RESIDUALS = 1e-8
+"""Residuals tie within roundoff, which gives a lone accepted point a little width. So an interval
+is a point if it is narrower than this share of the errors' scale."""
 _SINGLE_POINT = 1e-5
-"""Residuals tie within rounding, which gives a lone accepted point a little width. An interval is a
-point if it is narrower than the first share of the errors' scale, or the second of a standard
-error."""
+"""It is also a point if it is narrower than this share of a standard error."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,8 @@ def _interval(hypothesis: Hypothesis, low: float, high: float) -> tuple[float, f
     estimate = profile.centre[0]
 
     tie_width = _TIED_RESIDUALS * profile.test.sample.error_scale * np.abs(profile.constraint).max()
-    if profile.effort.roughness and high - low < max(tie_width, _SINGLE_POINT * profile.std_err):
+    is_point = high - low < max(tie_width, _SINGLE_POINT * profile.std_err)
+    if profile.effort.roughness != 0 and is_point:
         low = high = (low + high) / 2
 
     # Where U jumps, the estimate alone can be rejected. The interval is extended to hold it.

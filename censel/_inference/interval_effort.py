@@ -4,6 +4,11 @@ A test minimises its statistic over the nuisance parameters, and an interval's e
 minimum crosses a cut-off. A search that misses the minimum leaves the statistic too large, and so
 the interval too short. The measurements are on asymptotic 95% intervals, and on the test of a
 *distant* value, 12 standard errors from the estimate.
+
+A smooth statistic is minimised by its gradient. A rough one is *scanned*: evaluated at evenly
+spaced points along each nuisance direction. An end is first found by secant steps. For a rough
+statistic it is then improved on a *lattice*, which is an evenly spaced row of values of the
+coefficient.
 """
 
 from __future__ import annotations
@@ -27,9 +32,10 @@ _NUISANCE_TOLERANCE = 0.1
 there, so its relative error is the square of that share: 1%."""
 
 _SCANS_PER_ROUGHNESS = 500
+"""The points at which to look for a lower step of a rough statistic grow with the roughness at this
+rate, from none at twice `INVISIBLE_ERROR`."""
 _MOST_SCANS = 48
-"""The points at which to look for a lower step of a rough statistic. They grow with the roughness
-at this rate, from none at twice `INVISIBLE_ERROR` up to this cap.
+"""The cap on those points.
 
 Both numbers are a compromise, since more scans go on helping. In small samples an end's error is
 0.091 with "no scans", 0.040 with "at most 24 scans", 0.027 as it is, and 0.019 with "at most 96
@@ -37,9 +43,9 @@ scans". An interval then takes about 80, 600, 1,000 and 1,500 evaluations. The r
 halving or doubling it changes that error by a tenth at most."""
 
 _LEAST_DIRECT_DISTANCE = 6
+"""Within this distance the nuisance parameters are solved directly, however rough U is."""
 _DIRECT_DISTANCE_SCALE = 6e-4
-"""The nuisance parameters are solved directly within the larger of the first number and the second
-over roughness^4. The two are equal at `LARGE_STEPS`."""
+"""For a smoother U the distance is this over roughness^4. The two are equal at `LARGE_STEPS`."""
 
 
 class NuisanceSearch(NamedTuple):
@@ -102,12 +108,12 @@ def _direct_distance(roughness: float) -> float:
 
 
 def _nuisance_search(rows: int, size: int, n_nuisance: int, roughness: float) -> NuisanceSearch:
-    if roughness:
-        n_evaluations = _rough_evaluations(rows, size, n_nuisance, roughness)
-        direct_distance = _direct_distance(roughness)
-    else:
+    if roughness == 0:
         n_evaluations = _smooth_evaluations(rows, size, n_nuisance)
         direct_distance = math.inf
+    else:
+        n_evaluations = _rough_evaluations(rows, size, n_nuisance, roughness)
+        direct_distance = _direct_distance(roughness)
     return NuisanceSearch(
         roughness=roughness,
         n_evaluations=n_evaluations,
@@ -121,10 +127,13 @@ def _nuisance_search(rows: int, size: int, n_nuisance: int, roughness: float) ->
 # ---- Finding an interval's end
 
 _EXACT_END = 1e-5
+"""A smooth statistic's end is found to this tolerance, if that is cheap. It buys only digits, so
+that the end matches other software's: it moves by under 0.001, for 60% more evaluations ("no exact
+smooth ends")."""
 _SPARE_FOR_EXACT_END = 8
-"""A smooth statistic's end is found to the first number, if each coefficient has the second number
-of evaluations to spare. That buys only digits, so that the end matches other software's: it moves
-by under 0.001, for 60% more evaluations ("no exact smooth ends")."""
+"""It is cheap if each coefficient has so many evaluations to spare."""
+_TOLERANCE_PER_ROUGHNESS = 2
+"""A rough statistic's crossing is blurred by about its roughness to each side."""
 _COARSEST_END = 0.15
 """The secant search never stops at a longer step than this, however rough the statistic is. Without
 that, one hard or small sample in a hundred ends at another crossing, a standard error or more away
@@ -136,9 +145,10 @@ _LATTICE_OVERHEAD = 16
 """What a point of the lattice costs before any scan of the nuisance parameters, in evaluations."""
 
 _MARGIN_PER_ROUGHNESS = 2
+"""`ProfileEffort.margin` grows with the roughness at this rate. It finds a farther crossing in 7%
+of small samples, for 45% more evaluations ("no margin")."""
 _MOST_MARGIN = 0.5
-"""`ProfileEffort.margin` grows with the roughness at this rate, up to this cap. It finds a farther
-crossing in 7% of small samples, for 45% more evaluations ("no margin")."""
+"""The cap on that margin."""
 
 
 class ProfileEffort(NamedTuple):
@@ -167,9 +177,9 @@ def _end_tolerance(rows: int, size: int, roughness: float) -> float:
     Letting it grow with the roughness saves a tenth of the evaluations, and changes about one
     interval in a hundred ("secant tolerance always 0.02").
     """
-    if not roughness and spare_evaluations(rows, size) >= _SPARE_FOR_EXACT_END * size:
+    if roughness == 0 and spare_evaluations(rows, size) >= _SPARE_FOR_EXACT_END * size:
         return _EXACT_END
-    return min(max(INVISIBLE_ERROR, 2 * roughness), _COARSEST_END)
+    return min(max(INVISIBLE_ERROR, _TOLERANCE_PER_ROUGHNESS * roughness), _COARSEST_END)
 
 
 def _refinements(rows: int, size: int, roughness: float, n_evaluations: int) -> int:

@@ -64,9 +64,10 @@ Beside a jump the secant is steep, and its steps are short however far off it is
 always corrects that anyway ("no check of the deviate"). Without one, the check moves an end in 13
 of 269 further hard samples, by up to 0.1."""
 _BRACKET_TOLERANCE = 0.5
-_LEAST_DISTANCE = 1e-6
 """A bracket is narrow enough at this share of the tolerance. Nearer the origin than half a standard
 error the share is the distance itself, so that a short interval keeps its relative accuracy."""
+_LEAST_DISTANCE = 1e-6
+"""This is added to that distance, so that a bracket at the origin can be narrow enough too."""
 
 # The lattice.
 _SPACING = 1 / 16
@@ -145,15 +146,18 @@ def find_end(profile: Profile, descent: Descent, *, cutoff: float, side: int) ->
     estimate = float(profile.centre[0])
     to_zero = side * (-estimate / profile.std_err - ray.origin)
     at_zero = None
-    if to_zero > 0 and (effort.is_visibly_rough or abs(to_zero - distance) < _NEAR_AN_END):
+    could_disagree = effort.is_visibly_rough or abs(to_zero - distance) < _NEAR_AN_END
+    if to_zero > 0 and could_disagree:
         at_zero = descent.minimise(profile.offset(np.zeros(1)))
         deviate = _deviate_of(at_zero)
-        if deviate <= target and distance <= to_zero:
+        # A rejected zero short of halfway is a hole in the interval, and is left in. Halfway is to
+        # the end that was found, or to where a straight U would put it if that is nearer.
+        halfway = min(distance, target) / 2
+        if deviate <= target and distance <= to_zero:  # zero is accepted, so go on past it
             onwards = _Ray(descent, origin=ray.origin + side * to_zero, side=side)
             beyond_zero = _find_crossing(onwards, target, effort, at_origin=deviate)
             distance = to_zero + max(beyond_zero, _JUST_PAST)
-        elif deviate > target and min(distance, target) / 2 <= to_zero <= distance:
-            # A rejected zero that is nearer the estimate is a hole in the interval, and is left in.
+        elif deviate > target and halfway <= to_zero <= distance:  # it is rejected, so stop short
             distance = to_zero - _JUST_PAST
     return End(estimate + (ray.origin + side * distance) * profile.std_err, at_zero)
 
@@ -206,7 +210,9 @@ def _secant_crossing(ray: _Ray, target: float, *, at_origin: float, tolerance: f
             return math.inf
 
         slope = (deviate - last_deviate) / (distance - last_distance)
-        proposal = distance + (target - deviate) / slope if 0 < slope < math.inf else math.inf
+        proposal = math.inf  # without a usable secant, the limits below choose the next point
+        if 0 < slope < math.inf:
+            proposal = distance + (target - deviate) / slope
         is_time_to_bisect = iteration >= _PURE_SECANT_STEPS and iteration % 2 == 1
         if rejected == math.inf:
             proposal = min(proposal, 2 * accepted + _LONGEST_LEAP)

@@ -14,7 +14,7 @@ from censel._types import Floats
 _LEAST_VARIANCE = 1e-200
 """Stands in for a variance of zero. Its inverse leaves room for products that do not overflow."""
 _LEAST_EIGENVALUE = 1e-13
-"""Stands in for a smaller eigenvalue of a correlation matrix, which would be mostly rounding."""
+"""Stands in for a smaller eigenvalue of a correlation matrix, which would be mostly roundoff."""
 _DEFINITE_EIGENVALUE = 1e-12
 """A correlation matrix is positive definite if its eigenvalues are safely above that floor."""
 
@@ -121,7 +121,7 @@ def invert(matrix: Floats) -> Floats:
 
 
 def is_variance(matrix: Floats) -> bool:
-    """Say whether a symmetric matrix is positive definite, beyond rounding."""
+    """Say whether a symmetric matrix is positive definite, beyond roundoff."""
     diagonal = matrix.diagonal()
     if not diagonal.min() > 0:  # NaN fails too
         return False

@@ -15,38 +15,39 @@ from censel._inference.linear import Linear, invert, length, mean_at
 from censel._types import Floats
 
 TIE = 1e-9
-"""Misfits this close, relatively, are equal. Otherwise rounding would choose between two points on
+"""Misfits this close, relatively, are equal. Otherwise roundoff would choose between two points on
 one step of U, and a change in the scale of the data could change the estimate."""
 
-_LEAST_STEP_LIMIT = 4.0
 _STEP_LIMIT_PER_ROOT_N = 0.5
-"""The first step is cut to the larger of these many standard errors. The second is about half a
-standard deviation of the errors, over which U bends. The limit doubles each time it binds. It
-changed the results of 5 of 400 hard samples, and of no others ("no first step limit")."""
+"""The first step is cut to this many standard errors times sqrt(n). That is about half a standard
+deviation of the errors, over which U bends. The limit doubles each time it binds. It changed the
+results of 5 of 400 hard samples, and of no others ("no first step limit")."""
+_LEAST_STEP_LIMIT = 4.0
+"""However small the sample, the first step may be so many standard errors long."""
 
 _LONG_STEP = 2
+"""A step of more standard errors than this spans many of U's own steps."""
 _GOOD_PROGRESS = 0.7
-"""A step of more standard errors than the first, which cuts the misfit to the second share, spans
-many of U's own steps. It then says something of the slope, and is used to correct it. The
-correction changes where the search ends in some samples, but was not measured to save evaluations
-("no Broyden update")."""
+"""If a long step cuts the misfit to this share, it says something of the slope, and is used to
+correct it. The correction changes where the search ends in some samples, but was not measured to
+save evaluations ("no Broyden update")."""
 _LEAST_COSINE = 0.1
 """Broyden's update divides by the cosine between the step and its effect, so a small one is
 skipped. This only guards the division, and changed no result ("no check of Broyden's cosine")."""
 
 _OVERSHOT = -0.3
+"""A perfect step leaves none of U. One that leaves a share below this halves the later steps, which
+saves up to a sixth of a fit's evaluations ("no halving after overshooting")."""
 _UNDERSHOT = 0.6
-"""A perfect step leaves none of U. Leaving a share below the first halves the later steps, and
-leaving a share above the second lengthens them. Halving saves up to a sixth of a fit's evaluations
-("no halving after overshooting"). Lengthening saves none, but changes the point that is reached in
-a quarter of small samples ("steps never lengthened")."""
+"""One that leaves a share above this lengthens them. That saves no evaluations, but changes the
+point that is reached in a quarter of small samples ("steps never lengthened")."""
 _WORSENED = 1.5
 """A step that multiplies the misfit by this also halves the later ones. That saves up to 3% of the
 evaluations ("no halving after worsening")."""
 _FIRST_GROWTH = 2.0
+"""The factor by which steps are lengthened, until one overshoots."""
 _LATER_GROWTH = 1.2
-"""Steps grow by the first factor until one overshoots. They then grow more slowly than they are
-halved, so that they cannot cycle across a jump."""
+"""They then grow more slowly than they are halved, so that they cannot cycle across a jump."""
 
 
 class NewtonResult(NamedTuple):

@@ -13,8 +13,8 @@ from censel._inference.statistics import TestStatistic
 from censel._inference.tasks import checkpoint
 from censel._types import Floats
 
-_ROUNDING = 1e-13
-"""A move of a parameter by less than this share of its standard error is left by rounding alone."""
+_ROUNDOFF = 1e-13
+"""A move of a parameter by less than this share of its standard error is left by roundoff alone."""
 
 
 class Profile:
@@ -58,7 +58,7 @@ class Profile:
         self._tested_directions = metric.cov_factor @ basis[:, :n_tested]
         self._nuisance_directions = metric.cov_factor @ basis[:, n_tested:]
         # What the hypothesis fixes stays fixed to the bit, so that no sort is repeated for it.
-        negligible = _ROUNDING * np.abs(metric.cov_factor).max(axis=1)[:, None]
+        negligible = _ROUNDOFF * np.abs(metric.cov_factor).max(axis=1)[:, None]
         self._nuisance_directions[np.abs(self._nuisance_directions) < negligible] = 0
 
         # These orthonormal columns say how whitened U moves along each new coordinate.

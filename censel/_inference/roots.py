@@ -63,15 +63,16 @@ _NNLS_ITERATIONS = 50
 
 # Bisection.
 _ZERO = 1e-10
-"""A value of whitened U below this is zero, apart from rounding."""
+"""A value of whitened U below this is zero, apart from roundoff."""
 _BRACKET_DISTANCES = tuple(0.01 * 4**k for k in range(9))
 """Where to look for each sign of U: from 0.01 standard errors away to over 600."""
 _BESIDE = 1e-6
 """A distance that leaves a jump behind, and is too short to reach the next."""
 _ONE_JUMP = 1e-7
+"""A bracket of this width holds a single jump."""
 _ONE_LARGE_JUMP = 0.03
-"""A bracket of the first width holds a single jump. So does one of the second, if U changes over it
-by more than a standard deviation, as it does with heavy ties. Stopping where the residuals tie
+"""So does one of this width, if U changes over it by more than a standard deviation, as it does
+with heavy ties. Within a single jump, bisection stops where the residuals tie. That
 changes the results of one hard sample in forty, by up to 0.3 ("no stop at tied residuals")."""
 
 

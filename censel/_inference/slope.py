@@ -140,7 +140,8 @@ class _Differencer:
         products = changes[: len(steps)].T @ steps
         squares = (steps**2).sum(axis=0)
 
-        misses = (changes - self._all_steps @ (products / squares).T)[self._first_probe :]
+        on_plane = self._all_steps @ (products / squares).T
+        misses = (changes - on_plane)[self._first_probe :]
         roughness = max(length(misses.ravel()) / misses.size**0.5, _LEAST_ROUGHNESS)
 
         size = len(self._point)

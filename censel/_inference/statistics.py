@@ -60,7 +60,7 @@ class TestStatistic:
     """The linear approximation at the estimate."""
     published: bool = False
     """Whether it reproduces a paper's own convention, of which the calibration is a part."""
-    search_gain: float = 0.0
+    search_allowance: float = 0.0
     """What profiling takes off the statistic's square root just by picking the most favourable of
     U's random steps. Resamples are not searched, so the bootstrap takes it off theirs."""
 

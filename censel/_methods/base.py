@@ -28,8 +28,8 @@ DESIGNS = ("weights", "strata", "cluster", "entry", "subject")
 """The options under which subjects are no longer independent draws from one distribution, followed
 from time zero. A method or a statistic supports all of them or none."""
 
-MOST_SEARCH_GAIN = 0.25
-"""The cap on `TestStatistic.search_gain`, in standard deviations of U. Without the allowance the
+MOST_SEARCH_ALLOWANCE = 0.25
+"""The cap on `TestStatistic.search_allowance`, in standard deviations of U. Without one the
 bootstrap's intervals cover more than their level, and with a larger one they cover less."""
 
 _IMPUTED_ROWS = 2**16
@@ -85,7 +85,8 @@ class Method(ABC):
     statistics: ClassVar[tuple[str, ...]]
     """The values of ``statistic=``. The first is the default."""
     supports: ClassVar[tuple[str, ...]] = ()
-    """The options of `censel.fit` that it supports, among those that not every method does."""
+    """The options of `censel.fit` that it supports, among those that not every method does. To
+    list `DESIGNS` here, the method needs a kernel that is allocated with ``any_design``."""
     weighs_by_censoring: ClassVar[bool] = False
     """Whether it divides by the share of subjects not yet censored."""
 

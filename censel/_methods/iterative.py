@@ -59,6 +59,12 @@ class Guess(NamedTuple):
 
 
 class Iterative(Method):
+    """A method that is solved by a search. A subclass defines `kernel` and `test_statistic`.
+
+    `solve` calls `search`, which goes from `guess` to a point near the root, and then calls
+    `refine`. A subclass may replace any of those three.
+    """
+
     trusts_guess: ClassVar[bool] = False
     """Whether the standard errors of `guess` are those of a consistent estimate."""
     simpler: ClassVar[str] = "fewer covariates"
@@ -73,7 +79,8 @@ class Iterative(Method):
         pilot = self._pilot_from_subsample(sample)
         if pilot is None:
             return sample, None
-        return sample.take(sample.local_order(pilot.point[-sample.p :])), pilot
+        slopes = pilot.point[-sample.p :]  # an intercept, if there is one, comes first
+        return sample.take(sample.local_order(slopes)), pilot
 
     def solve(self, sample: Sample, pilot: Linear | None) -> Solution:
         solution = self.search(sample, self.guess(sample) if pilot is None else pilot)
@@ -110,7 +117,9 @@ class Iterative(Method):
 
     def approximate(self, sample: Sample) -> Linear:
         """Find the estimate to a fraction of a standard error, with a rough slope of U."""
-        start = self._pilot_from_subsample(sample) or self.guess(sample)
+        start: Guess | Linear | None = self._pilot_from_subsample(sample)
+        if start is None:
+            start = self.guess(sample)
         pool = self.pool(sample)
         pilot = self._near_solution(sample, pool, start)
         point, misfit = damped_newton(

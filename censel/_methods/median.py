@@ -12,7 +12,7 @@ from censel._core.equations.quantile import QuantileEquations
 from censel._inference.linear import Linear, invert, length
 from censel._inference.slope import linearise
 from censel._inference.statistics import Form, TestStatistic
-from censel._methods.base import MOST_SEARCH_GAIN, Solution, factor_with_intercept
+from censel._methods.base import MOST_SEARCH_ALLOWANCE, Solution, factor_with_intercept
 from censel._methods.iterative import Guess, Iterative
 from censel._methods.rank import gehan_guess
 from censel._sample.sample import Sample
@@ -54,8 +54,8 @@ class Median(Iterative):
         }
         # Within a standard error, U strays from a plane by about events^(-1/4) standard deviations.
         n_steps = min(solution.sample.n_events, solution.sample.n)
-        gain = min(MOST_SEARCH_GAIN, n_steps**-0.25)
-        return replace(self.statistic_of_terms(forms[name], solution), search_gain=gain)
+        allowance = min(MOST_SEARCH_ALLOWANCE, n_steps**-0.25)
+        return replace(self.statistic_of_terms(forms[name], solution), search_allowance=allowance)
 
     def guess(self, sample: Sample) -> Guess:
         """Take Gehan's slopes, and the intercept at which their residuals reach the quantile."""

@@ -42,7 +42,7 @@ def pilot_subsample(sample: Sample) -> Sample | None:
             event_gap=event_gap * subjects_per_row,
             censored_gap=censored_gap * subjects_per_row,
         )
-    if 0 < _LEAST_SAVING_IN_ROWS * subsample.n < sample.n:
+    if subsample.n > 0 and _LEAST_SAVING_IN_ROWS * subsample.n < sample.n:
         return subsample
     return None
 

@@ -22,7 +22,7 @@ from censel._inference.statistics import Form, TestStatistic
 from censel._inference.tasks import Workers
 from censel._methods.base import (
     DESIGNS,
-    MOST_SEARCH_GAIN,
+    MOST_SEARCH_ALLOWANCE,
     Kernel,
     Options,
     Solution,
@@ -32,7 +32,7 @@ from censel._methods.iterative import Guess, Iterative
 from censel._sample.sample import Sample, WithinUnits
 from censel._types import Floats
 
-_GAIN_PER_ROUGHNESS = 0.5
+_ALLOWANCE_PER_ROUGHNESS = 0.5
 """The share of U's roughness that the search over nuisance coefficients takes off a statistic,
 where small strata are the units. `benchmarks/run_designs.py` measures the coverage there."""
 
@@ -64,8 +64,8 @@ class _Ranks(Iterative):
         if not solution.sample.design.strata_are_units:
             return test
         # Within small strata U is a sum of signs, whose steps are as large as the median's.
-        gain = min(MOST_SEARCH_GAIN, _GAIN_PER_ROUGHNESS * test.roughness)
-        return replace(test, search_gain=gain)
+        allowance = min(MOST_SEARCH_ALLOWANCE, _ALLOWANCE_PER_ROUGHNESS * test.roughness)
+        return replace(test, search_allowance=allowance)
 
 
 class _Pairs(_Ranks):

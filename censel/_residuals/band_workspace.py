@@ -84,7 +84,9 @@ class BandWorkspace:
         self.level = level
         self._influence = influence
         self._intercept = intercept
-        self._pool = Workers(sample.ordering, influence.workers, rows=sample.n, size=sample.p)
+        self._pool = Workers(
+            sample.ordering, workers=influence.workers, rows=sample.n, size=sample.p
+        )
 
         ordering = self._pool.state()
         self.curve = KaplanMeier.of_sample(sample, influence.slopes, intercept, ordering)
@@ -161,7 +163,8 @@ class BandWorkspace:
         directions = influence.cov_factor.T
         moves = [sign * DISPLACEMENT * direction for sign in (1, -1) for direction in directions]
         values = self._pool.map(evaluate, moves, evaluations=_EVALUATIONS_PER_CURVE)
-        return np.reshape(values, (2, len(directions), n_values, len(rows))).transpose(2, 0, 3, 1)
+        by_side_and_direction = np.reshape(values, (2, len(directions), n_values, len(rows)))
+        return by_side_and_direction.transpose(2, 0, 3, 1)
 
     def gradient(self, quantity: Quantity) -> Floats:
         """Differentiate a quantity that has one number for each row."""

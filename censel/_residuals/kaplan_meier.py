@@ -149,5 +149,7 @@ class KaplanMeier:
         keys = np.asarray(keys, float)
         strata = np.empty(keys.shape, np.intp)
         strata[...] = stratum
-        steps = locate(table, self.first, strata.ravel(), keys.ravel(), falling)
+        steps = locate(
+            table, self.first, stratum=strata.ravel(), keys=keys.ravel(), falling=falling
+        )
         return steps.reshape(keys.shape)

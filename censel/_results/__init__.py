@@ -1,8 +1,9 @@
 """`Fit`, and each thing that it returns.
 
 A `Fit` holds a `FitState`, and hands it, or the parts that are needed, to a function in one of the
-other files. None of them knows `Fit`. Each result is a frozen record of plain values, and its file
-has a ``make_`` function that computes it.
+other files. None of them knows `Fit`. Each result is a frozen record of plain values. Most are
+computed by a ``make_`` function in their own file. `Inference` makes a `TestResult`, and
+`Predictor` an `Estimate`.
 
 ===========================  =============================================================
 The fit

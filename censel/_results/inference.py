@@ -170,7 +170,8 @@ class Inference:
         for hypothesis, label, cutoff, (lower, upper) in zip(
             hypotheses, labels, cutoffs, ends.tolist(), strict=True
         ):
-            if not 0 < upper - lower < np.inf:
+            is_ordinary = 0 < upper - lower < np.inf  # NaN fails too
+            if not is_ordinary:
                 if np.isnan(lower) or lower == upper:
                     problem = self._why_no_width(hypothesis, is_point=lower == upper)
                 else:

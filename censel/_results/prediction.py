@@ -20,7 +20,7 @@ from censel._models.base import Model
 from censel._residuals.distribution import Band, ErrorDistribution, ModelRows
 from censel._residuals.influence import Influence
 from censel._residuals.kaplan_meier_errors import KaplanMeierErrors
-from censel._results import prediction_warnings as warnings
+from censel._results import prediction_warnings
 from censel._results.estimate import Estimate, flag_unbounded
 from censel._results.new_rows import NewRows, describe_rows, read_new_rows, read_times
 from censel._results.prediction_bias import BiasChecks
@@ -146,20 +146,21 @@ class Predictor:
         y, below = distribution.quantiles(rows, fractions)
 
         # A quantile regression predicts its own quantile by its fitted line.
-        for k, fraction in enumerate(fractions):
-            if "quantile" in method.supports and fraction == method.options.quantile:
-                is_unconditional = rows.given == -np.inf
-                np.copyto(y[:, k], rows.fitted, where=is_unconditional)
-                below[is_unconditional, k] = False
+        if "quantile" in method.supports:
+            is_unconditional = rows.given == -np.inf
+            for k, fraction in enumerate(fractions):
+                if fraction == method.options.quantile:
+                    np.copyto(y[:, k], rows.fitted, where=is_unconditional)
+                    below[is_unconditional, k] = False
 
         if not self._model.solution.exists:
-            warnings.warn_of_no_estimate(self._state)
+            prediction_warnings.warn_of_no_estimate(self._state)
             return y
         outlasts = distribution.outlasts_data(rows)
         hidden = np.isnan(y) & ~outlasts[:, None]
-        warnings.warn_of_given_beyond_data(outlasts)
-        warnings.warn_of_hidden_quantiles(distribution, rows, fractions, hidden)
-        warnings.warn_of_quantiles_below_data(distribution, rows, fractions, below)
+        prediction_warnings.warn_of_given_beyond_data(outlasts)
+        prediction_warnings.warn_of_hidden_quantiles(distribution, rows, fractions, hidden)
+        prediction_warnings.warn_of_quantiles_below_data(distribution, rows, fractions, below)
         return y
 
     # Survival curves
@@ -175,9 +176,9 @@ class Predictor:
 
         distribution = self.distribution
         outlasts = distribution.outlasts_data(rows)
-        warnings.warn_of_given_beyond_data(outlasts)
-        warnings.warn_of_times_before_given(rows, y[None], "times")
-        warnings.warn_of_unused_last_bin(self._state, distribution, rows, y[None])
+        prediction_warnings.warn_of_given_beyond_data(outlasts)
+        prediction_warnings.warn_of_times_before_given(rows, y[None], "times")
+        prediction_warnings.warn_of_unused_last_bin(self._state, distribution, rows, y[None])
         self.bias_checks.warn(rows, y[None])
 
         # The survival conditional on given is S(y) / S(given), and 1 before given.
@@ -261,8 +262,10 @@ class Predictor:
     def _estimate_survival(self, rows: NewRows, survival_at: Any, level: float) -> _Quantity:
         times = self._read_times(rows, survival_at, "survival_at")
         y = forward_transform(times, self._transform)
-        warnings.warn_of_times_before_given(rows, y[:, None], "survival_at")
-        warnings.warn_of_unused_last_bin(self._state, self.distribution, rows, y[:, None])
+        prediction_warnings.warn_of_times_before_given(rows, y[:, None], "survival_at")
+        prediction_warnings.warn_of_unused_last_bin(
+            self._state, self.distribution, rows, y[:, None]
+        )
 
         band = self.intervals.of_survival(rows, y, level)
         band.value[rows.fitted == np.inf] = 1.0
@@ -287,7 +290,9 @@ class Predictor:
                 f"{count(int(too_early.sum()), 'row')}. It counts from zero too: for the next 12 "
                 "units of time, pass mean_to=given + 12."
             )
-        warnings.warn_of_unused_last_bin(self._state, self.distribution, rows, y[:, None])
+        prediction_warnings.warn_of_unused_last_bin(
+            self._state, self.distribution, rows, y[:, None]
+        )
 
         band = self.intervals.of_restricted_mean(rows, y, level)
         never_fails = rows.fitted == np.inf
@@ -319,12 +324,12 @@ class Predictor:
     def _warn_of_times_outside_data(self, rows: ModelRows, y: Floats, argument: str) -> None:
         distribution = self.distribution
         outlasts = distribution.outlasts_data(rows)
-        warnings.warn_of_given_beyond_data(outlasts)
+        prediction_warnings.warn_of_given_beyond_data(outlasts)
         if not self._model.solution.exists:
-            warnings.warn_of_no_estimate(self._state)
+            prediction_warnings.warn_of_no_estimate(self._state)
             return
         past_follow_up = distribution.is_past_follow_up(rows, y) & ~outlasts
-        warnings.warn_of_times_beyond_data(distribution, rows, past_follow_up, argument)
+        prediction_warnings.warn_of_times_beyond_data(distribution, rows, past_follow_up, argument)
 
     def _report(self, rows: NewRows, quantity: _Quantity, level: float) -> Estimate:
         """Flag, label and annotate the predictions."""
@@ -350,7 +355,7 @@ class Predictor:
             _name=quantity.heading,
             _labels=self._labels(rows),
             _index=rows.index,
-            _times={name: time for name, time in times.items() if (time != time[:1]).any()},
+            _times={name: time for name, time in times.items() if _differ(time)},
             _remarks=self._remarks_on_extrapolation(quantity.until[flag == ""]),
         )
 
@@ -383,6 +388,10 @@ def _check_one_quantity(**arguments: Any) -> None:
         raise ValueError(
             f"Pass one of {' and '.join(passed)}, and call estimate again for another."
         )
+
+
+def _differ(times: Floats) -> bool:
+    return len(times) > 0 and bool((times != times[0]).any())
 
 
 def _describe_times(times: Floats) -> str:

@@ -56,7 +56,7 @@ def to_stored(state: FitState) -> Stored:
     return {
         "version": VERSION,
         "model": model,
-        "design": state.encoder.to_state(),
+        "design": state.encoder.to_state(),  # the study's design is in the model, as "study"
         "source": _store_source(state.source),
     }
 

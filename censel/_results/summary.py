@@ -292,7 +292,8 @@ def _disagreements(
             continue
         is_within = lower <= 0 <= upper
         is_rejected = test.pvalue <= 1 - level + _PVALUE_ROUNDOFF
-        if is_within != is_rejected:
+        is_accepted = not is_rejected
+        if is_within == is_accepted:
             continue
 
         verdict = "rejected, yet within" if is_rejected else "accepted, yet beyond"

@@ -44,6 +44,10 @@ class Standardiser:
     imputation: ImputationSettings
 
     def sample_of(self, records: Records, *, all_continue: bool) -> tuple[Sample, Rounding]:
+        """Make the sample. The records' covariates may be standardised in place.
+
+        With ``all_continue``, every late entry continues an earlier row, so none is a new subject.
+        """
         if self.decision.grid is None:
             return self._build(records.by_stratum()), self.decision.rounding
         return imputed_sample(
@@ -100,7 +104,8 @@ def prepare_sample(dataset: Dataset, imputation: ImputationSettings) -> tuple[Sa
         # A table of periods has to start somewhere, so on the plain scale too this is no delay.
         rows, joined = from_the_start(rows), from_the_start(joined)
 
-    records, record_of_row = merge_identical(joined or rows)
+    to_fit = rows if joined is None else joined
+    records, record_of_row = merge_identical(to_fit)
     check_counts(records)
     check_times_vary(records)
 
@@ -116,7 +121,7 @@ def prepare_sample(dataset: Dataset, imputation: ImputationSettings) -> tuple[Sa
         record_of_row=record_of_row,
         periods=None if joined is None else Periods(rows, standardiser),
         rounding=rounding,
-        encoder=_with_quantiles(dataset, joined or rows),
+        encoder=_with_quantiles(dataset, to_fit),
         description=describe_design(dataset, joined=joined, fitted=sample.design),
         recurrent=has_recurrent_events(rows, successions),
         changing_without_subject=[names[j] for j in changing],

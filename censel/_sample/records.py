@@ -30,7 +30,8 @@ class Records:
     """The exit times: as recorded at first, and on the model's scale in a `Sample`."""
     event: NDArray[np.uint8]
     position: Index
-    """The number of each row's record, which stays with it when rows are sorted or cut up."""
+    """The number of each row's record, which stays with it when rows are sorted or cut up. It is
+    not what the kernels call a position, which is an index into the sorted residuals."""
     design: StudyDesign
 
     @property

@@ -178,7 +178,7 @@ class Sample(Records):
         if layout is None:
             layout = self.layout
         slack = 0.0 if strict else self.slack
-        return Ordering(self.x, self.y, self.event, self.roundoff, slack, **layout._asdict())
+        return Ordering(self.x, self.y, self.event, self.roundoff, slack=slack, **layout._asdict())
 
     @property
     def slack(self) -> float:

@@ -205,6 +205,7 @@ def model_matrix(
     encoder: Encoder,
     terms: Sequence[tuple[str, ...]],
     variables: Mapping[str, Sequence[Column]],
+    *,
     n_rows: int,
     strata: np.ndarray | None,
 ) -> np.ndarray:

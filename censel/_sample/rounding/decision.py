@@ -1,11 +1,20 @@
 """Deciding whether the times count as rounded, and in which direction.
 
-Unless the user says so, they count as rounded only if they lie on a grid, and taking them as exact
-could move a result by `VISIBLE` standard errors. It can do that in three ways:
+``resolution=0`` makes them exact. Any other resolution, ``rounding=`` or ``censored_at=`` makes
+them rounded. Otherwise they count as rounded only if all three of these hold:
+
+1. Enough of them are tied to matter (`_fewest_visible_ties`).
+2. Nine in ten events lie on a regular grid that has no holes (`_choose_grid`).
+3. Taking them as exact could move a result by `VISIBLE`, or 0.4, standard errors (`_matters`).
+
+It can do that in three ways:
 
 - Tied events make the estimating function U jump at a slope of zero (`_jump_from_ties`).
 - With delayed entry, so do the rows that enter and leave together (`_jump_from_entries`).
 - On the log scale, an error of half a bin shrinks or stretches the slopes (`_relative_bias`).
+
+Unless it is given, the direction is "nearest" if the times are the midpoints of bins or include
+zeros, and otherwise "up" (`_infer_direction`).
 """
 
 from __future__ import annotations
@@ -146,7 +155,11 @@ def _count_ties(records: Records) -> _Ties:
 
 
 def _fewest_visible_ties(records: Records) -> float:
-    """U's standard deviation is about that of the square root of the events."""
+    """Count the ties that could move U by `VISIBLE` standard deviations.
+
+    Each tie moves U by at most about one event's term, and U's standard deviation is about
+    sqrt(events) such terms.
+    """
     return max(VISIBLE * records.n_events**0.5, _FEWEST_TIES)
 
 

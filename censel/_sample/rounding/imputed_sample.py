@@ -72,7 +72,10 @@ def imputed_sample(
         rounding = replace(rounding, first_bin_too_full=False)
     del binned  # its memory is needed for the pilot fit
 
-    first_bin_width = (grid.offset - RECORDED_POSITION[direction]) % 1 or 1  # a half, or whole
+    # Time zero cuts the first bin in half, unless it lies on an edge between bins.
+    first_bin_width = (grid.offset - RECORDED_POSITION[direction]) % 1
+    if first_bin_width == 0:
+        first_bin_width = 1
     first_end = grid.resolution * first_bin_width
     sample = refine(
         build(imputed.records),
