@@ -147,5 +147,5 @@ def residuals_of_records(part: FinitePart) -> RecordResiduals:
         martingale=sample.by_record(martingale),
         at_entry=sample.by_record(at_entry),
         event=sample.by_record(sample.event.astype(float)),
-        mass=np.bincount(sample.position, sample.design.mass).astype(float),
+        mass=np.bincount(sample.record, sample.design.mass).astype(float),
     )

@@ -65,7 +65,7 @@ class SeparatedModel(Model):
             x=np.ascontiguousarray((rest.x / rest.scale + rest.shift)[:, columns]),
             y=rest.y,
             event=rest.event,
-            position=rest.position,
+            record=rest.record,
             design=rest.design,
         )
         names = [names[j] for j in columns]
@@ -89,7 +89,7 @@ class SeparatedModel(Model):
         return False
 
     def observed_sample(self) -> Sample:
-        is_recoded = np.isin(self.sample.position, self.separation.recoded)
+        is_recoded = np.isin(self.sample.record, self.separation.recoded)
         return self.sample.with_events(self.sample.event.view(bool) & ~is_recoded)
 
     def infinite_signs(self, combinations: Floats) -> NDArray[np.int_]:
@@ -171,7 +171,7 @@ class SeparatedModel(Model):
 
     def note(self, names: Sequence[str]) -> str:
         """Say which coefficients are infinite, why, and what to do."""
-        beyond = self.sample.take(np.flatnonzero(self.separation.beyond[self.sample.position]))
+        beyond = self.sample.take(np.flatnonzero(self.separation.beyond[self.sample.record]))
         columns = np.flatnonzero(self._signs_of_slopes()).tolist()
         infinite = ", ".join(repr(names[j]) for j in columns)
         return (

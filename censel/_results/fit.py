@@ -147,7 +147,13 @@ class Fit(PickledByPublicName):
         """
         level = read_level(level)
         with progress("Summary"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             return make_summary(self._state, inference, level=level)
 
     def test(
@@ -199,7 +205,13 @@ class Fit(PickledByPublicName):
         selection = select(self._state.encoder, terms, contrast)
         values = null_values(value, selection.labels, by_name=contrast is None)
         with progress("Testing"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             (hypothesis,) = inference.hypotheses([selection.combinations])
             (result,) = inference.tests([(hypothesis, values)])
             return result
@@ -238,7 +250,13 @@ class Fit(PickledByPublicName):
         level = read_level(level)
         selection = select(self._state.encoder, terms, contrast)
         with progress("Intervals"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             hypotheses = inference.separate_hypotheses(selection.combinations)
             return inference.intervals(hypotheses, selection.labels, level)
 
@@ -274,7 +292,13 @@ class Fit(PickledByPublicName):
         level = read_level(level)
         selection = select(self._state.encoder, term)
         with progress("Profile"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             return make_profile_curve(self._model, inference, selection, values=values, level=level)
 
     def region(
@@ -310,7 +334,13 @@ class Fit(PickledByPublicName):
         level = read_level(level)
         selection = select(self._state.encoder, terms)
         with progress("Region"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             return make_region(self._model, inference, selection, n_points=n_points, level=level)
 
     def compare(
@@ -346,7 +376,13 @@ class Fit(PickledByPublicName):
         """
         level = read_level(level)
         with progress("Comparing"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             return make_comparison(self._state, inference, a=a, b=b, labels=labels, level=level)
 
     def effect(
@@ -388,7 +424,13 @@ class Fit(PickledByPublicName):
         """
         level = read_level(level)
         with progress("Effect"):
-            inference = self._inference(statistic, calibration, rng, n_resamples)
+            inference = Inference(
+                self._model,
+                statistic=statistic,
+                calibration=calibration,
+                rng=rng,
+                n_resamples=n_resamples,
+            )
             request = read_effect_request(
                 self._state, name=name, values=values, reference=reference, at=at
             )
@@ -580,17 +622,6 @@ class Fit(PickledByPublicName):
     @cached_property
     def _predictor(self) -> Predictor:
         return Predictor(self._state)
-
-    def _inference(
-        self, statistic: str | None, calibration: str, rng: Any, n_resamples: int
-    ) -> Inference:
-        return Inference(
-            self._model,
-            statistic=statistic,
-            calibration=calibration,
-            rng=rng,
-            n_resamples=n_resamples,
-        )
 
     # Saving and copying
 

@@ -28,7 +28,7 @@ from censel._sample.separation import Separation
 from censel._study_design import StudyDesign
 
 # The stored key of each field whose name differs from it.
-_SAMPLE_KEYS = {"error_scale": "spread", "design": "study"}
+_SAMPLE_KEYS = {"record": "position", "error_scale": "spread", "design": "study"}
 _DESIGN_KEYS = {"strata": "stratum", "censoring_strata": "censoring_stratum"}
 _SOURCE_KEYS = {
     "design_description": "study",

@@ -53,7 +53,7 @@ def consecutive_rows(rows: Records) -> Successions | None:
 def join_rows(rows: Records, successions: Successions | None) -> Records | None:
     """Undo the needless cuts, or return None if there are none.
 
-    Each joined row keeps the ``position`` of a row that was given, and has the same covariates.
+    Each joined row keeps the ``record`` number and the covariates of a row that was given.
     """
     if rows.design.entry is None:
         return None

@@ -147,7 +147,7 @@ def _checked_rows(dataset: Dataset) -> Records:
         x=dataset.x,
         y=dataset.time,
         event=dataset.event.view(np.uint8),
-        position=np.arange(len(dataset.time), dtype=np.uint32),
+        record=np.arange(len(dataset.time), dtype=np.uint32),
         design=design,
     )
 
@@ -161,7 +161,7 @@ def _with_quantiles(dataset: Dataset, subjects: Records) -> Encoder:
         return dataset.encoder
     quantiles = {}
     for name, values in dataset.transformed_inputs.items():
-        found = quantiles_of(values[subjects.position], subjects.design.mass)
+        found = quantiles_of(values[subjects.record], subjects.design.mass)
         if found is not None:
             quantiles[name] = found
     return replace(dataset.encoder, quantiles=quantiles)

@@ -29,9 +29,8 @@ class Records:
     y: Floats
     """The exit times: as recorded at first, and on the model's scale in a `Sample`."""
     event: NDArray[np.uint8]
-    position: Index
-    """The number of each row's record, which stays with it when rows are sorted or cut up. It is
-    not what the kernels call a position, which is an index into the sorted residuals."""
+    record: Index
+    """The number of each row's record, which stays with it when rows are sorted or cut up."""
     design: StudyDesign
 
     @property
@@ -81,7 +80,7 @@ class Records:
             x=take_rows(self.x, index),
             y=take_rows(self.y[:, None], index)[:, 0],
             event=self.event.take(index),
-            position=self.position.take(index),
+            record=self.record.take(index),
             design=self.design.take(index),
         )
 
@@ -115,15 +114,15 @@ class Records:
 
     def by_record(self, values: NDArray[Any]) -> NDArray[Any]:
         """Average the rows' values within each record, in the order of the records' numbers."""
-        size = int(self.position.max()) + 1
+        size = int(self.record.max()) + 1
         if size == self.n:
             result = np.empty(values.shape, values.dtype)
-            result[self.position] = values
+            result[self.record] = values
             return result
         if values.ndim > 1:
             return np.column_stack([self.by_record(column) for column in values.T])
         counts = self.counts_or_ones()
-        return np.bincount(self.position, counts * values) / np.bincount(self.position, counts)
+        return np.bincount(self.record, counts * values) / np.bincount(self.record, counts)
 
 
 def merge_identical(rows: Records) -> tuple[Records, Index | None]:
@@ -137,7 +136,7 @@ def merge_identical(rows: Records) -> tuple[Records, Index | None]:
         x=take_rows(rows.x, order),
         y=time,
         event=rows.event.take(order),
-        position=order,
+        record=order,
         design=rows.design.take(order),
     )
 
@@ -152,7 +151,7 @@ def merge_identical(rows: Records) -> tuple[Records, Index | None]:
     first = np.flatnonzero(~is_repeat)
     counts = np.add.reduceat(records.counts_or_ones(), first)
     records = records.take(first).with_design(counts=counts)
-    records = replace(records, position=np.arange(len(first), dtype=np.uint32))
+    records = replace(records, record=np.arange(len(first), dtype=np.uint32))
     return _with_scaled_weights(records), record_of_row
 
 

@@ -118,7 +118,7 @@ class Sample(Records):
             x=records.x,
             y=records.y,
             event=records.event,
-            position=records.position,
+            record=records.record,
             design=records.design,
             transform=transform,
             shift=shift,

@@ -61,9 +61,9 @@ class Separation:
 
     def finite_rows(self, sample: Sample) -> Sample:
         """Return the rows whose fitted times stay finite, with their records numbered afresh."""
-        rows = sample.take(np.flatnonzero(~self.beyond[sample.position]))
+        rows = sample.take(np.flatnonzero(~self.beyond[sample.record]))
         new_numbers = np.cumsum(~self.beyond, dtype=np.uint32) - 1
-        return replace(rows, position=new_numbers[rows.position])
+        return replace(rows, record=new_numbers[rows.record])
 
 
 def events_span(sample: Sample) -> bool:
@@ -101,7 +101,7 @@ def find_separation(sample: Sample, names: Sequence[str]) -> Separation | None:
         direction=_with_intercept(sample, (flat @ combination)[:, None])[:, 0],
         unidentified=_with_intercept(sample, unidentified),
         beyond=sample.by_record(beyond) > 0,
-        recoded=sample.position[recoded],
+        recoded=sample.record[recoded],
     )
 
 
@@ -183,7 +183,7 @@ def with_recoded(sample: Sample, separation: Separation) -> Sample:
     """Return the sample in which the longest-lived subject of each recoded record is an event."""
     longest = []
     for record in separation.recoded:
-        parts = np.flatnonzero(sample.position == record)
+        parts = np.flatnonzero(sample.record == record)
         longest.append(parts[sample.y[parts].argmax()])
     rows = np.array(longest)
     event = sample.event.view(bool).copy()

@@ -117,7 +117,7 @@ def make_case(seed, n, options, p=2, tied=True, strata=2, transform="log"):
         x=x,
         y=log(stop),
         event=d,
-        position=order,
+        record=order,
         design=study,
         transform=transform,
         shift=np.zeros(p),

@@ -233,7 +233,7 @@ def test_joining_keeps_every_risk_set_and_event(spells, labelled):
         x=z[:, None].copy(),
         y=stop.copy(),
         event=event.astype(np.uint8),
-        position=np.arange(len(z), dtype=np.uint32),
+        record=np.arange(len(z), dtype=np.uint32),
         design=study,
     )
     joined = join_rows(rows, consecutive_rows(rows)) or rows
