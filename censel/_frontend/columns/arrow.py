@@ -75,5 +75,5 @@ def interval_durations(column: Any) -> np.ndarray:
     durations = days.astype("timedelta64[D]") + microseconds.astype("timedelta64[us]")
 
     missing = array.is_null().to_numpy(zero_copy_only=False)
-    durations[missing] = np.timedelta64("NaT")
+    durations[missing] = np.timedelta64("NaT", "us")
     return durations

@@ -68,7 +68,7 @@ def without_infinities(dates: np.ndarray) -> np.ndarray:
     infinite = np.abs(dates.astype(np.int64)) >= infinity
     if not infinite.any():
         return dates
-    return np.where(infinite, np.datetime64("NaT"), dates)
+    return np.where(infinite, np.array("NaT", dates.dtype), dates)
 
 
 def zone_name(zone: Any) -> str:

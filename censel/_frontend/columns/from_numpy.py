@@ -42,7 +42,7 @@ def _from_masked(array: np.ma.MaskedArray, name: str) -> Column:
             return from_numpy(floats, name)
 
     if kind in "mM":
-        filled = array.filled(array.dtype.type("NaT"))
+        filled = array.filled(np.array("NaT", array.dtype))
         return from_numpy(np.asarray(filled), name)
 
     # What remains is text, objects, or integers too long for floats. Masked values become None.

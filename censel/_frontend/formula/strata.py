@@ -181,7 +181,7 @@ class Strata:
             return as_numbers(column).values
 
         if column.is_factor:  # The dates are given as text.
-            dates = column.per_row(np.array(column.levels, "M8[us]"), np.datetime64("NaT"))
+            dates = column.per_row(np.array(column.levels, "M8[us]"), np.datetime64("NaT", "us"))
             column = read_column(dates, column.name)
         if column.kind != "date":
             raise dates_expected(column.name)
