@@ -77,12 +77,13 @@ def fit(
         taking the times as exact could move a result by 0.4 standard errors.
     rounding : {"up", "down", "nearest"}, optional
         The direction of that rounding. A recorded 3 stands for the bin (2, 3], [3, 4) or [2.5, 3.5)
-        respectively. By default it is inferred. A time of zero is valid only with ``"down"`` or
-        ``"nearest"``.
+        respectively. By default it is inferred. On a log scale, a time of zero is valid only if
+        you pass ``"down"`` or ``"nearest"``.
     censored_at : {"end", "within", "start"}, optional
         Where in its bin a censored row's follow-up ends: at the end, as with billing cycles;
-        within it, if follow-up was rounded like the events; or at the start, if only completed
-        units were counted. By default it is inferred, and is ``"end"`` if the data cannot tell.
+        within it, if follow-up was rounded like the events; or at the start, as when times were
+        rounded down and only completed units of follow-up were counted. By default it is inferred,
+        and is ``"end"`` if the data cannot tell.
     counts : array or column name, optional
         How many identical subjects each row stands for. Every method supports it.
     weights : array or column name, optional

@@ -217,7 +217,11 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
 
     @property
     def coef_(self) -> Floats:
-        """The slopes, unless the caller would match them to the wrong columns."""
+        """The slopes, one for each of ``result_.names``.
+
+        A factor has one for each level but its baseline. scikit-learn's feature selectors need one
+        slope for each column of ``X``, so they get a ``ValueError`` if the two numbers differ.
+        """
         if "coef_" not in vars(self):
             raise AttributeError("CensoredRegressor has no coef_ until it is fitted.")
         coef = vars(self)["coef_"]

@@ -52,24 +52,26 @@ class Estimate(Tabular):
     conf_int : ndarray of shape (n_rows, 2)
         The lower and upper end of each prediction's confidence interval.
     flag : ndarray of str, of shape (n_rows,)
-        What limits each interval, if anything does.
+        What limits each interval, if anything does. Each row's predicted survival curve is known
+        only from its first step to its end, and those two times depend on the row's covariates.
 
         ``""``
             The interval is an ordinary one.
         ``"below"``
-            It reaches before the earliest event. That end is the widest possible: time 0, a
-            survival of 1, or the horizon of a restricted mean.
+            It depends on the curve before the first step. One end is then the widest possible:
+            time 0, a survival of 1, or the horizon of a restricted mean.
         ``"beyond"``
-            It reaches past the follow-up. That end is an infinite time, a survival of 0, or the
-            lower end for the restricted mean up to where the follow-up stops.
+            It depends on times after the curve ends. A quantile's upper end is then infinite, and
+            a survival probability's lower end is 0. A restricted mean's lower end assumes that
+            nobody survives past the end of the curve.
         ``"both"``
             It does both.
         ``"few"``
             The prediction covers a period in which delayed entry left few subjects or none at
             risk, so survival may be too high.
         ``"unknown"``
-            There is no interval, and both ends are NaN. Either ``given`` is past the follow-up, or
-            the estimate is not finite, or the events show no variance.
+            There is no interval, and both ends are NaN. Either ``given`` is past the end of the
+            curve, or the estimate is not finite, or the events show no variance.
     level : float
         The confidence level of the intervals.
 

@@ -408,8 +408,8 @@ class Fit(PickledByPublicName):
             The values to compare. By default a factor's levels, or 25 points across the middle 95%
             of the data.
         reference : scalar, optional
-            The value with which each is compared. By default the median, a factor's baseline, or
-            the lower of two values.
+            The value with which each is compared. By default it is the median, or a factor's
+            baseline. For a numeric variable that takes only two values, it is the lower one.
         at : dict, optional
             A value for each variable that interacts with it. By default, medians and baselines.
         level : float, default 0.95
@@ -459,9 +459,9 @@ class Fit(PickledByPublicName):
         Returns
         -------
         ndarray of shape (n_rows,) or (n_rows, n_quantiles)
-            Times on the original scale. A quantile that censoring hides is NaN, and one that lies
-            below the data is the earliest event. With ``transform="identity"`` a time can be
-            negative.
+            Times on the original scale. A quantile is NaN if the row's predicted survival curve
+            ends before reaching it. One that is lower than the curve's first step is given the
+            time of that step. With ``transform="identity"`` a time can be negative.
 
         Warns
         -----
@@ -518,8 +518,8 @@ class Fit(PickledByPublicName):
         survival_at : float, array_like or column name, optional
             Predict instead the probability of surviving past this time.
         mean_to : float, array_like or column name, optional
-            Predict instead the restricted mean: the mean of the time or this horizon, whichever
-            comes first.
+            Predict instead the restricted mean: the area under the survival curve up to this time,
+            which is called the horizon.
         given, strata : optional
             As in `Fit.predict`.
         level : float, default 0.95

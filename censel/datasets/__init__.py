@@ -164,8 +164,10 @@ def load_bone_marrow(*, as_frame: bool = False) -> Any:
 
         - ``days``: the time from the transplant.
         - ``event``: 1 for a death, and 0 for a censored time.
-        - ``fab``: the French-American-British class, coded 0 or 1.
-        - ``group``: the disease group, from 1 to 3.
+        - ``fab``: 1 for acute myeloid leukaemia (AML) of French-American-British class 4 or 5, and
+          0 otherwise.
+        - ``group``: 1 for acute lymphoblastic leukaemia, 2 for low-risk AML, and 3 for high-risk
+          AML.
         - ``patient_age``: the patient's age in years.
         - ``donor_age``: the donor's age in years.
         - ``age_product``: (``patient_age`` − 28) × (``donor_age`` − 28) / 100.

@@ -132,8 +132,8 @@ def study(
 
         Each fit is normally told how the times were recorded. If ``fit_options`` has
         ``resolution`` or ``rounding``, the fit is told only what ``fit_options`` says. So
-        ``{"resolution": "auto"}`` studies the plain call, and ``{"resolution": 0}`` treats rounded
-        times as exact.
+        ``{"resolution": "auto"}`` leaves each fit to infer the rounding, as `censel.fit` does by
+        default, and ``{"resolution": 0}`` treats rounded times as exact.
     rng : int, SeedSequence or Generator, optional
         The source of random numbers. The default is a fixed seed, so a study can be repeated.
     executor : concurrent.futures.Executor, optional
