@@ -34,8 +34,8 @@ AUTO_CEILING = 4.5
 """A resample holds only about 63% of the distinct events. With a dozen of them, its statistic's far
 tail can be much heavier than the data's, and even infinite. So "auto" keeps each cut-off within
 this multiple of the asymptotic one. In ``benchmarks/run_effort.py`` that shortens 13 of 600
-intervals with few events or a skewed covariate, makes 3 of them finite, and costs no coverage ("no
-ceiling")."""
+intervals with few events or a skewed covariate, and makes 3 of them finite ("no ceiling"). The
+manual's page on coverage has harder cases, in which it costs at most 0.02 of coverage."""
 
 _TAIL_LEVEL = 0.99
 _TAIL_SHARE = 0.01
