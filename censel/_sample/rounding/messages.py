@@ -49,5 +49,5 @@ def uncertain_follow_up(censored_at: str | None, effect: str) -> str:
         f"censored_at={censored_at!r} was assumed, and another choice {effect}. "
         'Fit with censored_at="end" if subjects were observed for whole units of time, as with '
         'billing cycles; "within" if their follow-up was rounded like the events; or "start" if '
-        "only completed units were counted."
+        "the times were rounded down and only completed units of follow-up were counted."
     )
