@@ -68,12 +68,12 @@ def interval_durations(column: Any) -> np.ndarray:
     array = column.combine_chunks()
     _, buffer = array.buffers()
     stored = np.frombuffer(buffer, dtype=_INTERVAL, count=array.offset + len(array))
-    intervals = stored[array.offset :]
+    missing = array.is_null().to_numpy(zero_copy_only=False)
+    intervals = stored[array.offset :].copy()
+    intervals[missing] = 0  # Arrow leaves arbitrary bytes there, which could overflow below.
 
     days = _DAYS_IN_A_MONTH * intervals["months"].astype(np.int64) + intervals["days"]
     microseconds = intervals["nanoseconds"] // _NANOSECONDS_IN_A_MICROSECOND
     durations = days.astype("timedelta64[D]") + microseconds.astype("timedelta64[us]")
-
-    missing = array.is_null().to_numpy(zero_copy_only=False)
     durations[missing] = np.timedelta64("NaT", "us")
     return durations

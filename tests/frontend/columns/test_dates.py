@@ -112,6 +112,15 @@ def test_an_interval_is_a_duration():
     assert_array_equal(read_column(table["wait"].chunk(0)[3:], "wait").values, days.wait[3:])
 
 
+def test_the_bytes_behind_a_missing_interval_are_ignored():
+    """From NumPy 2.5 on, so many months would raise an error when converted to microseconds."""
+    months_days_and_nanoseconds = np.array([[2**31 - 1, 0, 0, 0], [0, 3, 0, 0]], np.int32)
+    only_second_is_valid = bytes([0b10])
+    buffers = [pa.py_buffer(only_second_is_valid), pa.py_buffer(months_days_and_nanoseconds)]
+    intervals = pa.Array.from_buffers(pa.month_day_nano_interval(), 2, buffers)
+    assert_array_equal(read_column(intervals, "wait").values, [np.nan, 3])
+
+
 @pytest.mark.parametrize(
     "kind", ["date", "timestamp", "timestamptz", "timestamp_s", "timestamp_ns"]
 )
