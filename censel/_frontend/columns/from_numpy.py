@@ -33,8 +33,8 @@ def from_numpy(array: np.ndarray, name: str) -> Column:
 def _from_masked(array: np.ma.MaskedArray, name: str) -> Column:
     """Read a masked array, with its masked values as missing."""
     kind = array.dtype.kind
+    mask = np.ma.getmaskarray(array)
     if kind in "biuf":
-        mask = np.ma.getmaskarray(array)
         if not mask.any():
             return from_numpy(array.data, name)
         floats = np.where(mask, np.nan, array.data)
@@ -42,8 +42,8 @@ def _from_masked(array: np.ma.MaskedArray, name: str) -> Column:
             return from_numpy(floats, name)
 
     if kind in "mM":
-        filled = array.filled(np.array("NaT", array.dtype))
-        return from_numpy(np.asarray(filled), name)
+        filled = np.where(mask, np.array("NaT", array.dtype), array.data)
+        return from_numpy(filled, name)
 
     # What remains is text, objects, or integers too long for floats. Masked values become None.
     return from_objects(array.tolist(), name)

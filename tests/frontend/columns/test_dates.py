@@ -112,6 +112,13 @@ def test_an_interval_is_a_duration():
     assert_array_equal(read_column(table["wait"].chunk(0)[3:], "wait").values, days.wait[3:])
 
 
+def test_a_masked_date_or_duration_is_missing():
+    durations = np.ma.array(np.array([1, 2], "m8[D]"), mask=[True, False])
+    assert_array_equal(read_column(durations, "wait").values, [np.nan, 2])
+    dates = np.ma.array(np.array(["2020-01-01", "2020-01-02"], "M8[D]"), mask=[False, True])
+    assert_array_equal(read_column(dates, "start").values, np.array(["2020-01-01", "NaT"], "M8[D]"))
+
+
 def test_the_bytes_behind_a_missing_interval_are_ignored():
     """From NumPy 2.5 on, so many months would raise an error when converted to microseconds."""
     months_days_and_nanoseconds = np.array([[2**31 - 1, 0, 0, 0], [0, 3, 0, 0]], np.int32)
